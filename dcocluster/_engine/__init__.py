@@ -1,0 +1,1 @@
+"""Passes over row chunks, on threads or on a Dask cluster."""

@@ -1,0 +1,111 @@
+"""Choose where a job runs."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import dask.config
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+
+from dcocluster._engine.engine import Engine, ThreadEngine
+from dcocluster._errors import InputError
+
+_CONNECT_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where to run: on `threads`, on a local cluster of `workers`, or through `scheduler`.
+
+    With none of them, an active client or Dask's `scheduler-address` setting is used if there is
+    one, and all cores otherwise. With `workers`, `threads` is the number in each worker.
+    """
+
+    threads: int | None = None
+    workers: int | None = None
+    memory_limit: str | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("--workers starts a cluster and --scheduler joins one. Give only one.")
+        if self.memory_limit is not None:
+            if self.workers is None:
+                raise InputError("--memory-limit is the limit of each local worker. Add --workers.")
+            try:
+                parse_bytes(self.memory_limit)
+            except ValueError:
+                raise InputError(
+                    f"--memory-limit {self.memory_limit!r} is not a size. Write it as 2GiB."
+                ) from None
+
+
+@contextmanager
+def connect(compute: Compute | None = None) -> Iterator[Engine]:
+    """An engine for the duration of one job."""
+    compute = compute or Compute()
+    threads = compute.threads or dask.config.get("num_workers", None) or CPU_COUNT
+    with ExitStack() as stack:
+        engine: Engine
+        if (client := _client(compute, stack)) is None:
+            engine = ThreadEngine(threads)
+        else:
+            from dcocluster._engine.cluster import ClusterEngine
+
+            engine = ClusterEngine(client, threads)
+        stack.callback(engine.close)
+        yield engine
+
+
+def _client(compute: Compute, stack: ExitStack) -> Any:
+    """The client that `compute` asks for, or None. Only then is `distributed` imported."""
+    if compute.workers is not None:
+        return _start_local_cluster(compute, compute.workers, stack)
+    if compute.scheduler is not None:
+        return stack.enter_context(_join(compute.scheduler))
+    if compute.threads is not None:
+        return None
+    if "distributed" in sys.modules:
+        from distributed import default_client
+
+        try:
+            return default_client()
+        except ValueError:
+            pass
+    address = dask.config.get("scheduler-address", None)
+    return stack.enter_context(_join(address)) if address else None
+
+
+def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> Any:
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=compute.threads or max(1, CPU_COUNT // workers),
+        memory_limit=compute.memory_limit or "auto",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=logging.ERROR,
+    )
+    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+def _join(address: str) -> Any:
+    from distributed import Client
+
+    setting = "distributed.comm.timeouts.connect"
+    timeout = dask.config.get(setting)
+    # Dask's default of 30 s is long to wait for a typing mistake. A user's own value stands.
+    if timeout == dask.config.get(setting, config=dask.config.merge(*dask.config.defaults)):
+        timeout = _CONNECT_SECONDS
+    try:
+        return Client(address, timeout=timeout, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach the Dask scheduler at {address}: {error}. "
+            "Check the address, and that `dask scheduler` is running."
+        ) from error

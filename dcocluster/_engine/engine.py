@@ -1,0 +1,128 @@
+"""The engine's interface, and the engine that stays in this process."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from dcocluster._engine.jobs import Job, Request, Result
+from dcocluster._engine.runner import Runner
+from dcocluster._engine.views import View
+from dcocluster._tables.table import Table
+
+Item = TypeVar("Item")
+
+# The share of a process's memory limit that cached chunks may take.
+CACHE_SHARE = 0.4
+
+
+class Engine(ABC):
+    """Runs passes. `threads` is the client's own number of threads, for central steps."""
+
+    remote = False
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="dcocluster-central")
+        self._blocks: dict[str, Sequence[Any]] = {}
+
+    def open(self, table: Table) -> View:
+        """The view of `table` as it is stored, from which other views derive."""
+        view = View.of(table)
+        if not callable(table.source):
+            self._blocks[view.key] = table.source
+        return view
+
+    def run(self, view: View, job: Job[Any, Result]) -> Result:
+        """One pass of `job` over `view`."""
+        result: Result = self.run_batch([Request(view, job)])[0]
+        return result
+
+    def run_batch(self, requests: Sequence[Request]) -> list[Any]:
+        """The result of every request. Those on the same view share one pass."""
+        results: dict[int, Any] = {}
+        for view in dict.fromkeys(request.view for request in requests):
+            jobs = {at: request.job for at, request in enumerate(requests) if request.view is view}
+            partials = self._sweep(view, list(jobs.values()))
+            for (at, job), partial in zip(jobs.items(), partials, strict=True):
+                results[at] = job.finish(partial)
+        return [results[at] for at in range(len(requests))]
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """`map` on the threads or workers, in order, with only a few items in flight."""
+        pending: deque[Any] = deque()
+        limit = 2 * self.capacity()
+        try:
+            for item in items:
+                pending.append(self._submit(function, item))
+                if len(pending) >= limit:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def centrally(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """`map` on the client's own threads."""
+        if len(items) == 1 or self.threads == 1:
+            return [function(item) for item in items]
+        return list(self._pool.map(function, items))
+
+    def close(self) -> None:
+        """Free the threads and every cached chunk."""
+        self._pool.shutdown(cancel_futures=True)
+
+    @abstractmethod
+    def capacity(self) -> int:
+        """How many chunks can be worked on at once."""
+
+    @abstractmethod
+    def forget(self, *views: View) -> None:
+        """Free the cached chunks of views that are no longer needed."""
+
+    @abstractmethod
+    def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
+        """The partial result of each job over all the chunks of `view`."""
+
+    @abstractmethod
+    def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
+        """A future of `function(item)`."""
+
+    def _blocks_for(self, view: View, chunks: range) -> Mapping[int, Any]:
+        key, indices = view.origin(chunks)
+        return {at: self._blocks[key][at] for at in indices} if key in self._blocks else {}
+
+
+class ThreadEngine(Engine):
+    """Runs passes on threads of this process."""
+
+    def __init__(self, threads: int) -> None:
+        super().__init__(threads)
+        self._runner = Runner(threads, lambda: CACHE_SHARE * process_memory())
+
+    def capacity(self) -> int:
+        return self.threads
+
+    def forget(self, *views: View) -> None:
+        self._runner.forget({view.key for view in views})
+
+    def close(self) -> None:
+        self._runner.close()
+        super().close()
+
+    def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
+        chunks = range(len(view))
+        return self._runner.run(view, chunks, jobs, self._blocks_for(view, chunks))
+
+    def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
+        return self._pool.submit(function, item)
+
+
+def process_memory() -> int:
+    """The bytes this process may use, within its container's limit."""
+    # Imported here because it is slow, and small jobs never ask.
+    from distributed.system import MEMORY_LIMIT
+
+    return MEMORY_LIMIT

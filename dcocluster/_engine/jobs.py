@@ -1,0 +1,63 @@
+"""What a pass computes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from dcocluster._engine.views import Chunk, View
+
+Partial = TypeVar("Partial")
+Result = TypeVar("Result")
+
+
+class Job(ABC, Generic[Partial, Result]):
+    """A picklable fold over chunks, whose result must not depend on their order or grouping."""
+
+    @property
+    def name(self) -> str:
+        """The task name on Dask's dashboard."""
+        return type(self).__name__.lower().strip("_")
+
+    @abstractmethod
+    def add(self, chunk: Chunk, partial: Partial | None) -> Partial:
+        """Include one more chunk. `partial` may be changed in place."""
+
+    @abstractmethod
+    def merge(self, left: Partial, right: Partial) -> Partial:
+        """Combine two partial results. `left` may be changed in place."""
+
+    @abstractmethod
+    def finish(self, partial: Partial) -> Result:
+        """Turn the partial result of all chunks into the result, on the client."""
+
+
+@dataclass(frozen=True)
+class Collect(Job[dict[int, Result], list[Result]]):
+    """Call `function` on every chunk, and list what it returns in row order."""
+
+    function: Callable[[Chunk], Result]
+
+    @property
+    def name(self) -> str:
+        function = getattr(self.function, "func", self.function)
+        name: str = getattr(function, "__name__", type(function).__name__)
+        return name.lower().strip("_")
+
+    def add(self, chunk: Chunk, partial: dict[int, Result] | None) -> dict[int, Result]:
+        return self.merge(partial or {}, {chunk.start: self.function(chunk)})
+
+    def merge(self, left: dict[int, Result], right: dict[int, Result]) -> dict[int, Result]:
+        left.update(right)
+        return left
+
+    def finish(self, partial: dict[int, Result]) -> list[Result]:
+        return [partial[start] for start in sorted(partial)]
+
+
+@dataclass(frozen=True)
+class Request:
+    """One job over one view. The requests of a batch share a single round trip."""
+
+    view: View
+    job: Job[Any, Any]

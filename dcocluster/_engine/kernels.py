@@ -1,0 +1,200 @@
+"""The compiled loops of a pass. They release the GIL and are cached on disk.
+
+Arrays with one column per cluster have the width that `padded` gives. The padding has an offset
+of minus infinity, so it never wins a row. Column indices are trusted: check them when loading.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from dcocluster._engine import simd
+from dcocluster._types import Array
+
+LANES = 8
+SOFT, HARD, LINEAR = range(3)
+
+# A posterior under exp(-18) of the best cannot change a float32 sum. Making it exactly zero avoids
+# denormals and lets most rows scatter into one cluster.
+_CUTOFF_32, _CUTOFF_64 = -18.0, -40.0
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def padded(n_clusters: int) -> int:
+    """The array width for `n_clusters`: half a cache line of float32, or whole ones."""
+    return LANES if n_clusters <= LANES else -(-n_clusters // 16) * 16
+
+
+def _kernel(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+
+
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+@_inlined
+def _gather(
+    zero: Any, indices: Array, values: Array, start: int, stop: int,
+    lookup: Array | None, weights: Array, lane: int, scores: Array, at: int,
+) -> None:  # fmt: skip
+    """Sum one row's weights into a tile of `scores`, with two chains to hide the FMA latency."""
+    width = weights.shape[1]
+    even = odd = zero
+    entry = np.uint64(start)
+    one = np.uint64(1)
+    while entry + one < np.uint64(stop):
+        first, second = indices[entry], indices[entry + one]
+        if lookup is not None:
+            first, second = lookup[first], lookup[second]
+        even = simd.fma(values[entry], simd.load(weights, first * width + lane, zero), even)
+        odd = simd.fma(values[entry + one], simd.load(weights, second * width + lane, zero), odd)
+        entry += one + one
+    if entry < np.uint64(stop):
+        first = indices[entry] if lookup is None else lookup[indices[entry]]
+        even = simd.fma(values[entry], simd.load(weights, first * width + lane, zero), even)
+    simd.store(scores, at + lane, simd.fma(1.0, even, odd))
+
+
+@_inlined
+def _scatter(
+    zero: Any, indices: Array, values: Array, start: int, stop: int,
+    memberships: Array, at: int, lane: int, sums: Array,
+) -> None:  # fmt: skip
+    """Add one row, times a tile of its memberships, to the sums of its columns."""
+    width = sums.shape[1]
+    tile = simd.load(memberships, at + lane, zero)
+    for entry in range(np.uint64(start), np.uint64(stop)):
+        target = indices[entry] * width + lane
+        simd.store(sums, target, simd.fma(values[entry], tile, simd.load(sums, target, zero)))
+
+
+@_kernel
+def multiply(
+    indptr: Array, indices: Array, values: Array, lookup: Array | None, weights: Array, out: Array
+) -> None:
+    """out = X @ weights, or X @ weights[lookup], for the CSR rows that `indptr` delimits."""
+    width = weights.shape[1]
+    for row in range(len(indptr) - 1):
+        task = indices, values, indptr[row], indptr[row + 1], lookup, weights
+        at, lane = row * width, 0
+        while width - lane >= 32:
+            _gather(simd.zeros(out, 32), *task, lane, out, at)
+            lane += 32
+        if width - lane == 16:
+            _gather(simd.zeros(out, 16), *task, lane, out, at)
+        elif width - lane == 8:
+            _gather(simd.zeros(out, 8), *task, lane, out, at)
+
+
+@_kernel
+def assign(scores: Array, offset: Array, mode: int, best: Array, evidence: Array) -> None:
+    """Turn each row of `scores + offset` into memberships, in place.
+
+    `best` receives the first highest cluster. `evidence` receives the row's term of the criterion:
+    the log-sum-exp of its scores in SOFT mode, their maximum in HARD mode.
+    """
+    width = scores.shape[1]
+    zero = simd.zeros(scores, 8)
+    cutoff = _CUTOFF_32 if scores.itemsize == 4 else _CUTOFF_64
+    for row in range(len(best)):
+        at = row * width
+        tops = simd.splat(-np.inf, zero)
+        for lane in range(0, width, LANES):
+            tile = simd.fma(1.0, simd.load(scores, at + lane, zero), simd.load(offset, lane, zero))
+            simd.store(scores, at + lane, tile)
+            tops = simd.maximum(tile, tops)
+        if mode == LINEAR:
+            best[row], evidence[row] = 0, 0.0
+            continue
+        top = simd.largest(tops)
+        winner, mass = 0, zero
+        for lane in range(width - LANES, -1, -LANES):
+            tile = simd.load(scores, at + lane, zero)
+            found = simd.first_equal(tile, top)
+            winner = lane + found if found < LANES else winner
+            if mode == SOFT:
+                tile = simd.exp_above(simd.fma(-1.0, simd.splat(top, zero), tile), cutoff)
+                mass = simd.fma(1.0, tile, mass)
+            simd.store(scores, at + lane, tile if mode == SOFT else zero)
+        best[row], evidence[row] = winner, top
+        norm = simd.total(mass)
+        if norm > 1:
+            evidence[row] += math.log(norm)
+            for lane in range(0, width, LANES):
+                tile = simd.load(scores, at + lane, zero)
+                simd.store(scores, at + lane, simd.fma(1 / norm, tile, zero))
+        elif mode == HARD:
+            scores[row, winner] = 1
+
+
+@_kernel
+def spread(indptr: Array, memberships: Array) -> float:
+    """The mean number of clusters that an entry of X contributes to."""
+    work = 0
+    for row in range(len(indptr) - 1):
+        active = 0
+        for cluster in range(memberships.shape[1]):
+            active += memberships[row, cluster] != 0
+        work += active * (indptr[row + 1] - indptr[row])
+    return float(work / max(indptr[-1] - indptr[0], 1))
+
+
+@_kernel
+def sum_by_cluster(
+    indptr: Array, indices: Array, values: Array, memberships: Array, scale: float, total: Array
+) -> None:
+    """total += round(scale * memberships.T @ X), for memberships that are mostly zero.
+
+    Taking one cluster at a time keeps the only accumulator, one value per column, in cache.
+    """
+    n_clusters, n_rows = len(total), len(indptr) - 1
+    members = np.empty((n_clusters, n_rows), np.uint32)
+    counts = np.zeros(n_clusters, np.int64)
+    for row in range(n_rows):
+        for cluster in range(n_clusters):
+            members[cluster, counts[cluster]] = row
+            counts[cluster] += memberships[row, cluster] != 0
+    line = np.zeros(total.shape[1], values.dtype)
+    for cluster in np.flatnonzero(counts):
+        for row in members[cluster, : counts[cluster]]:
+            weight = memberships[row, cluster]
+            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                line[indices[entry]] += weight * values[entry]
+        target = total[cluster]
+        for column in range(len(line)):
+            target[column] += np.int64(np.rint(line[column] * scale))
+            line[column] = 0
+
+
+@_kernel
+def sum_by_row(
+    indptr: Array, indices: Array, values: Array, memberships: Array, sums: Array
+) -> None:
+    """sums += X.T @ memberships, for memberships that are mostly not zero."""
+    width = sums.shape[1]
+    for row in range(len(indptr) - 1):
+        task = indices, values, indptr[row], indptr[row + 1], memberships, row * width
+        lane = 0
+        while width - lane >= 32:
+            _scatter(simd.zeros(sums, 32), *task, lane, sums)
+            lane += 32
+        if width - lane == 16:
+            _scatter(simd.zeros(sums, 16), *task, lane, sums)
+        elif width - lane == 8:
+            _scatter(simd.zeros(sums, 8), *task, lane, sums)
+
+
+@_kernel
+def add_rounded(sums: Array, scale: float, total: Array) -> None:
+    """total += round(scale * sums.T), without the padding of `sums`."""
+    for first in range(0, len(sums), 128):
+        band = sums[first : first + 128]
+        for cluster in range(len(total)):
+            target = total[cluster, first : first + 128]
+            for column in range(len(band)):
+                target[column] += np.int64(np.rint(band[column, cluster] * scale))

@@ -1,0 +1,98 @@
+"""One process's share of a pass. The client runs it for a local job, and each worker otherwise."""
+
+import threading
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from functools import cache, reduce
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from dcocluster._engine.jobs import Job
+from dcocluster._engine.views import Chunk, View
+
+_ALWAYS_FITS = 2**26
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """Chunks are the unit of parallelism. A threaded BLAS would also round differently."""
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    return limit
+
+
+class Runner:
+    """Runs jobs over chunks on threads. It keeps the chunks that fit and streams the others."""
+
+    def __init__(self, threads: int, budget: Callable[[], float]) -> None:
+        self._threads, self._budget = threads, budget
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="dcocluster")
+        self._cache: dict[tuple[str, int], Chunk] = {}
+        self._cached_bytes = 0
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """When Dask spills or moves a runner, its cache is dropped: the store has the rows."""
+        return Runner, (self._threads, self._budget)
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        self._cache.clear()
+
+    def run(
+        self, view: View, chunks: range, jobs: Sequence[Job[Any, Any]], blocks: Mapping[int, Any]
+    ) -> list[Any]:
+        """The partial result of each job over `chunks`, each of which is loaded once."""
+        self._evict(lambda key, index: key == view.key and index not in chunks)
+        queue, stop = iter(chunks), threading.Event()
+
+        def work() -> list[Any]:
+            partials: list[Any] = [None] * len(jobs)
+            for index in queue:
+                if stop.is_set():
+                    break
+                chunk = self._load(view, index, blocks)
+                partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
+            return partials
+
+        with single_threaded_blas():
+            if min(self._threads, len(chunks)) == 1:
+                return work()
+            futures = [self._pool.submit(work) for _ in range(min(self._threads, len(chunks)))]
+            try:
+                wait(futures, return_when="FIRST_EXCEPTION")
+            finally:
+                stop.set()
+            return merge_partials(jobs, *(future.result() for future in futures))
+
+    def forget(self, keys: Collection[str]) -> None:
+        """Drop the cached chunks of these views."""
+        self._evict(lambda key, _: key in keys)
+
+    def _load(self, view: View, index: int, blocks: Mapping[int, Any]) -> Chunk:
+        chunk = view.load(index, blocks, self._cache)
+        with self._lock:
+            if view.transform is not None and (view.key, index) not in self._cache:
+                needed = self._cached_bytes + chunk.nbytes
+                if needed <= _ALWAYS_FITS or needed <= self._budget():
+                    self._cache[view.key, index], self._cached_bytes = chunk, needed
+        return chunk
+
+    def _evict(self, stale: Callable[[str, int], bool]) -> None:
+        with self._lock:
+            for entry in [entry for entry in self._cache if stale(*entry)]:
+                self._cached_bytes -= self._cache.pop(entry).nbytes
+
+
+def merge_partials(jobs: Sequence[Job[Any, Any]], *shares: Sequence[Any]) -> list[Any]:
+    """Merge, job by job, the partial results of several threads or workers."""
+    merged = []
+    for job, *partials in zip(jobs, *shares, strict=True):
+        present = [partial for partial in partials if partial is not None]
+        merged.append(reduce(job.merge, present) if present else None)
+    return merged

@@ -1,0 +1,201 @@
+"""Fixed-width vectors for Numba kernels.
+
+Numba keeps the accumulator of a loop over clusters in memory. These LLVM vectors keep it in
+registers. They name no instruction set: LLVM lowers them to AVX, SSE or NEON as the CPU allows.
+Positions are flat offsets into a C-contiguous array, and nothing is bounds-checked.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+_INT32 = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"vector({lanes} x {dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """Register `typer`, which maps argument types to a signature and a code generator."""
+    compiled: Callable[..., Any] = intrinsic(prefer_literal=True)(typer)
+    return compiled
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, vector: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+
+
+def _constant(vector: Any, value: float) -> Any:
+    return ir.Constant(vector, [value] * vector.count)
+
+
+def _broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
+    first = builder.insert_element(ir.Constant(vector, None), scalar, _INT32(0))
+    lane_zero = ir.Constant(ir.VectorType(_INT32, vector.count), None)
+    return builder.shuffle_vector(first, first, lane_zero)
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = vectors[0].type
+    declared = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(kind, [kind] * len(vectors)),
+        f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}",
+    )
+    return builder.call(declared, vectors)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine the lanes pairwise, in an order that does not depend on the CPU."""
+    lanes = vector.type.count
+    for shift in (lanes >> level for level in range(1, lanes.bit_length())):
+        partners = ir.Constant(ir.VectorType(_INT32, lanes), [i ^ shift for i in range(lanes)])
+        vector = combine(vector, builder.shuffle_vector(vector, vector, partners))
+    return builder.extract_element(vector, _INT32(0))
+
+
+def _exp_float32(builder: Any, x: Any) -> Any:
+    """exp(x) = 2**n * exp(r) with |r| <= log(2) / 2, by a Taylor series good to one rounding."""
+    kind, integers = x.type, ir.VectorType(_INT32, x.type.count)
+    # Adding 1.5 * 2**23 rounds to an integer and leaves it in the low bits.
+    magic = _constant(kind, 1.5 * 2**23)
+    shifted = _call(builder, "fmuladd", x, _constant(kind, 1 / math.log(2)), magic)
+    r = _call(builder, "fmuladd", builder.fsub(shifted, magic), _constant(kind, -math.log(2)), x)
+    series = _constant(kind, 1 / math.factorial(6))
+    for power in range(5, -1, -1):
+        series = _call(builder, "fmuladd", series, r, _constant(kind, 1 / math.factorial(power)))
+    exponent = builder.shl(builder.bitcast(shifted, integers), _constant(integers, 23))
+    return builder.bitcast(builder.add(builder.bitcast(series, integers), exponent), kind)
+
+
+@_operation
+def zeros(_: Any, array: Any, lanes: Any) -> Any:
+    """A vector of `lanes` zeros (a literal) with the dtype of `array`."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = _Vector(array.dtype, lanes.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.Constant(context.get_value_type(vector), None)
+
+    return vector(array, lanes), emit
+
+
+@_operation
+def load(_: Any, array: Any, at: Any, like: Any) -> Any:
+    """The values of `array` from position `at`, in a vector as wide as `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args[0], args[1], args[2].type)
+        return builder.load(address, align=array.dtype.bitwidth // 8)
+
+    return like(array, types.int64, like), emit
+
+
+@_operation
+def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """Write `vector` into `array` from position `at`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args[0], args[1], args[2].type)
+        builder.store(args[2], address, align=array.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, vector), emit
+
+
+@_operation
+def splat(_: Any, scalar: Any, like: Any) -> Any:
+    """`scalar` in every lane of a vector as wide as `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _broadcast(builder, args[0], args[1].type)
+
+    return like(like.dtype, like), emit
+
+
+@_operation
+def fma(_: Any, scalar: Any, vector: Any, addend: Any) -> Any:
+    """scalar * vector + addend."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, "fmuladd", _broadcast(builder, args[0], args[1].type), *args[1:])
+
+    return vector(vector.dtype, vector, vector), emit
+
+
+@_operation
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    """The larger value in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _larger(builder, *args)
+
+    return left(left, left), emit
+
+
+@_operation
+def largest(_: Any, vector: Any) -> Any:
+    """The largest lane of a vector whose width is a power of two."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _fold(builder, args[0], lambda left, right: _larger(builder, left, right))
+
+    return vector.dtype(vector), emit
+
+
+@_operation
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes of a vector whose width is a power of two."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _fold(builder, args[0], builder.fadd)
+
+    return vector.dtype(vector), emit
+
+
+@_operation
+def first_equal(_: Any, vector: Any, scalar: Any) -> Any:
+    """The first lane that equals `scalar`, or the vector's width if none does."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        equal = builder.fcmp_ordered("==", args[0], _broadcast(builder, args[1], args[0].type))
+        bits = builder.bitcast(equal, ir.IntType(vector.lanes))
+        return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64))
+
+    return types.int64(vector, vector.dtype), emit
+
+
+@_operation
+def exp_above(_: Any, vector: Any, cutoff: Any) -> Any:
+    """exp of the lanes in (cutoff, 0], and exactly zero in the lanes below. cutoff > -87."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floor = _broadcast(builder, args[1], args[0].type)
+        x = _larger(builder, args[0], floor)
+        single = vector.dtype == types.float32
+        value = _exp_float32(builder, x) if single else _call(builder, "exp", x)
+        above = builder.fcmp_ordered(">", args[0], floor)
+        return builder.select(above, value, ir.Constant(x.type, None))
+
+    return vector(vector, vector.dtype), emit

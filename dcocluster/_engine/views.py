@@ -1,0 +1,132 @@
+"""Recipes for chunks: a table as it is read, or something computed from another view."""
+
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._errors import InputError
+from dcocluster._tables.arrays import as_matrix
+from dcocluster._tables.table import Table
+from dcocluster._types import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Some of the table's rows in `start:stop`. `rows` gives the table position of each."""
+
+    start: int
+    stop: int
+    rows: Array
+    matrix: Matrix
+
+    @property
+    def nbytes(self) -> int:
+        matrix = self.matrix
+        sparse = scipy.sparse.issparse(matrix)
+        arrays = (matrix.data, matrix.indices, matrix.indptr) if sparse else (matrix,)
+        return sum(array.nbytes for array in (self.rows, *arrays))
+
+    def take(self, keep: Array) -> "Chunk":
+        """The rows where the mask `keep` is true."""
+        if keep.all():
+            return self
+        return Chunk(self.start, self.stop, self.rows[keep], self.matrix[np.flatnonzero(keep)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    """The part of a table that can travel: everything but in-memory rows."""
+
+    name: str
+    bounds: Array
+    n_columns: int
+    read: Callable[[int, int], Matrix] | None
+
+    def __call__(self, index: int, blocks: Mapping[int, Any]) -> Chunk:
+        start, stop = int(self.bounds[index]), int(self.bounds[index + 1])
+        block = self.read(start, stop) if self.read else blocks[index]
+        if hasattr(block, "dask"):
+            block = block.compute(scheduler="synchronous")
+        matrix = as_matrix(block, self.name)
+        if scipy.sparse.issparse(matrix):
+            matrix = self._canonical(matrix, f"{self.name}, rows {start} to {stop - 1}")
+        return Chunk(start, stop, np.arange(start, stop), matrix)
+
+    def _canonical(self, matrix: Matrix, place: str) -> Matrix:
+        """Check what the kernels trust, and merge duplicates without touching the original."""
+        indices, indptr = matrix.indices, matrix.indptr
+        in_range = not len(indices) or (indices.min() >= 0 and indices.max() < self.n_columns)
+        ordered = indptr[0] == 0 and indptr[-1] == len(indices) and (np.diff(indptr) >= 0).all()
+        if not (in_range and ordered and len(indices) == len(matrix.data)):
+            raise InputError(
+                f"{place}: the sparse indices do not fit the shape. Build the matrix again."
+            )
+        if not (matrix.has_canonical_format and matrix.data.all()):
+            arrays = matrix.data.astype(np.float64), indices.copy(), indptr.copy()
+            matrix = scipy.sparse.csr_array(arrays, shape=matrix.shape)
+            matrix.sum_duplicates()
+            matrix.eliminate_zeros()
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """How to make each chunk. It holds no rows, so it is cheap to send to workers.
+
+    Chunk `i` stacks `transform` of the parent's chunks `groups[i]:groups[i + 1]`. `entries` is
+    the relative cost of each chunk. Workers cache the chunks of derived views, as memory allows.
+    """
+
+    parent: "View | _Reader"
+    entries: Array
+    groups: Array
+    transform: Callable[[Chunk], Chunk] | None = None
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @staticmethod
+    def of(table: Table) -> "View":
+        """The table as it is stored. Use `Engine.open`, which also hands over in-memory rows."""
+        read = table.source if callable(table.source) else None
+        reader = _Reader(table.name, table.bounds, table.columns.count, read)
+        return View(reader, table.entries, np.arange(len(table.entries) + 1))
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def derive(self, transform: Callable[[Chunk], Chunk], n_chunks: int | None = None) -> "View":
+        """Apply the picklable `transform` to every chunk, and stack them into `n_chunks`."""
+        count = min(n_chunks or len(self), len(self))
+        groups = np.arange(count + 1) * len(self) // count
+        return View(self, np.add.reduceat(self.entries, groups[:-1]), groups, transform)
+
+    def origin(self, chunks: range) -> tuple[str, range]:
+        """The key of the table's own view, and its chunks that `chunks` are made from."""
+        if isinstance(self.parent, _Reader):
+            return self.key, chunks
+        return self.parent.origin(range(self.groups[chunks.start], self.groups[chunks.stop]))
+
+    def load(
+        self, index: int, blocks: Mapping[int, Any], cache: Mapping[tuple[str, int], Chunk]
+    ) -> Chunk:
+        """Chunk `index`, from `cache` or from the nearest ancestor that is there."""
+        if (chunk := cache.get((self.key, index))) is not None:
+            return chunk
+        if isinstance(self.parent, _Reader):
+            return self.parent(index, blocks)
+        assert self.transform is not None
+        members = range(self.groups[index], self.groups[index + 1])
+        return _stack([self.transform(self.parent.load(at, blocks, cache)) for at in members])
+
+
+def _stack(chunks: Sequence[Chunk]) -> Chunk:
+    if len(chunks) == 1:
+        return chunks[0]
+    matrices = [chunk.matrix for chunk in chunks]
+    sparse = scipy.sparse.issparse(matrices[0])
+    matrix = scipy.sparse.vstack(matrices, format="csr") if sparse else np.vstack(matrices)
+    rows = np.concatenate([chunk.rows for chunk in chunks])
+    return Chunk(chunks[0].start, chunks[-1].stop, rows, matrix)

@@ -1,0 +1,9 @@
+"""The errors that the command line shows without a traceback."""
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the place and the fix. Exit status 2."""
+
+
+class RunError(RuntimeError):
+    """A valid job could not finish, for example on a full disk. Exit status 1."""

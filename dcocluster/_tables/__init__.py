@@ -1,0 +1,1 @@
+"""A table as row chunks, wherever its values are kept."""

@@ -1,0 +1,94 @@
+"""Tables over Python objects: SciPy and pydata sparse, NumPy, Dask arrays and DataFrames."""
+
+import sys
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._errors import InputError
+from dcocluster._tables.table import Columns, Table, chunk_bounds
+from dcocluster._types import Matrix
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """`isinstance` without importing a library that the caller never used."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def table_from_array(data: Any, name: str = "X") -> Table:
+    """Cut `data` into row chunks, which share its memory where they can."""
+    if is_instance(data, "dask.array", "Array"):
+        return _from_dask(data, name)
+    columns = None
+    if is_instance(data, "pandas", "DataFrame"):
+        from dcocluster._tables.frames import encode_frame
+
+        data, columns = encode_frame(data)
+    matrix = as_matrix(data, name)
+    n_rows, n_columns = matrix.shape
+    sparse = scipy.sparse.issparse(matrix)
+    indptr = matrix.indptr if sparse else np.arange(n_rows + 1) * n_columns
+    bounds = chunk_bounds(indptr, n_columns)
+    chunks = [_row_range(matrix, start, stop) for start, stop in pairwise(bounds)]
+    return Table(name, columns or Columns(n_columns), bounds, np.diff(indptr[bounds]), chunks)
+
+
+def as_matrix(data: Any, name: str) -> Matrix:
+    """`data` as a two-dimensional NumPy or CSR array of real numbers."""
+    if is_instance(data, "sparse", "SparseArray"):
+        _check_shape(data.shape, name)
+        if data.fill_value != 0:
+            raise InputError(f"{name} is filled with {data.fill_value}. Use a fill value of 0.")
+        data = data.asformat("coo").to_scipy_sparse()
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    if not scipy.sparse.issparse(data):
+        data = np.asarray(data)
+    _check_shape(data.shape, name)
+    if data.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} has dtype {data.dtype}, not real numbers. "
+            "Pass text and categories as columns of a DataFrame."
+        )
+    if not scipy.sparse.issparse(data):
+        return data
+    if data.format == "coo" and data.dtype.itemsize < 4:
+        # Converting adds up duplicates, which would wrap around in a narrow type.
+        data = scipy.sparse.coo_array((data.data.astype(np.float32), data.coords), data.shape)
+    return data if isinstance(data, scipy.sparse.csr_array) else scipy.sparse.csr_array(data)
+
+
+def _check_shape(shape: tuple[int, ...], name: str) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(f"{name} has shape {shape}. It needs rows and columns, at least one each.")
+
+
+def _row_range(matrix: Matrix, start: int, stop: int) -> Matrix:
+    if not scipy.sparse.issparse(matrix):
+        return matrix[start:stop]
+    # SciPy's own slicing and constructor both copy the entries.
+    chunk = scipy.sparse.csr_array((stop - start, matrix.shape[1]), dtype=matrix.dtype)
+    entries = slice(matrix.indptr[start], matrix.indptr[stop])
+    chunk.data, chunk.indices = matrix.data[entries], matrix.indices[entries]
+    chunk.indptr = matrix.indptr[start : stop + 1] - matrix.indptr[start]
+    return chunk
+
+
+def _from_dask(array: Any, name: str) -> Table:
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    _check_shape(array.shape, name)
+    array = array.map_blocks(_as_scipy, meta=_as_scipy(array._meta)).rechunk({1: -1})
+    heights = np.array(array.chunks[0])
+    blocks = list(array.to_delayed()[heights > 0, 0])
+    heights = heights[heights > 0]
+    bounds = np.concatenate([[0], np.cumsum(heights)])
+    # The number of entries is unknown until the blocks are computed: balance by rows.
+    return Table(name, Columns(array.shape[1]), bounds, heights, blocks)
+
+
+def _as_scipy(block: Any) -> Any:
+    """Dask concatenates SciPy's sparse matrices in every version, but not its sparse arrays."""
+    return scipy.sparse.csr_matrix(block) if scipy.sparse.issparse(block) else block

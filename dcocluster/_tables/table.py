@@ -1,0 +1,93 @@
+"""What the engine needs to know of a table, and how its rows are cut into chunks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dcocluster._types import Array, Matrix
+
+_MIN_CHUNK_ENTRIES = 2**19
+_MAX_CHUNK_ENTRIES = 2**22
+_MAX_CHUNK_ROWS = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The names of a table's columns, and what its source says about their types.
+
+    A column in `levels` holds positions in its tuple of level names. A column in `continuous` was
+    declared as floating point, so whole values in it are not taken for counts.
+    """
+
+    count: int
+    names: Array | None = None
+    levels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    continuous: frozenset[int] = frozenset()
+
+    def name(self, column: int) -> str:
+        """A column's name, or its position if it has none."""
+        return str(column if self.names is None else self.names[column])
+
+
+@dataclass(frozen=True, eq=False)
+class RowInfo:
+    """The strings kept with a range of rows. No fit reads them. A missing label is empty."""
+
+    names: Array
+    labels: Array | None = None
+    excerpts: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table whose chunk `i` is rows `bounds[i]:bounds[i + 1]`, with `entries[i]` stored values.
+
+    `source` is either a small picklable function from a row range to a matrix, which workers call
+    themselves, or one in-memory matrix or `dask.delayed` matrix per chunk. Missing cells are NaN.
+    `row_info` is a picklable function of a row range too.
+    """
+
+    name: str
+    columns: Columns
+    bounds: Array
+    entries: Array
+    source: Callable[[int, int], Matrix] | Sequence[Any]
+    row_info: Callable[[int, int], RowInfo] | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.bounds[-1]), self.columns.count
+
+
+def chunk_entries(n_entries: int, n_columns: int) -> int:
+    """How many entries a chunk should hold. Each chunk also costs a sweep over the columns."""
+    wanted = max(n_entries // 64, 16 * n_columns)
+    return min(max(wanted, _MIN_CHUNK_ENTRIES), _MAX_CHUNK_ENTRIES)
+
+
+def chunk_bounds(indptr: Array, n_columns: int) -> Array:
+    """Row boundaries of chunks with about equal numbers of entries.
+
+    They depend on the table alone, never on the workers: that keeps results reproducible.
+    """
+    n_rows, n_entries = len(indptr) - 1, int(indptr[-1])
+    n_chunks = max(1, -(-n_entries // chunk_entries(n_entries, n_columns)))
+    if n_chunks > 1:
+        n_chunks += n_chunks % 2
+    cuts = np.searchsorted(indptr, np.arange(1, n_chunks) * (n_entries / n_chunks))
+    bounds = np.unique(np.concatenate([[0], cuts, [n_rows]]))
+    splits = -(-np.diff(bounds) // _MAX_CHUNK_ROWS)
+    starts = [
+        np.linspace(start, stop, count, endpoint=False, dtype=np.int64)
+        for start, stop, count in zip(bounds[:-1], bounds[1:], splits, strict=True)
+    ]
+    return np.concatenate([*starts, [n_rows]]).astype(np.int64)
+
+
+def level_name(value: object) -> str:
+    """The name of a categorical value: 2 and 2.0 are the same level."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
