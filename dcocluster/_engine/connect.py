@@ -4,7 +4,6 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import dask.config
@@ -13,35 +12,9 @@ from dask.utils import parse_bytes
 
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import InputError
+from dcocluster._options import Compute
 
 _CONNECT_SECONDS = 5
-
-
-@dataclass(frozen=True)
-class Compute:
-    """Where to run: on `threads`, on a local cluster of `workers`, or through `scheduler`.
-
-    With none of them, an active client or Dask's `scheduler-address` setting is used if there is
-    one, and all cores otherwise. With `workers`, `threads` is the number in each worker.
-    """
-
-    threads: int | None = None
-    workers: int | None = None
-    memory_limit: str | None = None
-    scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.workers is not None and self.scheduler is not None:
-            raise InputError("--workers starts a cluster and --scheduler joins one. Give only one.")
-        if self.memory_limit is not None:
-            if self.workers is None:
-                raise InputError("--memory-limit is the limit of each local worker. Add --workers.")
-            try:
-                parse_bytes(self.memory_limit)
-            except ValueError:
-                raise InputError(
-                    f"--memory-limit {self.memory_limit!r} is not a size. Write it as 2GiB."
-                ) from None
 
 
 @contextmanager
@@ -83,6 +56,12 @@ def _client(compute: Compute, stack: ExitStack) -> Any:
 def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> Any:
     from distributed import Client, LocalCluster
 
+    try:
+        parse_bytes(compute.memory_limit or 0)
+    except ValueError:
+        raise InputError(
+            f"--memory-limit {compute.memory_limit!r} is not a size. Write it as 2GiB."
+        ) from None
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=compute.threads or max(1, CPU_COUNT // workers),

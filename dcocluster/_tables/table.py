@@ -46,7 +46,8 @@ class Table:
 
     `source` is either a small picklable function from a row range to a matrix, which workers call
     themselves, or one in-memory matrix or `dask.delayed` matrix per chunk. Missing cells are NaN.
-    `row_info` is a picklable function of a row range too.
+    `row_info` is a picklable function of a row range too. `settings` says, in JSON types, how
+    the table was read from files, so that new files can be read the same way.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Table:
     entries: Array
     source: Callable[[int, int], Matrix] | Sequence[Any]
     row_info: Callable[[int, int], RowInfo] | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,0 +1,6 @@
+"""`python -m dcocluster`."""
+
+from dcocluster._cli import main
+
+if __name__ == "__main__":
+    main()
