@@ -1,0 +1,98 @@
+"""How files are read. Everything has a default that is detected, and said."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Literal
+
+from dcocluster._errors import InputError
+from dcocluster._options import option
+
+Format = Literal[
+    "txt", "lines", "csv", "jsonl", "parquet", "excel",
+    "npz", "mtx", "mat", "svmlight", "uci", "h5ad", "zarr",
+]  # fmt: skip
+Layout = Literal["text", "wide", "triplets"]
+
+MAX_NGRAMS = 5
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    """How to read files
+
+    A field left as None is detected, or taken from the store or result that the files go with.
+    """
+
+    text_column: str | None = option(
+        None, "Column with the documents. Join several with commas.", metavar="NAME"
+    )
+    id_column: str | None = option(
+        None, "Column that names the rows, or 'none' to number them.", metavar="NAME"
+    )
+    label_column: str | None = option(
+        None, "Column of known classes. It scores the clusters and is never fitted.", metavar="NAME"
+    )
+    ignore_columns: str | None = option(
+        None, "Columns to leave out, separated by commas.", metavar="NAMES"
+    )
+    category_columns: str | None = option(
+        None, "Columns to read as categories even where they hold numbers.", metavar="NAMES"
+    )
+    ids: str | None = option(None, "File of row names, one per line.", metavar="FILE")
+    labels: str | None = option(None, "File of known classes, one per line.", metavar="FILE")
+    terms: str | None = option(None, "File of column names, one per line.", metavar="FILE")
+
+    input_format: Format | None = option(None, "Format of the files. Default: by their names.")
+    layout: Layout | None = option(
+        None, "What a table holds: documents, one column per variable, or row,column,value."
+    )
+    encoding: str | None = option(None, "Encoding of text files, as cp1251.", metavar="NAME")
+    delimiter: str | None = option(None, "Character between fields, or 'tab'.", metavar="CHAR")
+    decimal: Literal["point", "comma"] | None = option(None, "The decimal mark.")
+    header_line: int | None = option(None, "Line of the column names, or 0 for none.", min=0)
+    sheet: str | None = option(
+        None, "Excel sheet, MATLAB variable or AnnData layer to read.", metavar="NAME"
+    )
+    keep_totals: bool = option(False, "Keep a row or column of totals as data.")
+    skip_bad_records: bool = option(False, "Skip and count broken records instead of stopping.")
+
+    min_df: float | None = option(
+        None, "Keep terms in at least this many documents, or this share if below 1.", min=0
+    )
+    max_df: float | None = option(
+        None, "Keep terms in at most this share of documents, or this many if above 1.", min=0
+    )
+    max_terms: int | None = option(None, "Keep only this many of the most frequent terms.", min=1)
+    ngrams: int | None = option(
+        None, "Count phrases of up to this many words. Default: 1.", min=1, max=MAX_NGRAMS
+    )
+    stop_words: str | None = option(
+        None, "english (default), french, none, a file, or several with commas.", metavar="LIST"
+    )
+    strip_accents: bool = option(False, "Count 'été' as 'ete'.")
+    keep_case: bool = option(False, "Count 'Apple' and 'apple' apart.")
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "".encode(self.encoding)
+            except LookupError:
+                raise InputError(
+                    f"--encoding {self.encoding!r} is unknown. Try utf-8, utf-16 or cp1252."
+                ) from None
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise InputError(f"--delimiter {self.delimiter!r} must be one character, or 'tab'.")
+        if self.text_column and self.layout not in (None, "text"):
+            raise InputError(f"--text-column does not go with --layout {self.layout}. Drop one.")
+        if self.ngrams is not None and not 1 <= self.ngrams <= MAX_NGRAMS:
+            raise InputError(f"--ngrams must be between 1 and {MAX_NGRAMS}.")
+        for name in ("min_df", "max_df", "max_terms", "header_line"):
+            if not 0 <= (getattr(self, name) or 0) < float("inf"):
+                raise InputError(f"--{name.replace('_', '-')} must be a number, 0 or more.")
+
+    @property
+    def separator(self) -> str | None:
+        """The character that `delimiter` stands for."""
+        names: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
+        return names.get(self.delimiter, self.delimiter)

@@ -1,0 +1,183 @@
+"""Open a store, ours or AnnData's, as a table."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import zarr
+from zarr.abc.store import Store
+from zarr.storage import WrapperStore
+
+from dcocluster._errors import InputError
+from dcocluster._store import layout
+from dcocluster._store.elements import DenseRows, SparseRows, Strings, encoding_of, shape_of
+from dcocluster._store.files import absolute, accessing, filesystem, redact, zarr_store
+from dcocluster._store.layout import Manifest
+from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds
+
+Rows = TypeVar("Rows")
+
+_METADATA = (layout.ROOT, ".zarray", ".zattrs", ".zgroup", ".zmetadata")
+
+
+class StoredByColumn(InputError):
+    """An AnnData store whose rows cannot be read until it is ingested."""
+
+
+def is_store(url: str) -> bool:
+    """Whether `url` is a Zarr group or an unfinished store. `open_store` says if it is usable."""
+    fs, path = filesystem(url)
+    with accessing(url):
+        return any(
+            fs.isfile(f"{path}/{name}") for name in (layout.ROOT, ".zgroup", layout.UNFINISHED)
+        )
+
+
+def open_store(url: str) -> Table:
+    """The table at `url` as it is now. Later appends do not change it."""
+    return table_of(url, *open_root(url))
+
+
+def describe_store(url: str) -> dict[str, Any]:
+    """The facts that `info` shows, in JSON types."""
+    root, manifest = open_root(url)
+    table = table_of(url, root, manifest)
+    sparse = encoding_of(root["X"]) != "array"
+    fs, path = filesystem(url)
+    with accessing(url):
+        size = int(fs.du(path))
+    return {
+        "format_version": manifest.format_version if manifest else None,
+        "n_rows": table.shape[0],
+        "n_columns": table.shape[1],
+        "n_entries": int(table.entries.sum()),
+        "sparse": sparse,
+        "dtype": str(root[layout.DATA if sparse else layout.DENSE].dtype),
+        "bytes": size,
+        "n_chunks": len(table.entries),
+        "has_column_names": table.columns.names is not None,
+        "has_labels": layout.LABELS in root,
+        "has_excerpts": layout.EXCERPTS in root,
+        "settings": dict(table.settings),
+        "provenance": manifest.provenance if manifest else {},
+    }
+
+
+def open_root(url: str) -> tuple[Any, Manifest | None]:
+    """The root group of a finished store, and its manifest if the store is ours."""
+    attributes = layout.root_attributes(url)
+    if attributes is None or attributes.get("encoding-type") != "anndata":
+        raise InputError(f"{redact(url)} {_instead_of_a_store(url)}")
+    ours = layout.parse_manifest(attributes, url) is not None
+    store = _CompleteStore(zarr_store(url, read_only=True), every_chunk=ours)
+    with _reading(url):
+        root = zarr.open_group(store, mode="r", use_consolidated=ours or None)
+    # Taken from the same read as the arrays' lengths, in case an append has just committed.
+    return root, layout.parse_manifest(dict(root.attrs), url)
+
+
+def table_of(url: str, root: Any, manifest: Manifest | None) -> Table:
+    """The table of a root that `open_root` gave."""
+    with _reading(url):
+        matrix, rows = root["X"], root["obs"]
+        n_rows, n_columns = shape_of(matrix)
+        if encoding_of(matrix) == "csc_matrix":
+            raise StoredByColumn(
+                f"{redact(url)} is stored by column (CSC). Convert it with `dcocluster ingest`."
+            )
+        if not (n_rows and n_columns):
+            raise InputError(f"{redact(url)} has no rows or no columns.")
+        dense = encoding_of(matrix) == "array"
+        read = DenseRows(matrix) if dense else SparseRows.of(matrix, n_columns, bool(manifest))
+        optional = (
+            Strings.of(root[at]) if at in root else None for at in (layout.LABELS, layout.EXCERPTS)
+        )
+        info = _RowInfoReader(Strings.index(rows), *optional)
+        if manifest:
+            bounds, entries = np.array(manifest.bounds), np.array(manifest.entries)
+            columns = Columns(
+                n_columns,
+                Strings.index(root["var"])() if manifest.named_columns else None,
+                {int(column): tuple(levels) for column, levels in manifest.levels.items()},
+                frozenset(manifest.continuous),
+            )
+        else:
+            indptr = np.arange(n_rows + 1) * n_columns if dense else matrix["indptr"][:]
+            bounds = chunk_bounds(indptr, n_columns)
+            entries = np.diff(indptr[bounds])
+            columns = Columns(n_columns, Strings.index(root["var"])())
+        if bounds[-1] != n_rows or len(bounds) != len(entries) + 1:
+            raise ValueError("its chunks do not match its shape")
+    place, settings = redact(absolute(url)), manifest.settings if manifest else {}
+    return Table(
+        redact(url), columns, bounds, entries, _Named(place, read), _Named(place, info), settings
+    )
+
+
+def _instead_of_a_store(url: str) -> str:
+    fs, path = filesystem(url)
+    with accessing(url):
+        if fs.exists(f"{path}/{layout.UNFINISHED}"):
+            return "is an unfinished store. Wait for its ingest to end, or run it again."
+        if fs.exists(path):
+            return "is not a store. Make one with `dcocluster ingest`."
+    return "does not exist. Check the path."
+
+
+@contextmanager
+def _reading(url: str) -> Iterator[None]:
+    try:
+        with accessing(url):
+            yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise layout.damaged(url, f"{error} is missing") from error
+    except (ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise layout.damaged(url, error) from error
+
+
+class _CompleteStore(WrapperStore[Store]):
+    """Zarr reads an absent chunk as zeros. This store raises instead."""
+
+    def __init__(self, store: Store, every_chunk: bool = True) -> None:
+        super().__init__(store)
+        self._every_chunk = every_chunk
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        value = await self._store.get(key, prototype, byte_range)
+        if value is None and not key.endswith(_METADATA):
+            if not (await self.exists(layout.ROOT) or await self.exists(".zgroup")):
+                raise InputError(
+                    f"{redact(str(self._store))} is gone, or a worker cannot see it. On a cluster, "
+                    "keep stores and --scratch on a shared file system or on S3."
+                )
+            # AnnData leaves out chunks that hold only zeros.
+            if self._every_chunk:
+                raise KeyError(key)
+        return value
+
+
+@dataclass(frozen=True, eq=False)
+class _Named(Generic[Rows]):
+    """Names the store when a range of rows cannot be read."""
+
+    url: str
+    read: Callable[[int, int], Rows]
+
+    def __call__(self, start: int, stop: int) -> Rows:
+        with _reading(self.url):
+            return self.read(int(start), int(stop))
+
+
+@dataclass(frozen=True, eq=False)
+class _RowInfoReader:
+    names: Strings
+    labels: Strings | None
+    excerpts: Strings | None
+
+    def __call__(self, start: int, stop: int) -> RowInfo:
+        labels, excerpts = (read and read(start, stop) for read in (self.labels, self.excerpts))
+        return RowInfo(self.names(start, stop), labels, excerpts)

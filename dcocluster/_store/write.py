@@ -1,0 +1,231 @@
+"""Write a store from a stream of row blocks. The root `zarr.json` is the only commit point."""
+
+import dataclasses
+import json
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from zarr.core.sync import sync
+
+from dcocluster import _log
+from dcocluster._errors import InputError
+from dcocluster._store import destination, layout
+from dcocluster._store.arrays import GrowingArray, encoding, metadata_documents
+from dcocluster._store.files import absolute, accessing, filesystem, redact, zarr_store
+from dcocluster._store.layout import Manifest
+from dcocluster._store.read import open_root, open_store
+from dcocluster._tables.arrays import as_matrix
+from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds
+from dcocluster._types import Array, Matrix
+
+if TYPE_CHECKING:
+    from dcocluster._engine.engine import Engine
+
+
+def write_table(table: Table, url: str, engine: "Engine", overwrite: bool = False) -> Table:
+    """Store `table` at `url`, with a few chunks in memory at a time. Returns the stored table."""
+    if getattr(table.source, "url", None) == redact(absolute(url)):
+        raise InputError(f"{redact(url)} cannot be replaced while it is read. Choose another path.")
+    ranges = list(pairwise(table.bounds.tolist()))
+    source = table.source
+    blocks = [partial(source, *rows) for rows in ranges] if callable(source) else source
+    loaded = engine.map(partial(_load, table.name), blocks)
+    with new_store(url, overwrite) as writer:
+        for (start, stop), matrix in zip(ranges, loaded, strict=True):
+            _log.progress(f"Writing row {start:,} of {table.shape[0]:,}")
+            writer.add(matrix, table.row_info(start, stop) if table.row_info else None)
+        writer.commit(table.columns, table.settings)
+    return open_store(url)
+
+
+@contextmanager
+def new_store(url: str, overwrite: bool = False) -> Iterator["StoreWriter"]:
+    """A writer of a store that replaces nothing unless asked."""
+    destination.check_destination(url, overwrite)
+    with accessing(url), destination.locked(url):
+        # Another writer may have finished before the lock was ours.
+        destination.check_destination(url, overwrite)
+        destination.clear(url)
+        yield StoreWriter(url)
+
+
+@contextmanager
+def longer_store(url: str, revision: str) -> Iterator["StoreWriter"]:
+    """A writer that adds rows to a store, provided that it is still at `revision`."""
+    with accessing(url), destination.locked(url):
+        root, manifest = open_root(url)
+        if manifest is None or manifest.revision != revision:
+            raise InputError(f"{redact(url)} changed while the files were read. Append again.")
+        yield StoreWriter(url, root)
+
+
+class StoreWriter:
+    """Takes blocks of rows in order. Nothing is visible to readers until `commit`.
+
+    The first block decides whether the store is sparse, and the type of its values.
+    """
+
+    def __init__(self, url: str, root: Any = None) -> None:
+        self._url, self._store = url, zarr_store(url, read_only=False)
+        self._arrays: dict[str, GrowingArray] = {}
+        self._indptr = [np.zeros(1, np.int64)]
+        self._n_rows = 0
+        if root is not None:
+            for path, node in root.members(max_depth=None):
+                if hasattr(node, "shape"):
+                    self._arrays[path] = GrowingArray(self._store, path, node.metadata.to_dict())
+            self._n_rows = self._arrays[layout.ROW_NAMES].length
+            if layout.INDPTR in self._arrays:
+                self._indptr = [root[layout.INDPTR][:]]
+
+    def add(self, matrix: Matrix, info: RowInfo | None = None) -> None:
+        """Add rows. Without `info` they are named by their positions."""
+        if not matrix.shape[0]:
+            return
+        if not self._arrays:
+            self._create(matrix)
+        if layout.DENSE in self._arrays:
+            self._add_values(layout.DENSE, matrix)
+        else:
+            matrix = canonical(scipy.sparse.csr_array(matrix) if _is_dense(matrix) else matrix)
+            self._add_values(layout.DATA, matrix.data)
+            self._arrays[layout.INDICES].extend(matrix.indices)
+            self._indptr.append(matrix.indptr[1:].astype(np.int64) + self._indptr[-1][-1])
+            self._arrays[layout.INDPTR].extend(self._indptr[-1])
+        start, stop = self._n_rows, self._n_rows + matrix.shape[0]
+        info = info or RowInfo(positions(start, stop))
+        strings = {
+            layout.ROW_NAMES: info.names,
+            layout.LABELS: info.labels,
+            layout.EXCERPTS: info.excerpts,
+        }
+        for path, values in strings.items():
+            if values is not None or path in self._arrays:
+                array = self._strings(path)
+                array.extend(np.full(start - array.length, ""))
+                array.extend(np.full(stop - start, "") if values is None else values)
+        self._n_rows = stop
+
+    def commit(
+        self,
+        columns: Columns,
+        settings: Mapping[str, Any],
+        provenance: Mapping[str, Any] | None = None,
+        last_append: str | None = None,
+    ) -> None:
+        """Make every row visible at once. `columns` starts with those already in the store."""
+        names = self._strings(layout.COLUMN_NAMES)
+        if columns.names is None:
+            names.extend(positions(names.length, columns.count))
+        else:
+            names.extend(columns.names[names.length :])
+        if layout.DENSE in self._arrays:
+            indptr = np.arange(self._n_rows + 1) * columns.count
+        else:
+            indptr = np.concatenate(self._indptr)
+        bounds = chunk_bounds(indptr, columns.count)
+        manifest = Manifest(
+            format_version=layout.FORMAT_VERSION,
+            revision=uuid.uuid4().hex,
+            n_columns=int(columns.count),
+            named_columns=columns.names is not None,
+            bounds=bounds.tolist(),
+            entries=np.diff(indptr[bounds]).tolist(),
+            levels={str(column): list(levels) for column, levels in columns.levels.items()},
+            continuous=sorted(map(int, columns.continuous)),
+            settings=json.loads(json.dumps(dict(settings))),
+            provenance=dict(provenance or {}),
+            last_append=last_append,
+        )
+        arrays = {path: array.finish() for path, array in self._arrays.items()}
+        for key, document in metadata_documents(self._groups(manifest), arrays).items():
+            sync(self._store.set(key, document))
+        fs, path = filesystem(self._url)
+        if fs.exists(marker := f"{path}/{layout.UNFINISHED}"):
+            fs.rm_file(marker)
+
+    def _create(self, first: Matrix) -> None:
+        new = partial(GrowingArray.empty, self._store)
+        # SciPy has no half precision.
+        dtype = np.float32 if first.dtype == np.float16 else first.dtype.newbyteorder("=")
+        if _is_dense(first):
+            self._arrays[layout.DENSE] = new(layout.DENSE, dtype, first.shape[1])
+            return
+        index = np.int32 if first.shape[1] < 2**31 else np.int64
+        for path, kind in {layout.DATA: dtype, layout.INDICES: index}.items():
+            self._arrays[path] = new(path, kind)
+        self._arrays[layout.INDPTR] = new(layout.INDPTR, np.int64)
+        self._arrays[layout.INDPTR].extend(self._indptr[0])
+
+    def _add_values(self, path: str, values: Matrix) -> None:
+        array = self._arrays[path]
+        if not _is_dense(values):
+            raise InputError(f"{redact(self._url)} is dense, and the new rows are sparse.")
+        if not holds_exactly(array.dtype, values):
+            raise InputError(
+                f"{redact(self._url)} holds {array.dtype} values, and the new {values.dtype} "
+                "values would change in that type. Ingest all the files together in a new store."
+            )
+        array.extend(values)
+
+    def _strings(self, path: str) -> GrowingArray:
+        if path not in self._arrays:
+            self._arrays[path] = GrowingArray.empty(self._store, path, str)
+        return self._arrays[path]
+
+    def _groups(self, manifest: Manifest) -> dict[str, dict[str, Any]]:
+        frame = {**encoding("dataframe", "0.2.0"), "_index": "_index"}
+        extras = [path for path in (layout.LABELS, layout.EXCERPTS) if path in self._arrays]
+        groups = {
+            "": {**encoding("anndata", "0.1.0"), layout.ATTRIBUTE: dataclasses.asdict(manifest)},
+            "obs": {**frame, "column-order": [path.removeprefix("obs/") for path in extras]},
+            "var": {**frame, "column-order": []},
+        }
+        if layout.DENSE not in self._arrays:
+            shape = [self._n_rows, manifest.n_columns]
+            groups["X"] = {**encoding("csr_matrix", "0.1.0"), "shape": shape}
+        return groups
+
+
+def canonical(matrix: Matrix) -> Matrix:
+    """A CSR array with sorted columns and no duplicates or zeros. `matrix` is not changed."""
+    if matrix.has_canonical_format and matrix.data.all():
+        return matrix
+    # Duplicates may add up to more than a narrow type holds.
+    wide = matrix.data.astype(np.float64 if matrix.dtype.kind == "f" else np.int64)
+    merged = scipy.sparse.csr_array((wide, matrix.indices, matrix.indptr), matrix.shape, copy=True)
+    merged.sum_duplicates()
+    merged.eliminate_zeros()
+    return merged.astype(matrix.dtype) if holds_exactly(matrix.dtype, merged.data) else merged
+
+
+def holds_exactly(dtype: Any, values: Array) -> bool:
+    """Whether `values` stay the same in `dtype`."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return values.dtype == dtype or np.array_equal(values.astype(dtype), values, equal_nan=True)
+
+
+def positions(start: int, stop: int) -> Array:
+    """The names of rows or columns that have none."""
+    return np.arange(start, stop).astype(np.dtypes.StringDType())
+
+
+def _is_dense(matrix: Matrix) -> bool:
+    return not scipy.sparse.issparse(matrix)
+
+
+def _load(name: str, block: Callable[[], Matrix] | Any) -> Matrix:
+    if hasattr(block, "dask"):
+        block = block.compute(scheduler="synchronous")
+    matrix = as_matrix(block() if callable(block) else block, name)
+    if _is_dense(matrix):
+        return matrix
+    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < matrix.shape[1]:
+        raise InputError(f"{name}: the sparse indices do not fit the shape. Build it again.")
+    return canonical(matrix)
