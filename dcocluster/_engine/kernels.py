@@ -92,15 +92,19 @@ def multiply(
 
 
 @_kernel
-def assign(scores: Array, offset: Array, mode: int, best: Array, evidence: Array) -> None:
-    """Turn each row of `scores + offset` into memberships, in place.
+def assign(
+    scores: Array, offset: Array, mode: int, best: Array, sizes: Array
+) -> tuple[float, float]:
+    """Turn each row of `scores + offset` into memberships, in place, and add them to `sizes`.
 
-    `best` receives the first highest cluster. `evidence` receives the row's term of the criterion:
-    the log-sum-exp of its scores in SOFT mode, their maximum in HARD mode.
+    `best` receives each row's first highest cluster. Returns the sum over rows of the expected
+    score plus the entropy (the log-sum-exp, or in HARD mode the maximum), and the entropy alone.
     """
     width = scores.shape[1]
     zero = simd.zeros(scores, 8)
     cutoff = _CUTOFF_32 if scores.itemsize == 4 else _CUTOFF_64
+    floor = simd.splat(cutoff, zero)
+    evidence = entropy = 0.0
     for row in range(len(best)):
         at = row * width
         tops = simd.splat(-np.inf, zero)
@@ -108,28 +112,33 @@ def assign(scores: Array, offset: Array, mode: int, best: Array, evidence: Array
             tile = simd.fma(1.0, simd.load(scores, at + lane, zero), simd.load(offset, lane, zero))
             simd.store(scores, at + lane, tile)
             tops = simd.maximum(tile, tops)
-        if mode == LINEAR:
-            best[row], evidence[row] = 0, 0.0
-            continue
-        top = simd.largest(tops)
-        winner, mass = 0, zero
-        for lane in range(width - LANES, -1, -LANES):
-            tile = simd.load(scores, at + lane, zero)
-            found = simd.first_equal(tile, top)
-            winner = lane + found if found < LANES else winner
-            if mode == SOFT:
-                tile = simd.exp_above(simd.fma(-1.0, simd.splat(top, zero), tile), cutoff)
-                mass = simd.fma(1.0, tile, mass)
-            simd.store(scores, at + lane, tile if mode == SOFT else zero)
-        best[row], evidence[row] = winner, top
-        norm = simd.total(mass)
-        if norm > 1:
-            evidence[row] += math.log(norm)
-            for lane in range(0, width, LANES):
-                tile = simd.load(scores, at + lane, zero)
-                simd.store(scores, at + lane, simd.fma(1 / norm, tile, zero))
-        elif mode == HARD:
-            scores[row, winner] = 1
+        winner = 0
+        if mode != LINEAR:
+            top = simd.largest(tops)
+            mass = moment = zero
+            for lane in range(width - LANES, -1, -LANES):
+                tile, weight = simd.load(scores, at + lane, zero), zero
+                found = simd.first_equal(tile, top)
+                winner = lane + found if found < LANES else winner
+                if mode == SOFT:
+                    gap = simd.maximum(simd.fma(-1.0, simd.splat(top, zero), tile), floor)
+                    weight = simd.exp_above(gap, cutoff)
+                    mass, moment = simd.fma(1.0, weight, mass), simd.fma(gap, weight, moment)
+                simd.store(scores, at + lane, weight)
+            evidence += top
+            norm = simd.total(mass)
+            if mode == HARD:
+                scores[row, winner] = 1
+            elif norm > 1:
+                evidence += math.log(norm)
+                entropy += math.log(norm) - simd.total(moment) / norm
+                for lane in range(0, width, LANES):
+                    tile = simd.load(scores, at + lane, zero)
+                    simd.store(scores, at + lane, simd.fma(1 / norm, tile, zero))
+        best[row] = winner
+        for cluster in range(width):
+            sizes[cluster] += scores[row, cluster]
+    return evidence, entropy
 
 
 @_kernel
@@ -198,3 +207,17 @@ def add_rounded(sums: Array, scale: float, total: Array) -> None:
             target = total[cluster, first : first + 128]
             for column in range(len(band)):
                 target[column] += np.int64(np.rint(band[column, cluster] * scale))
+
+
+@_kernel
+def profile(indices: Array, values: Array, stats: Array) -> None:
+    """Update each column's least and greatest value and counts: non-zero, missing, fractional."""
+    for entry in range(len(values)):
+        value, column = values[entry], indices[entry]
+        if np.isnan(value):
+            stats[column, 3] += 1
+        else:
+            stats[column, 0] = min(stats[column, 0], value)
+            stats[column, 1] = max(stats[column, 1], value)
+            stats[column, 2] += value != 0
+            stats[column, 4] += value != np.floor(value)

@@ -16,13 +16,13 @@ _ALWAYS_FITS = 2**26
 
 
 @cache
-def _controller() -> Any:
-    return ThreadpoolController()
+def _libraries(api: str) -> Any:
+    return ThreadpoolController().select(user_api=api)
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """Chunks are the unit of parallelism. A threaded BLAS would also round differently."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+def single_threaded(api: str) -> AbstractContextManager[Any]:
+    """Hold "blas" or "openmp" to one thread: with more, their sums would round differently."""
+    limit: AbstractContextManager[Any] = _libraries(api).limit(limits=1)
     return limit
 
 
@@ -60,7 +60,7 @@ class Runner:
                 partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
             return partials
 
-        with single_threaded_blas():
+        with single_threaded("blas"):
             if min(self._threads, len(chunks)) == 1:
                 return work()
             futures = [self._pool.submit(work) for _ in range(min(self._threads, len(chunks)))]

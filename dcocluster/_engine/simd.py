@@ -135,13 +135,15 @@ def splat(_: Any, scalar: Any, like: Any) -> Any:
 
 
 @_operation
-def fma(_: Any, scalar: Any, vector: Any, addend: Any) -> Any:
-    """scalar * vector + addend."""
+def fma(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
+    """factor * vector + addend, where `factor` is a vector or a scalar."""
+    scalar = not isinstance(factor, _Vector)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, "fmuladd", _broadcast(builder, args[0], args[1].type), *args[1:])
+        left = _broadcast(builder, args[0], args[1].type) if scalar else args[0]
+        return _call(builder, "fmuladd", left, *args[1:])
 
-    return vector(vector.dtype, vector, vector), emit
+    return vector(vector.dtype if scalar else vector, vector, vector), emit
 
 
 @_operation

@@ -1,0 +1,132 @@
+"""Passes that describe a table's columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._engine import kernels
+from dcocluster._engine.jobs import Job
+from dcocluster._engine.sweep import fixed_point_scale
+from dcocluster._engine.views import Chunk
+from dcocluster._tables.matrices import entries, map_entries
+from dcocluster._types import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Per column: the least and greatest observed value, and counts of cells of three kinds."""
+
+    least: Array
+    greatest: Array
+    nonzero: Array
+    missing: Array
+    fractional: Array
+    n_rows: int
+    n_nonzero_rows: int
+    n_observed_rows: int
+    total: float
+    sparse: bool
+
+    @property
+    def zeros(self) -> Array:
+        zeros: Array = self.n_rows - self.nonzero - self.missing
+        return zeros
+
+
+@dataclass(eq=False)
+class _Tally:
+    stats: Array
+    rows: Array
+    total: Fraction
+    sparse: bool
+
+
+class ProfileColumns(Job[_Tally, Profile]):
+    """Describe a table before any model is chosen. `total` adds up its positive values."""
+
+    def add(self, chunk: Chunk, partial: _Tally | None) -> _Tally:
+        matrix = chunk.matrix
+        n_rows, n_columns = matrix.shape
+        sparse = scipy.sparse.issparse(matrix)
+        if partial is None:
+            stats = np.tile([np.inf, -np.inf, 0, 0, 0], (n_columns, 1))
+            partial = _Tally(stats, np.zeros(3, np.int64), Fraction(), sparse)
+        values, columns = entries(matrix)
+        values = values.astype(np.float64).ravel()
+        kernels.profile(np.array(columns, np.uint32).ravel(), values, partial.stats)
+        nonzero = np.diff(matrix.indptr) if sparse else np.count_nonzero(matrix, axis=1)
+        missing = np.zeros(n_rows)
+        with np.errstate(all="ignore"):
+            total = values.sum()
+            if not np.isfinite(total) or values.min(initial=0) < 0:
+                missing = map_entries(matrix, lambda values, _: np.isnan(values)).sum(axis=1)
+                total = min(values.sum(where=values > 0), 1e300)
+        partial.rows += n_rows, np.sum(nonzero > missing), np.sum(missing < n_columns)
+        partial.total += Fraction(total)
+        return partial
+
+    def merge(self, left: _Tally, right: _Tally) -> _Tally:
+        np.minimum(left.stats[:, 0], right.stats[:, 0], out=left.stats[:, 0])
+        np.maximum(left.stats[:, 1], right.stats[:, 1], out=left.stats[:, 1])
+        left.stats[:, 2:] += right.stats[:, 2:]
+        sparse = left.sparse or right.sparse
+        return _Tally(left.stats, left.rows + right.rows, left.total + right.total, sparse)
+
+    def finish(self, partial: _Tally) -> Profile:
+        least, greatest, nonzero, missing, fractional = partial.stats.T.copy()
+        n_rows, n_nonzero_rows, n_observed_rows = partial.rows.tolist()
+        has_zeros = nonzero + missing < n_rows
+        least[has_zeros] = np.minimum(least[has_zeros], 0)
+        greatest[has_zeros] = np.maximum(greatest[has_zeros], 0)
+        columns = least, greatest, nonzero, missing, fractional
+        rows = n_rows, n_nonzero_rows, n_observed_rows
+        return Profile(*columns, *rows, float(partial.total), partial.sparse)
+
+
+def as_terms(matrix: Matrix) -> list[Matrix]:
+    """For the plain column sums."""
+    return [matrix]
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnTotals(Job[Array, Array]):
+    """The column sums of each matrix that `terms` makes of a chunk. None may exceed `bound`."""
+
+    terms: Callable[[Matrix], list[Matrix]]
+    bound: float
+
+    def add(self, chunk: Chunk, partial: Array | None) -> Array:
+        ones = np.ones(chunk.matrix.shape[0])
+        sums = np.array([ones @ term for term in self.terms(chunk.matrix)])
+        fixed: Array = np.rint(sums * fixed_point_scale(self.bound)).astype(np.int64)
+        return fixed if partial is None else self.merge(partial, fixed)
+
+    def merge(self, left: Array, right: Array) -> Array:
+        left += right
+        return left
+
+    def finish(self, partial: Array) -> Array:
+        return partial / fixed_point_scale(self.bound)
+
+
+@dataclass(frozen=True, eq=False)
+class DistinctValues(Job[list[Array], list[Array]]):
+    """The non-zero values of each of `columns`, sorted. At most `limit` are kept for each."""
+
+    columns: Array
+    limit: int
+
+    def add(self, chunk: Chunk, partial: list[Array] | None) -> list[Array]:
+        by_column = scipy.sparse.csc_array(chunk.matrix[:, self.columns].astype(np.float64))
+        parts = np.split(by_column.data, by_column.indptr[1:-1])
+        found = [part[~np.isnan(part)] for part in parts]
+        return self.merge(partial or [np.empty(0)] * len(found), found)
+
+    def merge(self, left: list[Array], right: list[Array]) -> list[Array]:
+        return [np.union1d(a, b)[: self.limit] for a, b in zip(left, right, strict=True)]
+
+    def finish(self, partial: list[Array]) -> list[Array]:
+        return partial

@@ -1,0 +1,192 @@
+"""The pass that every method shares: score the rows, assign them, and sum them by cluster."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._engine import kernels
+from dcocluster._engine.jobs import Job
+from dcocluster._engine.kernels import HARD, LINEAR, SOFT, padded
+from dcocluster._engine.views import Chunk
+from dcocluster._types import Array, Matrix
+
+__all__ = ["HARD", "LINEAR", "SOFT"]
+
+# Sums over few values are merged as Python integers, in units of this.
+_SCALAR_UNIT = 2.0**-40
+_CACHE_LINE = 64
+
+
+def aligned(n_rows: int, n_clusters: int, dtype: Any) -> Array:
+    """An uninitialised array for the kernels: padded, with rows that start on cache lines."""
+    width = padded(n_clusters)
+    size = n_rows * width * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    return buffer[start : start + size].view(dtype).reshape(n_rows, width)
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """Memberships (padded) and best clusters of some rows, with the totals of `kernels.assign`."""
+
+    memberships: Array
+    labels: Array
+    sizes: Array
+    evidence: float
+    entropy: float
+
+
+def assign(scores: Array, offset: Array, mode: int) -> Assignment:
+    """Assign rows by `scores + offset`. `scores` is padded with finite values, and overwritten."""
+    full_offset = np.full(scores.shape[1], 0 if mode == LINEAR else -np.inf, scores.dtype)
+    full_offset[: len(offset)] = offset
+    labels, sizes = np.empty(len(scores), np.int32), np.zeros(scores.shape[1])
+    evidence, entropy = kernels.assign(scores, full_offset, mode, labels, sizes)
+    return Assignment(scores, labels, sizes[: len(offset)], evidence, entropy)
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Row scores `X @ weights + offset`, or `X @ weights[lookup] + offset` for hard columns."""
+
+    weights: Array
+    offset: Array
+    lookup: Array | None = None
+    _padded: dict[Any, Array] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scores, (self.weights, self.offset, self.lookup)
+
+    def tempered(self, factor: float) -> "Scores":
+        return Scores(self.weights * factor, self.offset * factor, self.lookup)
+
+    def assign(self, matrix: Matrix, mode: int) -> Assignment:
+        """Score and assign the rows of `matrix`."""
+        weights = self._padded_weights(matrix.dtype)
+        scores = aligned(matrix.shape[0], len(self.offset), matrix.dtype)
+        if scipy.sparse.issparse(matrix):
+            kernels.multiply(*_csr_arrays(matrix), self.lookup, weights, scores)
+        else:
+            np.matmul(matrix, weights if self.lookup is None else weights[self.lookup], out=scores)
+        return assign(scores, self.offset, mode)
+
+    def _padded_weights(self, dtype: Any) -> Array:
+        if dtype not in self._padded:
+            n_rows, n_clusters = self.weights.shape
+            weights = aligned(n_rows, n_clusters, dtype)
+            weights[:, :n_clusters], weights[:, n_clusters:] = self.weights, 0
+            self._padded.setdefault(dtype, weights)
+        return self._padded[dtype]
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Given clusters of the sorted table positions `rows`, in the place of scores."""
+
+    rows: Array
+    labels: Array
+    n_clusters: int
+
+    def assign(self, chunk: Chunk) -> Assignment:
+        labels = self.labels[np.searchsorted(self.rows, chunk.rows)]
+        scores = aligned(len(labels), self.n_clusters, chunk.matrix.dtype)
+        scores[:] = 0
+        scores[np.arange(len(labels)), labels] = 1
+        return assign(scores, np.zeros(self.n_clusters), HARD)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """What a pass returns. With memberships S: `columns` is S.T @ X and `sizes` is S.sum(0).
+
+    `counts` is the number of rows whose best cluster each is. `evidence` is the rows' part of the
+    criterion.
+    """
+
+    columns: Array
+    sizes: Array
+    counts: Array
+    evidence: float
+
+
+@dataclass(eq=False)
+class _FixedSums:
+    """Integers, so that sums do not depend on the order in which chunks are merged."""
+
+    columns: Array
+    scalars: Array
+    dtype: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Job[_FixedSums, Sums]):
+    """Assign every row by `rule`, and sum. No sum may exceed `bound` in size."""
+
+    rule: Scores | Labels
+    bound: float
+    mode: int = HARD
+
+    @property
+    def name(self) -> str:
+        return {SOFT: "soft-pass", HARD: "hard-pass", LINEAR: "svd-pass"}[self.mode]
+
+    def add(self, chunk: Chunk, partial: _FixedSums | None) -> _FixedSums:
+        matrix = chunk.matrix
+        if isinstance(self.rule, Labels):
+            rows = self.rule.assign(chunk)
+        else:
+            rows = self.rule.assign(matrix, self.mode)
+        n_clusters = len(rows.sizes)
+        if partial is None:
+            columns = np.zeros((n_clusters, matrix.shape[1]), np.int64)
+            partial = _FixedSums(columns, np.zeros(2 * n_clusters + 1, object), matrix.dtype)
+        _add_columns(matrix, rows.memberships, fixed_point_scale(self.bound), partial.columns)
+        counts = np.bincount(rows.labels, minlength=n_clusters)
+        scalars = [*rows.sizes.tolist(), *counts.tolist(), rows.evidence]
+        partial.scalars += np.array([round(value / _SCALAR_UNIT) for value in scalars], object)
+        return partial
+
+    def merge(self, left: _FixedSums, right: _FixedSums) -> _FixedSums:
+        left.columns += right.columns
+        left.scalars += right.scalars
+        return left
+
+    def finish(self, partial: _FixedSums) -> Sums:
+        columns = partial.columns.astype(partial.dtype)
+        columns *= 1 / fixed_point_scale(self.bound)
+        scalars = partial.scalars.astype(float) * _SCALAR_UNIT
+        sizes, counts = np.split(scalars[:-1], 2)
+        return Sums(columns, sizes, counts.astype(np.int64), float(scalars[-1]))
+
+
+def fixed_point_scale(bound: float) -> float:
+    """The power of two that takes sums up to `bound` into int64, with room for rounding."""
+    return math.ldexp(1.0, 61 - math.frexp(bound)[1])
+
+
+def _add_columns(matrix: Matrix, memberships: Array, scale: float, total: Array) -> None:
+    if not scipy.sparse.issparse(matrix):
+        kernels.add_rounded(matrix.T @ memberships, scale, total)
+        return
+    arrays = _csr_arrays(matrix)
+    # One scalar sweep per cluster costs about as much as a vector sweep over 16 clusters.
+    if kernels.spread(arrays[0], memberships) <= 1 + memberships.shape[1] / 16:
+        kernels.sum_by_cluster(*arrays, memberships, scale, total)
+    else:
+        sums = aligned(matrix.shape[1], len(total), matrix.dtype)
+        sums[:] = 0
+        kernels.sum_by_row(*arrays, memberships, sums)
+        kernels.add_rounded(sums, scale, total)
+
+
+def _csr_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """The arrays of a chunk, always with the same types, so that each kernel compiles once."""
+    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    arrays = matrix.indptr.astype(np.int64), indices, np.ascontiguousarray(matrix.data).view()
+    for array in arrays:
+        array.flags.writeable = False
+    return arrays

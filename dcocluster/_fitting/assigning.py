@@ -1,0 +1,137 @@
+"""Place the rows of a table, old or new, in the clusters of a fitted model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._engine.engine import Engine
+from dcocluster._engine.jobs import Collect
+from dcocluster._engine.sweep import Scores
+from dcocluster._engine.views import Chunk, View
+from dcocluster._errors import InputError
+from dcocluster._fitting.encoding import Encoder
+from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitting.kinds import list_names
+from dcocluster._fitting.method import Method
+from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.survey import Survey
+from dcocluster._tables.table import Columns, Table
+from dcocluster._types import Array
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Every row of a chunk. An empty one has cluster -1, and the proportions as probabilities."""
+
+    chunk: Chunk
+    labels: Array
+    probabilities: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The rows of `table`, encoded in `view`, ready to be scored by `fitted`."""
+
+    engine: Engine
+    table: Table
+    view: View
+    method: Method
+    fitted: Fitted
+
+    @staticmethod
+    def of_fit(problem: Problem, fitted: Fitted) -> "Placement":
+        """The training rows, which the workers already hold."""
+        table = problem.survey.table
+        return Placement(problem.engine, table, problem.rows.view, problem.method, fitted)
+
+    @staticmethod
+    def of_table(table: Table, engine: Engine, fitted: Fitted) -> "Placement":
+        """New rows. Columns are matched by name where both sides have names."""
+        survey, encoding = Survey.of(table, engine), fitted.method.encoding
+        positions = match_columns(encoding.columns, table)
+        groups = []
+        for group in encoding.groups:
+            own = positions[group.columns]
+            present = own[own >= 0]
+            mixed = fitted.method.options.model == "mixed"
+            if group.levels is None and len(present):
+                survey.check(
+                    group.kind, present, mixed=mixed, binarized=encoding.binarize is not None
+                )
+            lacking = len(present) < len(own) and group.kind != "poisson"
+            if lacking:
+                names = list_names(encoding.columns, group.columns[own < 0])
+                _log.warn(f"{table.name} lacks the columns {names}. They count as missing.")
+            masked = lacking or group.levels is not None or survey.profile.missing[present].any()
+            groups.append(replace(group, masked=bool(masked)))
+        encoding = replace(encoding, groups=tuple(groups))
+        view = survey.view.derive(Encoder(encoding, table.columns, survey.profile, positions))
+        return Placement(engine, table, view, replace(fitted.method, encoding=encoding), fitted)
+
+    def map(self, function: Callable[[Placed], Result]) -> list[Result]:
+        """One pass, in which the workers call the picklable `function` on each chunk."""
+        model = self.fitted.model
+        proportions = np.exp(self.method.log_proportions(model.row_sizes))
+        place = _PlaceRows(self.method.scores(model), self.method.mode, proportions, function)
+        return self.engine.run(self.view, Collect(place))
+
+    def labels(self) -> Array:
+        return np.concatenate(self.map(_labels))
+
+    def probabilities(self) -> Array:
+        return np.concatenate(self.map(_probabilities))
+
+
+def match_columns(known: Columns, table: Table) -> Array:
+    """The position in `table` of each of the `known` columns, or -1."""
+    names = table.columns.names
+    if known.names is None or names is None or np.array_equal(known.names, names):
+        if table.columns.count != known.count:
+            raise InputError(
+                f"{table.name} has {table.columns.count} columns, but the model was fitted on "
+                f"{known.count}. Give it the same columns, or names by which to match them."
+            )
+        return np.arange(known.count)
+    position = {name: at for at, name in enumerate(names)}
+    if len(position) < len(names) or len(set(known.names)) < known.count:
+        raise InputError(
+            f"Column names repeat, so those of {table.name} cannot be matched to the model's. "
+            "Give it the same columns in the same order."
+        )
+    positions = np.array([position.get(name, -1) for name in known.names])
+    if positions.max() < 0:
+        raise InputError(
+            f"{table.name} has none of the model's columns "
+            f"({list_names(known, np.arange(known.count), 3)}). Check that it is the right file."
+        )
+    return positions
+
+
+@dataclass(frozen=True, eq=False)
+class _PlaceRows:
+    scores: Scores
+    mode: int
+    proportions: Array
+    then: Callable[[Placed], Result]
+
+    def __call__(self, chunk: Chunk) -> Result:
+        assigned, at = self.scores.assign(chunk.matrix, self.mode), chunk.rows - chunk.start
+        labels = np.full(chunk.stop - chunk.start, -1)
+        probabilities = np.tile(self.proportions / self.proportions.sum(), (len(labels), 1))
+        labels[at] = assigned.labels
+        probabilities[at] = assigned.memberships[:, : len(self.proportions)]
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        return self.then(Placed(chunk, labels, probabilities))
+
+
+def _labels(placed: Placed) -> Array:
+    return placed.labels
+
+
+def _probabilities(placed: Placed) -> Array:
+    return placed.probabilities

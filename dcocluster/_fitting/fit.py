@@ -1,0 +1,64 @@
+"""A whole fit, from a table to numbered clusters."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitting.loop import Effort, Point, Run
+from dcocluster._fitting.options import SearchOptions
+from dcocluster._fitting.problem import ColumnClusters, Problem
+from dcocluster._fitting.search import compete, converge, default_starts, onto_all_rows
+from dcocluster._fitting.starts import Starts
+
+
+def fit(
+    problem: Problem,
+    n_row_clusters: int,
+    n_col_clusters: ColumnClusters,
+    search: SearchOptions,
+    *,
+    start: Point | None = None,
+    observe: Callable[[Run], None] | None = None,
+) -> Fitted:
+    """Fit from competing starts, or from `start`. `observe` sees each iteration on all rows."""
+    shape, effort = (
+        problem.shape(n_row_clusters, n_col_clusters),
+        Effort(search.max_iter, search.tol),
+    )
+    for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
+    starts = cache(lambda: Starts.of(problem, shape, for_embeddings))
+    if start is None:
+        n_starts = search.n_init or default_starts(problem, shape)
+        start = onto_all_rows(problem, compete(starts(), shape, n_starts, effort, for_starts))
+
+    def report(run: Run) -> None:
+        _log.progress(f"Iteration {len(run.history)}: criterion {run.criterion:,.1f}")
+        if observe:
+            observe(run)
+
+    free = n_col_clusters is None and not problem.method.options.diagonal
+    steps = converge(
+        problem, starts, start, effort, search.seed, drop_empty_columns=free, observe=report
+    )
+    (run,) = problem.run([steps], shape)
+    warn_if_unfinished(run, effort)
+    return Fitted.of(problem.method, run, problem.survey.table.settings)
+
+
+def warn_if_unfinished(run: Run, effort: Effort) -> None:
+    """Say why a run has empty clusters, or stopped before it converged."""
+    if run.n_empty_rows or run.n_empty_columns:
+        _log.warn(
+            f"{run.n_empty_rows} row and {run.n_empty_columns} column clusters stay empty: "
+            "the table does not support this many. Ask for fewer."
+        )
+    elif not run.converged and len(run.history) >= effort.max_iter:
+        _log.warn(f"Not converged after {effort.max_iter} iterations. Allow more with max_iter.")
+    elif not run.converged:
+        _log.warn(
+            "Stopped early, because a cluster would have emptied: "
+            "the table seems to have fewer clusters than were asked for."
+        )

@@ -1,0 +1,83 @@
+"""The outcome of a fit: enough to describe the clusters and to place new rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dcocluster._engine.sweep import Sums
+from dcocluster._fitting.loop import Run
+from dcocluster._fitting.method import GroupFit, Method, Model
+from dcocluster._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model, and the sums of the training rows under it.
+
+    `column_numbers` gives, for each group, the number that users see for each of its column
+    clusters. `settings` are those with which the table was read.
+    """
+
+    method: Method
+    model: Model
+    sums: Sums
+    column_numbers: tuple[Array, ...]
+    history: tuple[float, ...]
+    converged: bool
+    settings: Mapping[str, Any]
+
+    @staticmethod
+    def of(method: Method, run: Run, settings: Mapping[str, Any]) -> "Fitted":
+        """Number the clusters of `run` from the largest down."""
+        order = np.argsort(-run.sums.counts, kind="stable")
+        sums = run.sums
+        sums = Sums(sums.columns[order], sums.sizes[order], sums.counts[order], sums.evidence)
+        groups = tuple(_reordered(fit, order, method.options.diagonal) for fit in run.model.groups)
+        counts = [fit.partition.counts for fit in groups]
+        numbers = np.argsort(np.argsort(-np.concatenate(counts), kind="stable"))
+        if method.options.diagonal:
+            numbers = np.arange(len(order))
+        by_group = tuple(np.split(numbers, np.cumsum([*map(len, counts)])[:-1]))
+        model = Model(run.model.row_sizes[order], groups)
+        return Fitted(method, model, sums, by_group, run.history, run.converged, settings)
+
+    @property
+    def criterion(self) -> float:
+        return self.history[-1]
+
+    @property
+    def n_row_clusters(self) -> int:
+        return len(self.model.row_sizes)
+
+    @property
+    def n_col_clusters(self) -> int:
+        return sum(map(len, self.column_numbers))
+
+    def column_clusters(self) -> tuple[Array, Array]:
+        """Each column's cluster and its probability: -1 and 0 for a column that was left out."""
+        encoding = self.method.encoding
+        labels, probabilities = (
+            np.full(encoding.columns.count, -1),
+            np.zeros(encoding.columns.count),
+        )
+        parts = zip(encoding.groups, self.model.groups, self.column_numbers, strict=True)
+        for group, fit, numbers in parts:
+            labels[group.columns] = numbers[fit.partition.labels]
+            probabilities[group.columns] = fit.partition.memberships.max(axis=1)
+        return labels, probabilities
+
+
+def _reordered(fit: GroupFit, order: Array, paired: bool) -> GroupFit:
+    """Row clusters in `order`, and the column clusters too if they are `paired` with them."""
+    values, partition = fit.blocks.values[order], fit.partition
+    if paired:
+        values = values[:, order]
+        partition = replace(
+            partition,
+            memberships=partition.memberships[:, order],
+            labels=np.argsort(order)[partition.labels],
+            sizes=partition.sizes[order],
+        )
+    return GroupFit(partition, replace(fit.blocks, values=values))

@@ -1,0 +1,148 @@
+"""A model's state, and the central step that improves it from the sums of one pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcocluster._engine.sweep import HARD, SOFT, Scores, Sums, aligned, assign
+from dcocluster._fitting.encoding import Encoding, Group
+from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition
+from dcocluster._models.options import ModelOptions
+from dcocluster._types import Array
+
+_LEAST_PROPORTION = 1e-30
+_MAX_COLUMN_STEPS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class GroupFit:
+    """The column clusters and block parameters of one group of columns."""
+
+    partition: Partition
+    blocks: Blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All the central state of a fit. Row memberships follow from it, so they are never kept."""
+
+    row_sizes: Array
+    groups: tuple[GroupFit, ...]
+
+    @property
+    def shape(self) -> "Shape":
+        return Shape(len(self.row_sizes), tuple(len(fit.partition.sizes) for fit in self.groups))
+
+
+@dataclass(frozen=True, order=True)
+class Shape:
+    """The number of row clusters, and of column clusters in each group."""
+
+    rows: int
+    columns: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """An algorithm, given by resolved `options`, on the features of `encoding`."""
+
+    options: ModelOptions
+    encoding: Encoding
+
+    @property
+    def mode(self) -> int:
+        return SOFT if self.options.soft_rows else HARD
+
+    def scores(self, model: Model) -> Scores:
+        """The row scores for the next pass."""
+        tables, lookups, offset = [], [], self.log_proportions(model.row_sizes)
+        look_up = all(fit.partition.hard for fit in model.groups)
+        for group, fit in zip(self.encoding.groups, model.groups, strict=True):
+            weights = group.family.row_weights(fit.blocks, fit.partition, group.masked)
+            offset = offset + weights.offset
+            for table in weights.by_block:
+                tables.append(table.T if look_up else fit.partition.spread(table))
+                lookups.append(fit.partition.labels)
+            tables += weights.by_column
+            lookups += [np.arange(len(group.columns))] * len(weights.by_column)
+        stacked = tables[0] if len(tables) == 1 else np.concatenate(tables)
+        stacked = stacked.astype(self.encoding.dtype, copy=False)
+        if not look_up:
+            return Scores(stacked, offset)
+        starts = np.cumsum([0, *map(len, tables[:-1])])
+        lookup = np.concatenate([at + start for at, start in zip(lookups, starts, strict=True)])
+        return Scores(stacked, offset, lookup.astype(np.uint32))
+
+    def criterion(self, model: Model, sums: Sums) -> float:
+        """The criterion of `model` together with the row memberships behind `sums`."""
+        value = sums.evidence
+        for group, fit in zip(self.encoding.groups, model.groups, strict=True):
+            sizes = fit.partition.sizes
+            value += sizes @ self._column_log_proportions(sizes) + fit.partition.entropy
+            value += group.family.constant(fit.blocks)
+        return float(value)
+
+    def estimate(
+        self, sums: Sums, partitions: Sequence[Partition], previous: Model | None = None
+    ) -> Model:
+        """The best parameters for these memberships."""
+        groups = []
+        parts = zip(self.encoding.groups, self.encoding.split(sums), partitions, strict=True)
+        for at, (group, part, partition) in enumerate(parts):
+            blocks = previous.groups[at].blocks if previous else None
+            groups.append(GroupFit(partition, group.family.estimate(part, partition, blocks)))
+        return Model(sums.sizes, tuple(groups))
+
+    def update(self, model: Model, sums: Sums, *, move_columns: bool = True) -> Model:
+        """One central step: parameters, then column memberships and parameters again."""
+        model = self.estimate(sums, [fit.partition for fit in model.groups], model)
+        if not move_columns:
+            return model
+        parts = zip(self.encoding.groups, self.encoding.split(sums), model.groups, strict=True)
+        return Model(sums.sizes, tuple(self._move_columns(*part) for part in parts))
+
+    def log_proportions(self, sizes: Array) -> Array:
+        if self.options.algorithm == "croki2":
+            return np.zeros(len(sizes))
+        shares = np.ones(len(sizes)) if self.options.proportions == "equal" else sizes
+        logs: Array = np.log(np.maximum(shares / shares.sum(), _LEAST_PROPORTION))
+        return logs
+
+    def _column_log_proportions(self, sizes: Array) -> Array:
+        if self.options.columns_are_parameters:
+            return np.zeros(len(sizes))
+        return self.log_proportions(sizes)
+
+    def _move_columns(self, group: Group, sums: ColumnSums, fit: GroupFit) -> GroupFit:
+        until_stable = self.options.rows_settle_first or self.options.columns_are_parameters
+        for _ in range(_MAX_COLUMN_STEPS if until_stable else 1):
+            old = fit.partition
+            new = self._assign_columns(group.family.column_scores(sums, fit.blocks), old)
+            fit = GroupFit(new, group.family.estimate(sums, new, fit.blocks))
+            if np.array_equal(new.labels, old.labels):
+                break
+        return fit
+
+    def _assign_columns(self, scores: ColumnScores, old: Partition) -> Partition:
+        n_clusters, dtype = len(old.sizes), self.encoding.dtype
+        buffer = aligned(len(old.labels), n_clusters, dtype)
+        if scores.weights is None:
+            buffer[:, :n_clusters], buffer[:, n_clusters:] = scores.features, 0
+        else:
+            weights = np.zeros((len(scores.weights), buffer.shape[1]), dtype)
+            weights[:, :n_clusters] = scores.weights
+            np.matmul(scores.features, weights, out=buffer)
+        soft = self.options.soft_columns
+        offset = scores.offset + self._column_log_proportions(old.sizes)
+        new = assign(buffer, offset, SOFT if soft else HARD)
+        if not soft and not new.sizes.all():
+            return Partition.of_labels(_keep_filled(new.labels, old.labels), n_clusters, dtype)
+        return Partition(buffer[:, :n_clusters], new.labels, new.sizes, new.entropy, not soft)
+
+
+def _keep_filled(new: Array, old: Array) -> Array:
+    """Hold one column back in each cluster that would empty. The criterion still cannot fall."""
+    while len(emptied := np.setdiff1d(old, new)):
+        new[np.argmax(old == emptied[0])] = emptied[0]
+    return new

@@ -1,0 +1,174 @@
+"""Check a table against a model, and work out its encoding."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._engine.profile import ColumnTotals, DistinctValues, as_terms
+from dcocluster._errors import InputError
+from dcocluster._fitting.encoding import Encoder, Encoding, Group
+from dcocluster._fitting.kinds import column_kinds
+from dcocluster._fitting.survey import Survey
+from dcocluster._models.categorical import Categorical
+from dcocluster._models.gaussian import Gaussian
+from dcocluster._models.options import KINDS, ModelOptions
+from dcocluster._models.poisson import ChiSquared, DiagonalPoisson, Poisson
+from dcocluster._tables.matrices import ratio
+from dcocluster._tables.table import level_name
+from dcocluster._types import Array
+
+MAX_LEVELS = 1000
+# float32 halves the memory traffic. It is for large tables whose rows have modest totals.
+_SINGLE_MIN_ENTRIES, _SINGLE_MAX_ROW_TOTAL = 100_000, 10_000
+# Columns are taken to be in different units when their spreads or their means differ this much.
+_UNIT_SPREAD_RATIO, _UNIT_MEAN_GAP = 10, 100
+_VARIANCE_FLOOR = 1e-6
+
+
+def plan_encoding(survey: Survey, options: ModelOptions) -> Encoding:
+    """Group the usable columns by family. Empty ones are left out, and get cluster -1."""
+    profile, table = survey.profile, survey.table
+    mixed = options.model == "mixed"
+    if mixed:
+        kinds = column_kinds(survey, options.column_types)
+    else:
+        kinds = np.full(table.columns.count, options.model, dtype=object)
+    groups = []
+    for kind in KINDS:
+        if not len(columns := np.flatnonzero(kinds == kind)):
+            continue
+        survey.check(kind, columns, mixed=mixed, binarized=options.binarize is not None)
+        usable = profile.nonzero > 0 if kind == "poisson" else profile.missing < profile.n_rows
+        if len(columns := columns[usable[columns]]):
+            groups += _PLANNERS[kind](survey, columns, options)
+    if not groups or not profile.nonzero.any():
+        raise InputError(
+            f"{table.name} is all zero or missing, so there is nothing to cluster. "
+            "Check that the right file and columns were read."
+        )
+    single = (
+        options.model in ("poisson", "bernoulli")
+        and profile.nonzero.sum() >= _SINGLE_MIN_ENTRIES
+        and profile.total <= _SINGLE_MAX_ROW_TOTAL * profile.n_nonzero_rows
+    )
+    dtype = np.dtype(np.float32 if single else np.float64)
+    return Encoding(table.columns, tuple(groups), dtype, options.binarize)
+
+
+def _group(
+    kind: str, survey: Survey, columns: Array, family: Poisson | Categorical | Gaussian
+) -> Group:
+    return Group(kind, columns, family, masked=bool(survey.profile.missing[columns].any()))
+
+
+def _plan_poisson(survey: Survey, columns: Array, options: ModelOptions) -> list[Group]:
+    profile = survey.profile
+    total = profile.total
+    if options.model == "mixed":
+        group = _group("poisson", survey, columns, Poisson(1.0, 0.0))
+        bound = profile.n_rows * profile.greatest[columns].sum()
+        total = float(_feature_totals(survey, group, bound)[: len(columns)].sum())
+    # Weights far under 1, such as tf-idf, would count as almost no evidence.
+    scale = max(1.0, float(profile.nonzero[columns].sum()) / total)
+    if scale > 1:
+        _log.note(f"The weights are small: multiplied by {scale:.3g}, so that they average 1.")
+    family = ChiSquared if options.algorithm == "croki2" else Poisson
+    family = DiagonalPoisson if options.diagonal else family
+    return [_group("poisson", survey, columns, family(scale, total * scale))]
+
+
+def _plan_bernoulli(survey: Survey, columns: Array, options: ModelOptions) -> list[Group]:
+    group = _group("bernoulli", survey, columns, Categorical(2))
+    named = survey.table.columns.levels
+    if not np.isin(columns, list(named)).any():
+        return [group]
+    if options.binarize is not None:
+        raise InputError(f"{survey.table.name} has text columns, which binarize cannot take.")
+    levels = [_at_least_two(named.get(column, ("0", "1"))) for column in columns.tolist()]
+    return [replace(group, levels=np.array(levels, dtype=object))]
+
+
+def _plan_categorical(survey: Survey, columns: Array, options: ModelOptions) -> list[Group]:
+    """One group for each set of levels."""
+    source = survey.table.columns
+    levels = dict(source.levels)
+    if len(numeric := columns[~np.isin(columns, list(levels))]):
+        found = survey.engine.run(survey.view, DistinctValues(numeric, MAX_LEVELS + 1))
+        for column, values in zip(numeric.tolist(), found, strict=True):
+            zero = ("0",) if survey.profile.zeros[column] else ()
+            levels[column] = zero + tuple(level_name(value) for value in values)
+    members = defaultdict(list)
+    for column in columns.tolist():
+        if len(levels[column]) > MAX_LEVELS:
+            raise InputError(
+                f"{survey.table.name}: column {source.name(column)!r} has over {MAX_LEVELS:,} "
+                "levels. If it names the rows, make it the id column; if it is a measurement, "
+                "model it as gaussian; otherwise remove it."
+            )
+        members[frozenset(levels[column])].append(column)
+    groups = []
+    for sharing in members.values():
+        names = np.array(_at_least_two(levels[sharing[0]]), dtype=object)
+        group = _group("categorical", survey, np.array(sharing), Categorical(len(names)))
+        groups.append(replace(group, levels=np.tile(names, (len(sharing), 1))))
+    return groups
+
+
+def _at_least_two(levels: tuple[str, ...]) -> tuple[str, ...]:
+    return levels if len(levels) > 1 else (*levels, "(other)")
+
+
+def _plan_gaussian(survey: Survey, columns: Array, options: ModelOptions) -> list[Group]:
+    profile = survey.profile
+    least, greatest = profile.least[columns], profile.greatest[columns]
+    shift = np.where(profile.zeros[columns] > 0, 0, (least + greatest) / 2)
+    span = np.maximum(greatest - shift, shift - least)
+    span[span == 0] = 1
+    family = Gaussian(shift, span, span, shift, str(options.variances), floor=0.0)
+    group = _group("gaussian", survey, columns, family)
+
+    totals = _feature_totals(survey, group, profile.n_rows).reshape(-1, len(columns))
+    first, second = totals[:2] / (profile.n_rows - profile.missing[columns])
+    varies = greatest > least
+    spreads = varies * span * np.sqrt(np.maximum(second - first**2, 0))
+    standardize = options.standardize
+    if standardize is None:
+        standardize = _units_differ(shift + span * first, spreads)
+        if standardize:
+            _log.note("The continuous columns seem to be in different units: standardised.")
+    if standardize:
+        slope = ratio(span, spreads, 1.0)
+        family = replace(family, slope=slope, intercept=-slope * first, floor=_VARIANCE_FLOOR)
+    else:
+        smallest = spreads[spreads > 0].min() if spreads.any() else 1.0
+        # A constant column has no scale of its own.
+        slope = np.where(varies, span, smallest)
+        family = replace(family, slope=slope, floor=_VARIANCE_FLOOR * float(smallest) ** 2)
+        family = replace(family, span=slope)
+    return [replace(group, family=family)]
+
+
+def _units_differ(means: Array, spreads: Array) -> bool:
+    means, spreads = means[spreads > 0], spreads[spreads > 0]
+    return len(spreads) > 1 and bool(
+        spreads.max() > _UNIT_SPREAD_RATIO * spreads.min()
+        or np.ptp(means) > _UNIT_MEAN_GAP * spreads.max()
+    )
+
+
+def _feature_totals(survey: Survey, group: Group, bound: float) -> Array:
+    encoding = Encoding(survey.table.columns, (group,), np.dtype(np.float64))
+    view = survey.view.derive(Encoder(encoding, survey.table.columns, survey.profile))
+    totals: Array = survey.engine.run(view, ColumnTotals(as_terms, bound))[0]
+    survey.engine.forget(view)
+    return totals
+
+
+_PLANNERS = {
+    "poisson": _plan_poisson,
+    "bernoulli": _plan_bernoulli,
+    "gaussian": _plan_gaussian,
+    "categorical": _plan_categorical,
+}

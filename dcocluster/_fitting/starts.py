@@ -1,0 +1,143 @@
+"""Informed starts. They decide the quality of a fit more than the algorithm does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._engine.sweep import SOFT, Labels
+from dcocluster._fitting import embedding, moves
+from dcocluster._fitting.embedding import Embedding
+from dcocluster._fitting.kmeans import filled, k_means, split_worst
+from dcocluster._fitting.loop import Effort, Point, Run, ascend
+from dcocluster._fitting.method import Model, Shape
+from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.steps import Steps
+from dcocluster._models.family import Partition
+from dcocluster._types import Array
+
+Start = Callable[[Shape, np.random.Generator], Steps[Model]]
+
+_SURPLUS = Effort(max_iter=5, tol=0.0, hurried=True)
+_TEMPERATURES = np.geomspace(0.15, 1, 10)[:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """Ways to a first model. They share `embeddings` of the sample, the main one first."""
+
+    problem: Problem
+    embeddings: Sequence[Embedding]
+
+    @staticmethod
+    def of(problem: Problem, largest: Shape, rng: np.random.Generator) -> "Starts":
+        """Embed the sample, on enough axes for any shape up to `largest`."""
+        _log.progress("Finding the leading factors")
+        encoding, sample = problem.method.encoding, problem.sample
+        text = [embedding.correspondence, embedding.latent_semantic]
+        kinds = text if encoding.counts_only else [embedding.principal]
+        sparse = sample.entries < sample.count * encoding.n_features / 5
+        if problem.method.options.model == "bernoulli" and sparse:
+            kinds = text + kinds
+        n_axes = _with_surplus(largest.rows)
+        computations = [
+            kind(encoding, sample, n_axes, generator)
+            for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
+        ]
+        embeddings = problem.run(computations, largest)
+        problem.engine.forget(*(each.view for each in embeddings))
+        return Starts(problem, embeddings)
+
+    def first(self, count: int) -> list[Start]:
+        """`count` starts: the kinds most likely to win come first, and then all come again."""
+        main, *others = self.embeddings
+        kinds: list[Start] = [
+            partial(self._merged_down, main),
+            *(partial(self._from_directions, each) for each in self.embeddings if each.radial),
+            *(partial(self._from_points, each) for each in self.embeddings if not each.radial),
+            self._annealed,
+            partial(self._from_points, main),
+            self._random,
+            *(partial(self._merged_down, each) for each in others),
+        ]
+        return [kinds[at % len(kinds)] for at in range(count)]
+
+    def from_run(self, run: Run, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
+        """The nearest model of `shape` with no empty cluster: `run` with splits or merges."""
+        method, sums = self.problem.method, run.sums
+        if shape.rows < len(sums.sizes) and not method.options.diagonal:
+            model = moves.merged(method, run, shape.rows)
+            run = yield from ascend(method, self.problem.sample, Point(model), Effort(1, 0.0))
+            sums = run.sums
+        elif shape.rows != len(sums.sizes) or run.n_empty_rows:
+            labels = yield from moves.labels_of(method, self.problem.sample, run.model)
+            points = self.embeddings[0].coordinates(shape.rows + 1)
+            if len(np.unique(labels)) > shape.rows:
+                labels = k_means(points, shape.rows, rng)
+            sums = yield from self._sums(split_worst(points, labels, shape.rows, rng), shape)
+        return moves.with_columns(method, sums, shape, rng, run.model)
+
+    def from_labels(self, labels: Array, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
+        """The model of given clusters of the sample's rows."""
+        sums = yield from self._sums(labels, shape)
+        return moves.with_columns(self.problem.method, sums, shape, rng)
+
+    def _sums(self, labels: Array, shape: Shape) -> Steps[moves.Sums]:
+        return moves.sums_of(
+            self.problem.sample, Labels(self.embeddings[0].rows, labels, shape.rows)
+        )
+
+    def _from_directions(
+        self, source: Embedding, shape: Shape, rng: np.random.Generator
+    ) -> Steps[Model]:
+        labels = k_means(source.coordinates(shape.rows + 1), shape.rows, rng)
+        return (yield from self.from_labels(labels, shape, rng))
+
+    def _from_points(
+        self, source: Embedding, shape: Shape, rng: np.random.Generator
+    ) -> Steps[Model]:
+        """K-means on only as many axes as the blocks can span. The others are noise."""
+        rank = min(shape.rows - 1, sum(shape.columns) - source.radial)
+        points = source.points[:, source.radial : source.radial + max(rank, 1)]
+        labels = k_means(points if points.size else source.points, shape.rows, rng)
+        return (yield from self.from_labels(labels, shape, rng))
+
+    def _merged_down(
+        self, source: Embedding, shape: Shape, rng: np.random.Generator
+    ) -> Steps[Model]:
+        """Fit more clusters than wanted, and merge them: a small topic then gets its own."""
+        method, sample = self.problem.method, self.problem.sample
+        if method.options.diagonal:
+            return (yield from self._from_directions(source, shape, rng))
+        larger = replace(shape, rows=min(_with_surplus(shape.rows), sample.count))
+        labels = k_means(source.coordinates(larger.rows), larger.rows, rng)
+        model = yield from self.from_labels(labels, larger, rng)
+        run = yield from ascend(method, sample, Point(model), _SURPLUS)
+        return moves.merged(method, run, shape.rows)
+
+    def _random(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
+        """Rows go to the nearest of a few drawn at random, and columns anywhere."""
+        method, points = self.problem.method, self.embeddings[0].coordinates(shape.rows + 1)
+        centres = points[rng.choice(len(points), shape.rows, replace=False)]
+        nearest = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+        sums = yield from self._sums(filled(nearest, shape.rows, rng), shape)
+        partitions = [
+            Partition.of_labels(rng.permutation(len(group.columns)) % m, m, method.encoding.dtype)
+            for group, m in zip(method.encoding.groups, shape.columns, strict=True)
+        ]
+        return method.estimate(sums, partitions)
+
+    def _annealed(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
+        """From random rows, with scores that are damped at first so that rows commit late."""
+        method, sample = self.problem.method, self.problem.sample
+        model = yield from self.from_labels(rng.permutation(sample.count) % shape.rows, shape, rng)
+        for factor in _TEMPERATURES:
+            sums = yield sample.sweep(method.scores(model).tempered(factor), SOFT)
+            model = method.update(model, sums)
+        return model
+
+
+def _with_surplus(n_clusters: int) -> int:
+    return n_clusters + max(2, n_clusters // 2)

@@ -1,0 +1,41 @@
+"""Computations that pause for passes, so that several of them can share each pass."""
+
+from collections.abc import Generator, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+from dcocluster._engine.engine import Engine
+from dcocluster._engine.jobs import Request
+
+Outcome = TypeVar("Outcome")
+
+# Yields the pass that it needs next, and is sent the result of that pass.
+Steps: TypeAlias = Generator[Request, Any, Outcome]
+
+
+def run_together(
+    engine: Engine, computations: Sequence[Steps[Outcome]], *, at_once: int, threaded: bool
+) -> list[Outcome]:
+    """Run the computations in lockstep, `at_once` at a time, and return what each returns.
+
+    Their central steps run on the client's threads if `threaded`: on small tables the threads
+    would only queue for the GIL.
+    """
+    waiting = list(enumerate(computations))[::-1]
+    replies: dict[int, Any] = {}
+    outcomes: dict[int, Outcome] = {}
+
+    def advance(at: int) -> Request | None:
+        try:
+            return computations[at].send(replies.pop(at))
+        except StopIteration as stop:
+            outcomes[at] = stop.value
+            return None
+
+    while waiting or replies:
+        while waiting and len(replies) < at_once:
+            replies[waiting.pop()[0]] = None
+        running = list(replies)
+        asked = engine.centrally(advance, running) if threaded else map(advance, running)
+        requests = {at: ask for at, ask in zip(running, asked, strict=True) if ask is not None}
+        replies.update(zip(requests, engine.run_batch(list(requests.values())), strict=True))
+    return [outcomes[at] for at in range(len(computations))]

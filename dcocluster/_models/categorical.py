@@ -1,0 +1,86 @@
+"""Categories: one probability for each level in each block. Two levels are the Bernoulli model.
+
+Level 0 has no plane, because its counts follow from the others. So zeros stay unstored.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._models.family import (
+    TINY,
+    Blocks,
+    ColumnScores,
+    ColumnSums,
+    Family,
+    Partition,
+    RowWeights,
+)
+from dcocluster._tables.matrices import ratio
+from dcocluster._types import Array, Matrix
+
+_MAX_DENSE_LEVELS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Categorical(Family):
+    """Values are codes from 0 to `n_levels` - 1, with at least two levels."""
+
+    n_levels: int
+
+    @property
+    def n_planes(self) -> int:  # type: ignore[override]
+        return self.n_levels - 1
+
+    def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
+        if self.n_levels == 2:
+            return values, missing
+        if not scipy.sparse.issparse(values) and self.n_levels <= _MAX_DENSE_LEVELS:
+            return np.hstack([values == level for level in range(1, self.n_levels)]), missing
+        cells = scipy.sparse.coo_array(values)
+        cells.eliminate_zeros()
+        n_rows, n_columns = values.shape
+        features = (cells.data.astype(np.int64) - 1) * n_columns + cells.col
+        indicators = np.ones(cells.nnz), (cells.row, features)
+        return scipy.sparse.csr_array(indicators, (n_rows, self.n_planes * n_columns)), missing
+
+    def estimate(self, sums: ColumnSums, columns: Partition, previous: Blocks | None) -> Blocks:
+        counts = np.moveaxis(columns.total(sums.planes), 0, -1)
+        cells = np.outer(sums.sizes, columns.sizes)
+        if sums.missing is not None:
+            cells -= columns.total(sums.missing)
+        rest = cells[..., None] - counts.sum(axis=-1, keepdims=True)
+        return self._probabilities(np.maximum(np.dstack([rest, counts]), 0), previous)
+
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+        base, contrasts = self._logs(blocks)
+        return RowWeights([*contrasts, -base] if masked else contrasts, [], base @ columns.sizes)
+
+    def column_scores(self, sums: ColumnSums, blocks: Blocks) -> ColumnScores:
+        base, weights = self._logs(blocks)
+        features = np.concatenate(sums.planes)
+        if sums.missing is not None:
+            features, weights = np.vstack([features, sums.missing]), [*weights, -base]
+        return ColumnScores(features.T, np.vstack(weights), sums.sizes @ base)
+
+    def profiles(self, sums: ColumnSums) -> tuple[Array, Array]:
+        observed = sums.observed
+        counts = np.maximum([observed - sums.planes.sum(axis=0), *sums.planes], 0)
+        frequencies = ratio(counts, observed, 1 / self.n_levels)
+        points = np.sqrt(frequencies * (sums.sizes / sums.sizes.sum())[:, None])
+        return np.concatenate(points).T, counts.sum(axis=1).min(axis=0) + 1
+
+    def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
+        return n_row_clusters * n_col_clusters * self.n_planes
+
+    def _probabilities(self, counts: Array, previous: Blocks | None) -> Blocks:
+        """Parameters from the (g, m, levels) counts."""
+        frequencies = ratio(counts, counts.sum(axis=-1, keepdims=True), 1 / self.n_levels)
+        floored = np.maximum(frequencies, TINY)
+        return Blocks(floored / floored.sum(axis=-1, keepdims=True))
+
+    def _logs(self, blocks: Blocks) -> tuple[Array, list[Array]]:
+        """The log-probability of level 0, and how much higher each other level's is."""
+        base, *others = np.moveaxis(np.log(blocks.values), -1, 0)
+        return base, [other - base for other in others]

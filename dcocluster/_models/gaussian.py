@@ -1,0 +1,108 @@
+"""Continuous values: a mean and a variance for each block.
+
+Squares are only taken of differences, so that a large mean costs no accuracy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._models.family import (
+    Blocks,
+    ColumnScores,
+    ColumnSums,
+    Family,
+    Partition,
+    RowWeights,
+)
+from dcocluster._tables.matrices import ratio, scale_columns, side_by_side
+from dcocluster._types import Array, Matrix
+
+# The axes of the (g, m) blocks over which one variance is shared.
+_POOLED_AXES = {"block": (), "row": (1,), "column": (0,), "common": (0, 1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian(Family):
+    """The planes are y = (x - shift) / span, which lies in [-1, 1], and y².
+
+    The model describes z = slope * y + intercept: x itself, or x standardised. These four are
+    (d,). `shift` is zero in a column that has zeros, so that they stay unstored. No variance
+    goes under `floor`.
+    """
+
+    shift: Array
+    span: Array
+    slope: Array
+    intercept: Array
+    variances: str
+    floor: float
+    n_planes = 2
+
+    def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
+        if self.shift.any():
+            shifts = self.shift[None, :]
+            if scipy.sparse.issparse(values):
+                ones = scipy.sparse.csr_array(np.ones((values.shape[0], 1)))
+                shifts = ones @ scipy.sparse.csr_array(shifts)
+            values = values - shifts
+            if missing is not None:
+                values = values + scale_columns(missing, self.shift)
+        scaled = scale_columns(values, 1 / self.span)
+        return side_by_side([scaled, scaled * scaled]), missing
+
+    def estimate(self, sums: ColumnSums, columns: Partition, previous: Blocks | None) -> Blocks:
+        observed, centres, within = self._moments(sums)
+        cells = columns.total(observed)
+        origin = centres.mean()
+        means = ratio(columns.total(observed * (centres - origin)), cells) + origin
+        squares = columns.total(within)
+        for k, mean in enumerate(means):
+            squares[k] += observed[k] @ (columns.memberships * (centres[k, :, None] - mean) ** 2)
+        axes = _POOLED_AXES[self.variances]
+        pooled = ratio(squares.sum(axes, keepdims=True), cells.sum(axes, keepdims=True))
+        variances = np.broadcast_to(np.maximum(pooled, self.floor), means.shape)
+        return Blocks(np.dstack([means, variances]))
+
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+        means, variances = np.moveaxis(blocks.values, -1, 0)
+        constant = -0.5 * columns.spread(np.log(2 * np.pi * variances))
+        linear = np.empty_like(constant)
+        for k, mean in enumerate(means):
+            gaps = mean - self.intercept[:, None]
+            pulls = columns.memberships * gaps / variances[k]
+            linear[:, k] = self.slope * pulls.sum(axis=1)
+            constant[:, k] -= 0.5 * (pulls * gaps).sum(axis=1)
+        quadratic = -0.5 * self.slope[:, None] ** 2 * columns.spread(1 / variances)
+        planes = [linear, quadratic, -constant] if masked else [linear, quadratic]
+        return RowWeights([], planes, constant.sum(axis=0))
+
+    def column_scores(self, sums: ColumnSums, blocks: Blocks) -> ColumnScores:
+        observed, centres, within = self._moments(sums)
+        means, variances = np.moveaxis(blocks.values, -1, 0)
+        deviance = observed.T @ np.log(2 * np.pi * variances) + within.T @ (1 / variances)
+        for k, mean in enumerate(means):
+            deviance += observed[k, :, None] * (centres[k, :, None] - mean) ** 2 / variances[k]
+        return ColumnScores(-0.5 * deviance, None, np.zeros(means.shape[1]))
+
+    def profiles(self, sums: ColumnSums) -> tuple[Array, Array]:
+        observed, centres, within = self._moments(sums)
+        weights = np.sqrt(sums.sizes / sums.sizes.sum())[:, None]
+        points = [centres - centres.mean()]
+        if self.variances in ("block", "column"):
+            points.append(np.sqrt(ratio(within, observed)))
+        return np.concatenate(weights * np.array(points)).T, np.ones(len(self.span))
+
+    def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
+        shape = np.delete([n_row_clusters, n_col_clusters], _POOLED_AXES[self.variances])
+        return n_row_clusters * n_col_clusters + int(shape.prod())
+
+    def _moments(self, sums: ColumnSums) -> tuple[Array, Array, Array]:
+        """For each row cluster and column: its cells, their mean z, and their squares around it."""
+        first, second = sums.planes
+        observed = sums.observed
+        # A cluster with next to no cells has a mean made of rounding errors.
+        mean = np.clip(ratio(first, observed), -1, 1)
+        within = self.slope**2 * np.maximum(second - mean * first, 0)
+        return observed, self.slope * mean + self.intercept, within

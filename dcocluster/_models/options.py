@@ -1,0 +1,111 @@
+"""The choice of a model and an algorithm."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+from dcocluster._errors import InputError
+from dcocluster._options import option
+
+Kind = Literal["poisson", "bernoulli", "gaussian", "categorical"]
+ModelName = Literal["poisson", "bernoulli", "gaussian", "categorical", "mixed"]
+AlgorithmName = Literal["vem", "cem", "gem", "cemcroki2", "croki2", "itcc", "croeuc", "gem-cem"]
+Proportions = Literal["free", "equal"]
+Variances = Literal["block", "row", "column", "common"]
+
+KINDS: tuple[str, ...] = get_args(Kind)
+
+# What each named method fixes.
+_NAMED: dict[str, dict[str, Any]] = {
+    "cemcroki2": {"model": "poisson"},
+    "croki2": {"model": "poisson", "proportions": "equal"},
+    "itcc": {"model": "poisson", "proportions": "equal"},
+    "gem": {"model": "gaussian"},
+    "gem-cem": {"model": "gaussian"},
+    "croeuc": {"model": "gaussian", "proportions": "equal", "variances": "common"},
+}
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Model"""
+
+    model: ModelName | None = option(None, "Distribution of the cells. Default: poisson.")
+    algorithm: AlgorithmName = option(
+        "vem", "vem, cem, or a named method, which also sets the model."
+    )
+    proportions: Proportions | None = option(None, "Cluster proportions. Default: free.")
+    variances: Variances | None = option(
+        None, "Gaussian: what each variance belongs to. Default: block."
+    )
+    diagonal: bool = option(False, "Poisson: pair each row cluster with its own column cluster.")
+    standardize: bool | None = option(
+        None, "Gaussian: standardise the columns. Default: if their units differ."
+    )
+    binarize: float | None = option(
+        None, "Bernoulli: take values above this as 1, and others as 0.", min=0
+    )
+    column_types: str | None = option(
+        None, "Mixed: override inferred types, as age=gaussian,zip=categorical.", metavar="TYPES"
+    )
+
+    def resolved(self) -> "ModelOptions":
+        """These options with every default filled in, or an error if they contradict."""
+        choices = {
+            "model": ModelName,
+            "algorithm": AlgorithmName,
+            "proportions": Proportions,
+            "variances": Variances,
+        }
+        for name, allowed in choices.items():
+            value = getattr(self, name)
+            if value not in get_args(allowed) and (value is not None or name == "algorithm"):
+                raise InputError(f"{name} is {value!r}. Use {', '.join(get_args(allowed))}.")
+        fixed = _NAMED.get(self.algorithm, {})
+        for name, value in fixed.items():
+            if getattr(self, name) not in (None, value):
+                raise InputError(
+                    f"The algorithm {self.algorithm} has {name} {value}, not "
+                    f"{getattr(self, name)}. Leave {name} out, or use vem or cem."
+                )
+        defaults = {"model": "poisson", "proportions": "free", "variances": "block", **fixed}
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        result = replace(self, **unset)
+        result._check_applicable()
+        return result
+
+    def _check_applicable(self) -> None:
+        continuous = ("gaussian", "mixed")
+        for name, given, models in [
+            ("diagonal", self.diagonal, ("poisson",)),
+            ("binarize", self.binarize is not None, ("bernoulli",)),
+            ("column types", self.column_types is not None, ("mixed",)),
+            ("variances", self.variances != "block", continuous),
+            ("standardize", self.standardize, continuous),
+        ]:
+            if given and self.model not in models:
+                raise InputError(
+                    f"The option {name} is for the {' or '.join(models)} model, not {self.model}. "
+                    "Leave it out, or change the model."
+                )
+        if self.diagonal and self.algorithm == "croki2":
+            raise InputError("croki2 has no diagonal form. Use vem or cem.")
+        if self.binarize is not None and not self.binarize >= 0:
+            raise InputError(f"binarize is {self.binarize}. Use a threshold of 0 or more.")
+
+    @property
+    def soft_rows(self) -> bool:
+        return self.algorithm in ("vem", "gem")
+
+    @property
+    def soft_columns(self) -> bool:
+        return self.algorithm == "vem"
+
+    @property
+    def columns_are_parameters(self) -> bool:
+        """Whether this is a mixture of rows alone, whose column clusters have no proportions."""
+        return self.algorithm in ("gem", "gem-cem", "croeuc")
+
+    @property
+    def rows_settle_first(self) -> bool:
+        """Whether rows move until they are stable before the columns move."""
+        return self.algorithm in ("cemcroki2", "croki2", "itcc")

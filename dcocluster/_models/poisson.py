@@ -1,0 +1,109 @@
+"""Counts: x_ij ~ Poisson(x_i. x_.j γ_kl / N), where N is the total and γ the lift of a block.
+
+The papers' δ is γ / N. The lift does not depend on the size of the table, so a fit on a sample of
+rows carries over to all of them, and its logarithm is small enough for float32.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcocluster._models.family import (
+    TINY,
+    Blocks,
+    ColumnScores,
+    ColumnSums,
+    Family,
+    Partition,
+    RowWeights,
+)
+from dcocluster._tables.matrices import map_entries, ratio, scale_rows
+from dcocluster._types import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson(Family):
+    """The free model. Values are multiplied by `scale`, and then add up to `total`."""
+
+    scale: float
+    total: float
+    n_planes = 1
+
+    def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
+        if self.scale != 1:
+            values = map_entries(values, lambda entries, _: entries * np.float64(self.scale))
+        # What a missing cell would have held is proportional to its row's total.
+        return values, None if missing is None else scale_rows(missing, values.sum(axis=1))
+
+    def estimate(self, sums: ColumnSums, columns: Partition, previous: Blocks | None) -> Blocks:
+        shares = sums.planes[0].sum(axis=0)
+        shares /= max(shares.sum(), TINY)
+        observed = columns.total(sums.planes[0])
+        expected = np.outer(observed.sum(axis=1), ratio(observed.sum(axis=0), observed.sum()))
+        if sums.missing is not None:
+            expected -= columns.total(sums.missing * shares)
+        lift, coefficients = self._lift(observed, expected, previous)
+        return Blocks(np.maximum(lift, TINY)[..., None], shares, coefficients)
+
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+        assert blocks.column_shares is not None
+        gain, cost = self._terms(blocks.values[..., 0])
+        table = gain - (cost @ columns.total(blocks.column_shares))[:, None]
+        refund = [blocks.column_shares[:, None] * columns.spread(cost)] if masked else []
+        return RowWeights([table], refund, np.zeros(len(table)))
+
+    def column_scores(self, sums: ColumnSums, blocks: Blocks) -> ColumnScores:
+        assert blocks.column_shares is not None
+        gain, cost = self._terms(blocks.values[..., 0])
+        features, row_totals = sums.planes[0], sums.planes[0].sum(axis=1).astype(float)
+        weights = gain - ratio(row_totals, row_totals.sum()) @ cost
+        if sums.missing is not None:
+            features = np.vstack([features, sums.missing * blocks.column_shares])
+            weights = np.vstack([weights, cost])
+        return ColumnScores(features.T, weights, np.zeros(weights.shape[1]))
+
+    def profiles(self, sums: ColumnSums) -> tuple[Array, Array]:
+        counts = np.maximum(sums.planes[0], 0)
+        totals = counts.sum(axis=0)
+        return np.sqrt(ratio(counts, totals)).T, totals
+
+    def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
+        return n_row_clusters * n_col_clusters
+
+    def constant(self, blocks: Blocks) -> float:
+        return -self.total * math.log(max(self.total, TINY))
+
+    def _lift(
+        self, observed: Array, expected: Array, previous: Blocks | None
+    ) -> tuple[Array, Array | None]:
+        """The lift of each block, and the coefficients behind it if there are any."""
+        return ratio(observed, expected, 1.0), None
+
+    def _terms(self, lift: Array) -> tuple[Array, Array]:
+        """A block's criterion is observed * gain - expected * cost. The 1 cancels a constant."""
+        return np.log(lift) + 1, lift
+
+
+class DiagonalPoisson(Poisson):
+    """As many column clusters as row clusters, and a single lift for all blocks off the diagonal."""
+
+    def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
+        return n_row_clusters + 1
+
+    def _lift(
+        self, observed: Array, expected: Array, previous: Blocks | None
+    ) -> tuple[Array, Array | None]:
+        diagonal = np.eye(len(observed), dtype=bool)
+        elsewhere = ratio(observed[~diagonal].sum(), expected[~diagonal].sum(), 1.0)
+        return np.where(diagonal, ratio(observed, expected, 1.0), elsewhere), None
+
+
+class ChiSquared(Poisson):
+    """Croki2's criterion, the χ² of the block table, in the place of a log-likelihood."""
+
+    def constant(self, blocks: Blocks) -> float:
+        return 0.0
+
+    def _terms(self, lift: Array) -> tuple[Array, Array]:
+        return 2 * lift - 1, lift**2

@@ -1,0 +1,70 @@
+"""Operations that treat a dense and a CSR chunk alike, and leave a sparse one sparse."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._types import Array, Matrix
+
+
+def entries(matrix: Matrix) -> tuple[Array, Array]:
+    """The stored values, and the column of each."""
+    if scipy.sparse.issparse(matrix):
+        return matrix.data, matrix.indices
+    return matrix, np.broadcast_to(np.arange(matrix.shape[1]), matrix.shape)
+
+
+def with_entries(matrix: Matrix, values: Array) -> Matrix:
+    """`matrix` with other stored values. A sparse result shares its indices."""
+    if not scipy.sparse.issparse(matrix):
+        return values
+    result = scipy.sparse.csr_array(matrix.shape, dtype=values.dtype)
+    result.data, result.indices, result.indptr = values, matrix.indices, matrix.indptr
+    return result
+
+
+def map_entries(matrix: Matrix, function: Callable[[Array, Array], Array]) -> Matrix:
+    """Apply `function(values, columns)`, which must take zero to zero."""
+    return with_entries(matrix, function(*entries(matrix)))
+
+
+def as_dtype(matrix: Matrix, dtype: Any) -> Matrix:
+    return map_entries(matrix, lambda values, _: values.astype(dtype, copy=False))
+
+
+def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
+    sparse = scipy.sparse.issparse(matrix)
+    factors = factors.astype(matrix.dtype)
+    each = np.repeat(factors, np.diff(matrix.indptr)) if sparse else factors[:, None]
+    return map_entries(matrix, lambda values, _: values * each)
+
+
+def scale_columns(matrix: Matrix, factors: Array) -> Matrix:
+    factors = factors.astype(matrix.dtype)
+    return map_entries(matrix, lambda values, columns: values * factors.take(columns))
+
+
+def without_zeros(matrix: Matrix) -> Matrix:
+    """A sparse `matrix` without its stored zeros. The original is left as it is."""
+    if scipy.sparse.issparse(matrix) and not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def side_by_side(parts: Sequence[Matrix]) -> Matrix:
+    """The parts as one matrix, which is sparse if any of them is."""
+    if len(parts) == 1:
+        return parts[0]
+    if not any(scipy.sparse.issparse(part) for part in parts):
+        return np.hstack(parts)
+    sparse_parts = [without_zeros(scipy.sparse.csr_array(part)) for part in parts]
+    return scipy.sparse.hstack(sparse_parts, format="csr")
+
+
+def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Array:
+    """numerator / denominator, and `otherwise` where the denominator is not positive."""
+    positive = np.asarray(denominator) > 0
+    return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
