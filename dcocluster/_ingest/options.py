@@ -42,16 +42,22 @@ class InputOptions:
     labels: str | None = option(None, "File of known classes, one per line.", metavar="FILE")
     terms: str | None = option(None, "File of column names, one per line.", metavar="FILE")
 
-    input_format: Format | None = option(None, "Format of the files. Default: by their names.")
-    layout: Layout | None = option(
+    input_format: Format | None = option(  # noqa: RUF009
+        None, "Format of the files. Default: by their names."
+    )
+    layout: Layout | None = option(  # noqa: RUF009
         None, "What a table holds: documents, one column per variable, or row,column,value."
     )
     encoding: str | None = option(None, "Encoding of text files, as cp1251.", metavar="NAME")
     delimiter: str | None = option(None, "Character between fields, or 'tab'.", metavar="CHAR")
     decimal: Literal["point", "comma"] | None = option(None, "The decimal mark.")
     header_line: int | None = option(None, "Line of the column names, or 0 for none.", min=0)
-    sheet: str | None = option(
-        None, "Excel sheet, MATLAB variable or AnnData layer to read.", metavar="NAME"
+    index_base: int | None = option(
+        None, "Number of the first row or column in SVMlight files and triplets.", min=0, max=1
+    )
+    sheet: str | None = option(None, "Excel sheet to read.", metavar="NAME")
+    variable: str | None = option(
+        None, "MATLAB variable, NumPy array or AnnData layer to read.", metavar="NAME"
     )
     keep_totals: bool = option(False, "Keep a row or column of totals as data.")
     skip_bad_records: bool = option(False, "Skip and count broken records instead of stopping.")
@@ -67,7 +73,7 @@ class InputOptions:
         None, "Count phrases of up to this many words. Default: 1.", min=1, max=MAX_NGRAMS
     )
     stop_words: str | None = option(
-        None, "english (default), french, none, a file, or several with commas.", metavar="LIST"
+        None, "english, french, none, a file, or several with commas.", metavar="LIST"
     )
     strip_accents: bool = option(False, "Count 'été' as 'ete'.")
     keep_case: bool = option(False, "Count 'Apple' and 'apple' apart.")
@@ -87,6 +93,8 @@ class InputOptions:
             raise InputError(f"--text-column does not go with --layout {self.layout}. Drop one.")
         if self.ngrams is not None and not 1 <= self.ngrams <= MAX_NGRAMS:
             raise InputError(f"--ngrams must be between 1 and {MAX_NGRAMS}.")
+        if self.index_base not in (None, 0, 1):
+            raise InputError("--index-base must be 0 or 1.")
         for name in ("min_df", "max_df", "max_terms", "header_line"):
             if not 0 <= (getattr(self, name) or 0) < float("inf"):
                 raise InputError(f"--{name.replace('_', '-')} must be a number, 0 or more.")

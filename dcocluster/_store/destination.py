@@ -19,14 +19,13 @@ def check_destination(url: str, overwrite: bool) -> None:
         if not fs.isfile(f"{path}/{layout.ROOT}"):
             if fs.isfile(f"{path}/{layout.UNFINISHED}"):
                 return
-        elif layout.ATTRIBUTE in (attributes := layout.root_attributes(url) or {}):
-            if attributes.get("encoding-type") == "anndata":
-                if overwrite:
-                    return
-                raise InputError(
-                    f"{redact(url)} is already a store. Add to it with --append, "
-                    "or replace it with --overwrite."
-                )
+        elif {layout.ATTRIBUTE, "encoding-type"} <= set(layout.root_attributes(url) or ()):
+            if overwrite:
+                return
+            raise InputError(
+                f"{redact(url)} is already a store. Add to it with --append, "
+                "or replace it with --overwrite."
+            )
     raise InputError(
         f"{redact(url)} exists and is not a dcocluster store, so it is never replaced. "
         "Choose another path, or remove it yourself."

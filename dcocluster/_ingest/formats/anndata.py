@@ -1,0 +1,114 @@
+"""AnnData, as HDF5 or Zarr. Our own stores are AnnData too."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import IO, Any
+
+import numpy as np
+
+from dcocluster._errors import InputError
+from dcocluster._ingest import limits
+from dcocluster._ingest.context import Block, Context, listed, parsing
+from dcocluster._ingest.coordinates import Entries, block_bounds, sorted_blocks
+from dcocluster._ingest.matrices import MatrixFile
+from dcocluster._ingest.records import name_key
+from dcocluster._ingest.streams import Source, seekable
+from dcocluster._store.elements import SparseRows, Strings, encoding_of, shape_of
+from dcocluster._store.files import missing_extra
+from dcocluster._store.read import open_root, table_of
+from dcocluster._tables.table import Columns
+from dcocluster._types import Matrix
+
+
+def read_h5ad(source: Source, context: Context) -> MatrixFile:
+    file = context.cleanup.enter_context(seekable(source))
+    with parsing(source.name, "AnnData"):
+        root = context.cleanup.enter_context(open_hdf5(file, source.name))
+        return _read(root, source.name, context)
+
+
+def read_zarr(source: Source, context: Context) -> MatrixFile:
+    root, manifest = open_root(source.url)
+    with parsing(source.name, "AnnData"):
+        file = _read(root, source.name, context)
+    return replace(file, columns=table_of(source.url, root, manifest).columns) if manifest else file
+
+
+def open_hdf5(file: IO[bytes], name: str) -> Any:
+    try:
+        import h5py
+    except ImportError as error:
+        raise missing_extra(name, "hdf5") from error
+    return h5py.File(file, "r")
+
+
+def _read(root: Any, name: str, context: Context) -> MatrixFile:
+    layer = context.options.variable or "X"
+    paths = {"X": "X", "raw": "raw/X"} | {key: f"layers/{key}" for key in root.get("layers", ())}
+    paths = {key: path for key, path in paths.items() if _has(root, path)}
+    if layer not in paths:
+        raise InputError(
+            f"{name} has no matrix {layer!r}. "
+            + (f"Set --variable to one of {listed([*paths])}." if paths else "Check the file.")
+        )
+    matrix = root[paths[layer]]
+    n_rows, n_columns = shape_of(matrix)
+    dense = encoding_of(matrix) == "array"
+    limits.check_shape(
+        name, n_rows, n_columns, n_rows * n_columns if dense else matrix["data"].shape[0]
+    )
+    terms = Strings.index(root["raw/var" if layer == "raw" else "var"])()
+    rows, options = root["obs"], context.options
+    names = _column(rows, options.id_column, None, name) or Strings.index(rows)
+    labels = _column(rows, options.label_column, "label", name)
+    excerpts = _column(rows, None, "excerpt", name)
+    if (names.values.shape[0], len(terms)) != (n_rows, n_columns):
+        raise ValueError("its names do not match its shape")
+
+    def blocks() -> Iterator[Block]:
+        start = 0
+        with parsing(name, "AnnData"):
+            for block in _matrices(matrix, context):
+                span = start, (start := start + block.shape[0])
+                yield Block(block, *(read and read(*span) for read in (names, labels, excerpts)))
+
+    return MatrixFile(name, Columns(n_columns, terms), blocks())
+
+
+def _has(root: Any, path: str) -> bool:
+    """AnnData writes an absent `raw` as an array, which has no children to ask about."""
+    parent = path.rpartition("/")[0]
+    return (not parent or (parent in root and not hasattr(root[parent], "shape"))) and path in root
+
+
+def _column(rows: Any, wanted: str | None, default: str | None, name: str) -> Strings | None:
+    columns = [str(column) for column in rows.attrs["column-order"]]
+    if wanted is None:
+        return Strings.of(rows[default]) if default in columns else None
+    for column in sorted(columns, key=lambda column: column != wanted):
+        if name_key(column) == name_key(wanted):
+            return Strings.of(rows[column])
+    if wanted == "none":
+        return None
+    raise InputError(f"{name} has no column {wanted!r} in obs. It has {listed(columns) or 'none'}.")
+
+
+def _matrices(matrix: Any, context: Context) -> Iterator[Matrix]:
+    n_rows, n_columns = shape_of(matrix)
+    if encoding_of(matrix) == "array":
+        bounds = block_bounds(np.arange(n_rows + 1) * n_columns)
+        return (matrix[start:stop] for start, stop in pairwise(bounds.tolist()))
+    by_row = encoding_of(matrix) == "csr_matrix"
+    read, indptr = SparseRows.of(matrix, n_columns if by_row else n_rows), matrix["indptr"][:]
+    if len(indptr) - 1 != (n_rows if by_row else n_columns) or indptr[-1] > read.data.shape[0]:
+        raise ValueError("its index pointers do not match its shape")
+    spans = pairwise(block_bounds(indptr).tolist())
+    if by_row:
+        return (read(start, stop) for start, stop in spans)
+
+    def entries(start: int, stop: int) -> Entries:
+        block = read(start, stop).tocoo()
+        return block.col, block.row + start, block.data
+
+    return sorted_blocks((entries(*span) for span in spans), (n_rows, n_columns), context)

@@ -1,0 +1,70 @@
+"""Excel and OpenDocument workbooks."""
+
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from dcocluster._errors import InputError
+from dcocluster._ingest import limits
+from dcocluster._ingest.context import Context, listed, parsing
+from dcocluster._ingest.formats.grid import Rows, records_of
+from dcocluster._ingest.records import Records, cell_text, name_key
+from dcocluster._ingest.streams import Source, seekable
+from dcocluster._store.files import missing_extra
+
+_BATCH_CELLS = 2**18
+
+
+def read(source: Source, context: Context) -> Iterator[Records]:
+    try:
+        from python_calamine import CalamineWorkbook
+    except ImportError as error:
+        raise missing_extra(source.name, "excel") from error
+    with seekable(source) as file, parsing(source.name, "a workbook"):
+        if zipfile.is_zipfile(file):
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+            limits.check_loadable(source.name, source.size, size)
+        file.seek(0)
+        sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), source.name, context)
+    return records_of(_rows(sheet), source.name, None, context)
+
+
+def _choose_sheet(book: Any, name: str, context: Context) -> Any:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    if wanted := context.options.sheet:
+        for title in book.sheet_names:
+            if name_key(title) == name_key(wanted):
+                return book.get_sheet_by_name(title)
+        raise InputError(
+            f"{name} has no sheet {wanted!r}. Set --sheet to one of {listed(book.sheet_names)}."
+        )
+    sheets = [
+        book.get_sheet_by_name(each.name)
+        for each in book.sheets_metadata
+        if each.visible == SheetVisibleEnum.Visible and each.typ == SheetTypeEnum.WorkSheet
+    ]
+    filled = [sheet for sheet in sheets if sheet.height]
+    # A cover or a sheet of notes has one column, or one row.
+    tables = [sheet for sheet in filled if min(sheet.height, sheet.width) > 1] or filled
+    if not tables:
+        raise InputError(f"{name} has no visible sheet with cells. Check the file, or set --sheet.")
+    if len(tables) > 1:
+        titles = listed([sheet.name for sheet in tables])
+        raise InputError(f"{name} has several sheets with a table: {titles}. Choose with --sheet.")
+    if len(filled) > 1:
+        context.note(name, f"read the sheet {tables[0].name!r}. --sheet changes that.")
+    return tables[0]
+
+
+def _rows(sheet: Any) -> Iterator[Rows]:
+    if not sheet.height:
+        return
+    # The rows start at the top of the sheet, and the cells at the first column in use.
+    rows, line = iter(sheet.iter_rows()), 1
+    while batch := list(islice(rows, max(1, _BATCH_CELLS // sheet.width))):
+        cells = [[cell_text(value) for value in row] for row in batch]
+        yield Rows.of([row if any(row) else [] for row in cells], range(line, line + len(batch)))
+        line += len(batch)

@@ -1,0 +1,90 @@
+"""JSON Lines, and a JSON array of objects."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from dcocluster._errors import InputError
+from dcocluster._ingest import limits
+from dcocluster._ingest.context import Context
+from dcocluster._ingest.decoding import Lines, line_blocks, peek
+from dcocluster._ingest.records import Records, cell_text, strings
+from dcocluster._ingest.streams import Source
+
+_BETWEEN = re.compile(r"\s*")
+_BETWEEN_IN_ARRAY = re.compile(r"[\s,\[\]]*")
+# Tabs and line breaks that were typed into a string are accepted.
+_decode = json.JSONDecoder(strict=False).raw_decode
+
+
+def read(source: Source, context: Context) -> Iterator[Records]:
+    """Each batch has the fields of all the objects so far. Nested ones are named `a.b`."""
+    names: dict[str, None] = {}
+    for objects, lines in _objects(source, context):
+        names.update(dict.fromkeys(chain.from_iterable(objects)))
+        if len(names) * len(objects) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{source.name}, line {lines[0]}: the objects have {len(names):,} different "
+                "fields, which is too many for a table. Save them as triplets."
+            )
+        if objects and names:
+            cells = [cell_text(each.get(name)) for each in objects for name in names]
+            yield Records(source.name, tuple(names), _valid_strings(cells), np.array(lines))
+
+
+def _objects(source: Source, context: Context) -> Iterator[tuple[list[Any], list[int]]]:
+    """Objects may span lines, as they do in indented JSON."""
+    in_array = peek(source).lstrip().startswith("[")
+    between = _BETWEEN_IN_ARRAY if in_array else _BETWEEN
+    rest, ending = Lines(1, ""), ""
+    for block in chain(line_blocks(source, context), [None]):
+        text = rest.text + (block.text if block else "")
+        ending = text.rstrip()[-1:] or ending
+        objects, lines, line, at = [], [], rest.first, 0
+        while (start := between.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+            line += text.count("\n", at, start)
+            place, at = f"{source.name}, line {line}", start
+            try:
+                value, at = _decode(text, start)
+                if not isinstance(value, dict):
+                    raise ValueError("expected an object with named fields")
+                objects.append(_flat(value))
+                lines.append(line)
+            except (ValueError, RecursionError) as error:
+                problem = getattr(error, "msg", str(error))
+                cut = getattr(error, "pos", 0) >= len(text) or problem.startswith("Unterminated")
+                if block and cut:
+                    if len(text) - start > limits.MAX_DOCUMENT:
+                        raise limits.too_long(place) from None
+                    break
+                context.broken(place, f"not a JSON record ({problem})")
+                at = text.index("\n", start)
+            line += text.count("\n", start, at)
+        else:
+            line, at = line + text.count("\n", at), len(text)
+        rest = Lines(line, text[at:])
+        yield objects, lines
+    if in_array and ending != "]":
+        context.broken(f"{source.name}, line {rest.first - 1}", "the JSON array is not closed")
+
+
+def _flat(fields: dict[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            flat.update({f"{name}.{inner}": each for inner, each in _flat(value).items()})
+        else:
+            flat[name] = value
+    return flat
+
+
+def _valid_strings(cells: list[str]) -> Any:
+    try:
+        return strings(cells)
+    except UnicodeEncodeError:
+        # JSON can spell half of an emoji, as in a tweet that was cut short.
+        return strings([cell.encode(errors="replace").decode() for cell in cells])

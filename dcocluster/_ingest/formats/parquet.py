@@ -1,0 +1,58 @@
+"""Parquet."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dcocluster._ingest import limits
+from dcocluster._ingest.context import Context, parsing
+from dcocluster._ingest.records import Declared, Records, Strings, cell_text, strings
+from dcocluster._ingest.streams import BLOCK_BYTES, Source, seekable
+
+_BATCH_CELLS = 2**19
+
+
+def read(source: Source, context: Context) -> Iterator[Records]:
+    with seekable(source) as file, parsing(source.name, "Parquet"):
+        # A buffer keeps a large row group from being read whole.
+        parquet = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
+        schema, metadata = parquet.schema_arrow, parquet.metadata
+        size = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
+        limits.check_expansion(source.name, source.size, size)
+        names, width = tuple(schema.names), len(schema.names)
+        declared = _declared(schema)
+        by_size = BLOCK_BYTES * metadata.num_rows // max(size, 1)
+        first = 1
+        for batch in parquet.iter_batches(max(1, min(by_size, _BATCH_CELLS // width, 2**14))):
+            cells = pa.concat_arrays([_as_strings(column) for column in batch.columns])
+            by_row = np.arange(len(cells)).reshape(width, len(batch)).T.ravel()
+            lines = np.arange(len(batch)) + first
+            yield Records(source.name, names, cells.take(by_row), lines, "row", None, declared)
+            first += len(batch)
+
+
+def _declared(schema: Any) -> dict[str, Declared]:
+    declared: dict[str, Declared] = {}
+    for field in schema:
+        if pa.types.is_floating(field.type):
+            declared[field.name] = "float"
+        elif pa.types.is_dictionary(field.type) or "string" in str(field.type):
+            declared[field.name] = "category"
+    index = json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", [])
+    if len(index) == 1 and isinstance(index[0], str):
+        declared[index[0]] = "id"
+    return declared
+
+
+def _as_strings(column: Any) -> Strings:
+    if pa.types.is_floating(column.type):
+        # The shortest digits of a float32 would read back as another float64.
+        column = column.cast(pa.float64())
+    try:
+        return column.cast(pa.large_string()).fill_null("")
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return strings([cell_text(value) for value in column.to_pylist()])
