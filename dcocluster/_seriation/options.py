@@ -1,0 +1,74 @@
+"""The settings of a seriation."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from dcocluster._errors import InputError
+from dcocluster._options import option
+
+RULES = ("adaptive", "published", "published-tables")
+# Counts of common neighbours are kept in 16 bits.
+_MOST_ROWS = 2**16 - 1
+
+
+@dataclass(frozen=True)
+class SeriationOptions:
+    """Seriation"""
+
+    metric: str = option(
+        "euclidean",
+        "A SciPy distance, or precomputed. Use seuclidean for columns in different units, "
+        "and cosine for text.",
+        metavar="NAME",
+    )
+    rule: str = option(
+        "adaptive", f"How levels and cuts are chosen: {', '.join(RULES)}.", metavar="NAME"
+    )
+    min_contrast: float = option(
+        1.0, "Adaptive rule: how clear a cut must be. Lower values give more clusters.", min=0
+    )
+    radius_quantile: float = option(
+        0.25, "Published rules: the share of pairs of rows that are neighbours.", min=0, max=1
+    )
+    level: int | None = option(
+        None, "Published rules: the common neighbours that link two rows. Default: chosen.", min=1
+    )
+    min_cosine: float = option(
+        0.5, "Published rules: cut where consecutive rows have a lower cosine.", min=0, max=1
+    )
+    max_scales: int = option(2, "Published rules: 1 leaves out the run on evicted rows.", min=1)
+    max_rows: int = option(
+        5000, "Past this many rows, seriate a sample and attach the rest.", min=2, max=_MOST_ROWS
+    )
+
+    def __post_init__(self) -> None:
+        if self.rule not in RULES:
+            raise InputError(f"There is no rule {self.rule!r}. Use one of {', '.join(RULES)}.")
+        if not isinstance(self.metric, str):
+            raise InputError(
+                f"metric is {self.metric!r}. Give the name of a SciPy distance, "
+                "or compute the distances and use 'precomputed'."
+            )
+        for name, highest in (("min_contrast", None), ("radius_quantile", 1), ("min_cosine", 1)):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 < float(value) <= (highest or float("inf"))):
+                limit = f" and at most {highest}" if highest else ""
+                raise InputError(f"{name} is {value!r}. Give a number above 0{limit}.")
+        for name, lowest in (("level", 1), ("max_scales", 1), ("max_rows", 2)):
+            value = getattr(self, name)
+            whole = isinstance(value, Integral) and lowest <= int(value) <= _MOST_ROWS
+            if not (whole or (name == "level" and value is None)):
+                raise InputError(
+                    f"{name} is {value!r}. Give a whole number from {lowest} to {_MOST_ROWS}."
+                )
+        self._refuse_idle_settings()
+
+    def _refuse_idle_settings(self) -> None:
+        published = ("radius_quantile", "level", "min_cosine", "max_scales")
+        idle, other = (published, 1) if self.rule == "adaptive" else (("min_contrast",), 0)
+        for name in idle:
+            if getattr(self, name) != getattr(SeriationOptions, name):
+                raise InputError(
+                    f"The {self.rule} rule does not use {name}. "
+                    f"Leave it out, or choose the {RULES[other]} rule."
+                )
