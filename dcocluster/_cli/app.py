@@ -6,14 +6,18 @@ from typing import Annotated
 import typer
 
 from dcocluster import __version__
+from dcocluster._cli.fit import fit
 from dcocluster._cli.groups import with_groups
+from dcocluster._cli.info import info
 from dcocluster._cli.ingest import ingest
+from dcocluster._cli.predict import predict
+from dcocluster._cli.select import select
 from dcocluster._cli.terminal import messages
 from dcocluster._errors import InputError, RunError
 from dcocluster._log import logger
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (ingest,):
+for command in (ingest, fit, select, predict, info):
     app.command()(with_groups(command))
 
 

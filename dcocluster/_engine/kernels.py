@@ -169,7 +169,9 @@ def sum_by_cluster(
             members[cluster, counts[cluster]] = row
             counts[cluster] += memberships[row, cluster] != 0
     line = np.zeros(total.shape[1], values.dtype)
-    for cluster in np.flatnonzero(counts):
+    for cluster in range(n_clusters):
+        if counts[cluster] == 0:
+            continue
         for row in members[cluster, : counts[cluster]]:
             weight = memberships[row, cluster]
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):

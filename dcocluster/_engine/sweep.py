@@ -26,7 +26,8 @@ def aligned(n_rows: int, n_clusters: int, dtype: Any) -> Array:
     size = n_rows * width * np.dtype(dtype).itemsize
     buffer = np.empty(size + _CACHE_LINE, np.uint8)
     start = -buffer.ctypes.data % _CACHE_LINE
-    return buffer[start : start + size].view(dtype).reshape(n_rows, width)
+    array: Array = buffer[start : start + size].view(dtype)
+    return array.reshape(n_rows, width)
 
 
 @dataclass(frozen=True, eq=False)

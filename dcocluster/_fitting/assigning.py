@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
+from scipy.special import softmax
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.jobs import Collect
-from dcocluster._engine.sweep import Scores
+from dcocluster._engine.sweep import LINEAR, Scores
 from dcocluster._engine.views import Chunk, View
 from dcocluster._errors import InputError
 from dcocluster._fitting.encoding import Encoder
@@ -26,11 +28,19 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """Every row of a chunk. An empty one has cluster -1, and the proportions as probabilities."""
+    """Every row of a chunk, scored. An empty one has cluster -1, and the proportions as scores."""
 
     chunk: Chunk
     labels: Array
-    probabilities: Array
+    scores: Array
+    probabilistic: bool
+
+    @cached_property
+    def probabilities(self) -> Array:
+        """Posteriors, for hard algorithms too, unless their criterion is no likelihood."""
+        if self.probabilistic:
+            return np.asarray(softmax(self.scores, axis=1))
+        return np.eye(self.scores.shape[1])[self.scores.argmax(axis=1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +86,9 @@ class Placement:
     def map(self, function: Callable[[Placed], Result]) -> list[Result]:
         """One pass, in which the workers call the picklable `function` on each chunk."""
         model = self.fitted.model
-        proportions = np.exp(self.method.log_proportions(model.row_sizes))
-        place = _PlaceRows(self.method.scores(model), self.method.mode, proportions, function)
+        prior = self.method.log_proportions(model.row_sizes)
+        probabilistic = self.method.options.algorithm != "croki2"
+        place = _PlaceRows(self.method.scores(model), prior, probabilistic, function)
         return self.engine.run(self.view, Collect(place))
 
     def labels(self) -> Array:
@@ -113,20 +124,19 @@ def match_columns(known: Columns, table: Table) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _PlaceRows:
+class _PlaceRows(Generic[Result]):
     scores: Scores
-    mode: int
-    proportions: Array
+    prior: Array
+    probabilistic: bool
     then: Callable[[Placed], Result]
 
     def __call__(self, chunk: Chunk) -> Result:
-        assigned, at = self.scores.assign(chunk.matrix, self.mode), chunk.rows - chunk.start
+        own = self.scores.assign(chunk.matrix, LINEAR).memberships[:, : len(self.prior)]
         labels = np.full(chunk.stop - chunk.start, -1)
-        probabilities = np.tile(self.proportions / self.proportions.sum(), (len(labels), 1))
-        labels[at] = assigned.labels
-        probabilities[at] = assigned.memberships[:, : len(self.proportions)]
-        probabilities /= probabilities.sum(axis=1, keepdims=True)
-        return self.then(Placed(chunk, labels, probabilities))
+        scores = np.tile(self.prior, (len(labels), 1))
+        at = chunk.rows - chunk.start
+        labels[at], scores[at] = own.argmax(axis=1), own
+        return self.then(Placed(chunk, labels, scores, self.probabilistic))
 
 
 def _labels(placed: Placed) -> Array:

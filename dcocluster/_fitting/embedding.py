@@ -8,8 +8,9 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._engine.jobs import Collect, Request
+from dcocluster._engine.kernels import padded
 from dcocluster._engine.profile import ColumnTotals, as_terms
-from dcocluster._engine.sweep import LINEAR, Scores, Sweep, padded
+from dcocluster._engine.sweep import LINEAR, Scores, Sweep
 from dcocluster._engine.views import Chunk, View
 from dcocluster._fitting.encoding import Encoding, Group
 from dcocluster._fitting.loop import Rows
@@ -144,7 +145,7 @@ def _counts(group: Group, matrix: Matrix) -> list[Matrix]:
 
 
 def _presence(group: Group, matrix: Matrix) -> list[Matrix]:
-    return [map_entries(*_counts(group, matrix), lambda values, _: np.sign(values))]
+    return [map_entries(_counts(group, matrix)[0], lambda values, _: np.sign(values))]
 
 
 def _with_squares(matrix: Matrix) -> list[Matrix]:
@@ -157,7 +158,7 @@ def _chi_scaled(group: Group, weights: Array, mean_total: float, matrix: Matrix)
 
 
 def _tf_idf(group: Group, idf: Array, matrix: Matrix) -> Matrix:
-    damped = map_entries(*_counts(group, matrix), lambda values, _: np.log1p(values))
+    damped = map_entries(_counts(group, matrix)[0], lambda values, _: np.log1p(values))
     weighted = scale_columns(damped, idf)
     return scale_rows(weighted, ratio(1, np.sqrt(_with_squares(weighted)[1].sum(axis=1))))
 

@@ -17,7 +17,8 @@ class Fitted:
     """A model, and the sums of the training rows under it.
 
     `column_numbers` gives, for each group, the number that users see for each of its column
-    clusters. `settings` are those with which the table was read.
+    clusters. `settings` are those with which the table was read. A map has the (g, 2)
+    positions of its row clusters in `nodes`.
     """
 
     method: Method
@@ -27,6 +28,7 @@ class Fitted:
     history: tuple[float, ...]
     converged: bool
     settings: Mapping[str, Any]
+    nodes: Array | None = None
 
     @staticmethod
     def of(method: Method, run: Run, settings: Mapping[str, Any]) -> "Fitted":

@@ -1,10 +1,13 @@
 """How hard a fit tries."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from dcocluster._errors import InputError
 from dcocluster._options import option
+
+_MAX_RANGE = 10_000
 
 
 @dataclass(frozen=True)
@@ -31,3 +34,26 @@ def check_count(name: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name} is {value!r}. Use a whole number that is 1 or more.")
     return int(value)
+
+
+def check_range(name: str, values: Iterable[int] | int) -> list[int]:
+    """The sorted distinct `values`, of which there must be some."""
+    listed = values if isinstance(values, Iterable) else [values]
+    if not (checked := {check_count(name, value) for value in listed}):
+        raise InputError(f"{name} is an empty range. Give at least one value, the least first.")
+    return sorted(checked)
+
+
+def parse_range(name: str, text: str) -> list[int]:
+    """The numbers in `first:last`, `first:last:step` or `a,b,c`. Both ends are included."""
+    try:
+        if ":" not in text:
+            values: Sequence[int] = [int(part) for part in text.split(",")]
+        else:
+            first, last, *step = (int(part) for part in text.split(":", 2))
+            values = range(first, last + 1, *step)
+    except ValueError:
+        raise InputError(f"{name} is {text!r}. Write a range as 2:10, 10:50:5 or 3,5,8.") from None
+    if len(values) > _MAX_RANGE:
+        raise InputError(f"{name} has over {_MAX_RANGE:,} values. Add a step, as in 10:500:10.")
+    return check_range(name, values)

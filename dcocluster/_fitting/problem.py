@@ -79,10 +79,15 @@ class Problem:
             counts += _share_out(wanted, widths)
         return Shape(int(n_row_clusters), tuple(counts))
 
-    def _by_kind(self, wanted: ColumnClusters) -> dict[str, int | None]:
+    def widths(self) -> dict[str, int]:
+        """The number of usable columns of each type."""
         widths: dict[str, int] = {}
         for group in self.method.encoding.groups:
             widths[group.kind] = widths.get(group.kind, 0) + len(group.columns)
+        return widths
+
+    def _by_kind(self, wanted: ColumnClusters) -> dict[str, int | None]:
+        widths = self.widths()
         if isinstance(wanted, Mapping):
             if unknown := set(wanted) - set(KINDS):
                 raise InputError(f"{unknown.pop()!r} is not a column type. Use {', '.join(KINDS)}.")

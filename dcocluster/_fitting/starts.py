@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._engine.sweep import SOFT, Labels
+from dcocluster._engine.sweep import SOFT, Labels, Sums
 from dcocluster._fitting import embedding, moves
 from dcocluster._fitting.embedding import Embedding
 from dcocluster._fitting.kmeans import filled, k_means, split_worst
@@ -84,7 +84,7 @@ class Starts:
         sums = yield from self._sums(labels, shape)
         return moves.with_columns(self.problem.method, sums, shape, rng)
 
-    def _sums(self, labels: Array, shape: Shape) -> Steps[moves.Sums]:
+    def _sums(self, labels: Array, shape: Shape) -> Steps[Sums]:
         return moves.sums_of(
             self.problem.sample, Labels(self.embeddings[0].rows, labels, shape.rows)
         )

@@ -58,7 +58,8 @@ class Survey:
     def binary(self) -> Array:
         """Whether each column holds only 0 and 1."""
         profile = self.profile
-        return (profile.least >= 0) & (profile.greatest <= 1) & (profile.fractional == 0)
+        binary: Array = (profile.least >= 0) & (profile.greatest <= 1) & (profile.fractional == 0)
+        return binary
 
     def check(self, kind: str, columns: Array, *, mixed: bool, binarized: bool) -> None:
         """Refuse the first value in `columns` that the family `kind` cannot take."""

@@ -86,7 +86,7 @@ class Poisson(Family):
 
 
 class DiagonalPoisson(Poisson):
-    """As many column clusters as row clusters, and a single lift for all blocks off the diagonal."""
+    """As many column clusters as row clusters, and one lift for all blocks off the diagonal."""
 
     def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
         return n_row_clusters + 1

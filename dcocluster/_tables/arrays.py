@@ -43,7 +43,7 @@ def as_matrix(data: Any, name: str) -> Matrix:
             raise InputError(f"{name} is filled with {data.fill_value}. Use a fill value of 0.")
         data = data.asformat("coo").to_scipy_sparse()
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if not scipy.sparse.issparse(data):
         data = np.asarray(data)
     _check_shape(data.shape, name)

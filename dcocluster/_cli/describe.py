@@ -1,0 +1,110 @@
+"""Results and stores, for a person at a terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from dcocluster._cli.terminal import output, printable
+
+_TERMS_SHOWN, _CLUSTERS_SHOWN = 8, 100
+
+
+def show_result(summary: Mapping[str, Any], url: str, /) -> None:
+    """Each row cluster's size and terms, then how the fit went."""
+    console = output()
+    if "selection" in summary:
+        console.print(_scores_table(summary["selection"]))
+    console.print(_clusters_table(summary))
+    lines = [
+        f"{summary['n_rows']:,} rows in {summary['n_row_clusters']} clusters, "
+        f"{summary['n_columns']:,} columns in {summary['n_col_clusters']}."
+    ]
+    if "criterion" in summary:
+        state = "converged" if summary["converged"] else "not converged"
+        lines.append(
+            f"Model {summary['model']}, algorithm {summary['algorithm']}: criterion "
+            f"{summary['criterion']:,.1f}, {state} after {summary['n_iter']} iterations."
+        )
+    if summary.get("n_empty_rows") or summary.get("n_empty_columns"):
+        lines.append(
+            f"Empty, with cluster -1: {summary['n_empty_rows']:,} rows and "
+            f"{summary['n_empty_columns']:,} columns."
+        )
+    lines += [*agreement_lines(summary.get("agreement")), f"Result: {url}"]
+    console.print(printable("\n".join(lines)), soft_wrap=True)
+
+
+def agreement_lines(agreement: Mapping[str, Any] | None) -> list[str]:
+    if agreement is None:
+        return []
+    return [f"Agreement with the labels: NMI {agreement['nmi']:.3f}, ARI {agreement['ari']:.3f}."]
+
+
+def show_store(facts: Mapping[str, Any], url: str, /) -> None:
+    table = Table(box=None, show_header=False)
+    density = facts["n_entries"] / max(facts["n_rows"] * facts["n_columns"], 1)
+    carried = [name for name in ("column_names", "labels", "excerpts") if facts[f"has_{name}"]]
+    rows = {
+        "Store": url,
+        "Shape": f"{facts['n_rows']:,} rows x {facts['n_columns']:,} columns",
+        "Entries": f"{facts['n_entries']:,} of {facts['dtype']} ({density:.2%} of the cells)",
+        "Size": f"{facts['bytes']:,} bytes, read in {facts['n_chunks']:,} chunks",
+        "Carries": ", ".join(carried).replace("_", " ") or "values only",
+        "Format": facts["format_version"] or "AnnData",
+    }
+    for name, value in rows.items():
+        table.add_row(name, printable(value))
+    output().print(table)
+
+
+def _clusters_table(summary: Mapping[str, Any]) -> Table:
+    agreement = summary.get("agreement")
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("Cluster", justify="right")
+    table.add_column("Rows", justify="right")
+    if agreement:
+        table.add_column("Main label")
+    table.add_column("Most characteristic")
+    clusters = [each for each in summary["row_clusters"] if each["size"]]
+    for each in clusters[:_CLUSTERS_SHOWN]:
+        label = [_main_label(agreement, each["cluster"])] if agreement else []
+        terms = ", ".join(each.get("terms", [])[:_TERMS_SHOWN])
+        table.add_row(*map(printable, (each["cluster"], f"{each['size']:,}", *label, terms)))
+    if len(clusters) > _CLUSTERS_SHOWN:
+        table.caption = f"{len(clusters) - _CLUSTERS_SHOWN} more clusters are in summary.json."
+    return table
+
+
+def _main_label(agreement: Mapping[str, Any], cluster: int) -> str:
+    counts = [row[cluster] if cluster < len(row) else 0 for row in agreement["counts"]]
+    if not (most := max(counts)):
+        return ""
+    return f"{agreement['labels'][counts.index(most)]} {most / sum(counts):.0%}"
+
+
+def _scores_table(selection: Mapping[str, Any]) -> Table:
+    best = selection["best"]
+    found = {
+        (each["n_row_clusters"], each["n_col_clusters"]): each for each in selection["candidates"]
+    }
+    rows, columns = (sorted(set(side)) for side in zip(*found, strict=True))
+    table = Table(
+        title=f"{selection['score']} below the best ({best['score']:,.1f})",
+        caption="Blank: not tried. *: some clusters were empty.",
+        box=box.SIMPLE_HEAD,
+        min_width=48,
+    )
+    for heading in ("rows \\ cols", *map(str, columns)):
+        table.add_column(heading, justify="right")
+
+    def cell(candidate: Mapping[str, Any] | None) -> str:
+        if candidate is None or candidate == best:
+            return "" if candidate is None else "[bold]best[/]"
+        mark = "*" if candidate["n_empty_clusters"] else ""
+        return f"{best['score'] - candidate['score']:,.0f}{mark}"
+
+    for row in rows:
+        table.add_row(str(row), *(cell(found.get((row, column))) for column in columns))
+    return table

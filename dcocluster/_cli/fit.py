@@ -1,0 +1,44 @@
+"""`dcocluster fit`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from dcocluster._cli.arguments import ColumnCount, Overwrite, ResultOut, Scratch, Sources
+from dcocluster._cli.describe import show_result
+from dcocluster._cli.opening import opened
+from dcocluster._fitting.options import SearchOptions
+from dcocluster._ingest.options import InputOptions
+from dcocluster._models.options import ModelOptions
+from dcocluster._options import Compute
+from dcocluster._results.options import OutputOptions
+
+
+def fit(
+    sources: Sources,
+    rows: Annotated[int, typer.Option(help="Row clusters.", min=1, metavar="G")],
+    out: ResultOut,
+    model_options: ModelOptions,
+    search: SearchOptions,
+    reading: InputOptions,
+    output: OutputOptions,
+    compute: Compute,
+    cols: ColumnCount = None,
+    overwrite: Overwrite = False,
+    scratch: Scratch = None,
+) -> None:
+    """Co-cluster a table, and write a result folder."""
+    model_options = model_options.resolved()
+    with opened(sources, reading, compute, scratch, out, overwrite) as (table, engine):
+        from dcocluster._fitting import fit as library
+        from dcocluster._fitting.assigning import Placement
+        from dcocluster._fitting.problem import prepare
+        from dcocluster._results.result import write_result
+        from dcocluster._store.files import redact
+
+        with prepare(table, engine, model_options, rows, search.seed) as problem:
+            fitted = library.fit(problem, rows, cols, search)
+            extras = {"search": asdict(search)}
+            summary = write_result(Placement.of_fit(problem, fitted), out, output, extras)
+    show_result(summary, redact(out))

@@ -1,0 +1,1 @@
+"""The result folder: its files, and what they say about the clusters."""

@@ -1,0 +1,62 @@
+"""The content of `summary.json`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dcocluster import __version__
+from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitting.selection import Choice
+from dcocluster._results.folder import FORMAT_VERSION
+from dcocluster._results.traits import column_clusters, row_traits
+from dcocluster._tables.table import Table
+
+_TERMS = 20
+
+
+def summary_head(kind: str, table: Table) -> dict[str, Any]:
+    """What every kind of result says."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "dcocluster_version": __version__,
+        "kind": kind,
+        "input": table.name,
+        "n_rows": table.shape[0],
+        "n_columns": table.shape[1],
+    }
+
+
+def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
+    """Describe a fit of `table`."""
+    options = asdict(fitted.method.options)
+    sizes, traits = fitted.sums.counts.tolist(), row_traits(fitted, _TERMS)
+    return {
+        **summary_head("fit" if fitted.nodes is None else "map", table),
+        "model": options.pop("model"),
+        "algorithm": options.pop("algorithm"),
+        "options": options,
+        "n_row_clusters": fitted.n_row_clusters,
+        "n_col_clusters": fitted.n_col_clusters,
+        "n_empty_rows": table.shape[0] - sum(sizes),
+        "n_empty_columns": int(np.sum(fitted.column_clusters()[0] < 0)),
+        "criterion": fitted.criterion,
+        "converged": fitted.converged,
+        "n_iter": len(fitted.history),
+        "history": list(fitted.history),
+        "row_clusters": [
+            {"cluster": cluster, "size": size, "terms": [str(trait) for trait in traits[cluster]]}
+            for cluster, size in enumerate(sizes)
+        ],
+        "column_clusters": [asdict(each) for each in column_clusters(fitted, _TERMS)],
+    }
+
+
+def summarise_choice(choice: Choice) -> dict[str, Any]:
+    """The `selection` entry of a summary."""
+    return {
+        "score": choice.score_name,
+        "best": asdict(choice.best),
+        "edges": list(choice.edges),
+        "candidates": [asdict(candidate) for candidate in choice.candidates],
+    }
