@@ -42,6 +42,11 @@ class Placed:
             return np.asarray(softmax(self.scores, axis=1))
         return np.eye(self.scores.shape[1])[self.scores.argmax(axis=1)]
 
+    def positions(self, nodes: Array, mean: bool = True) -> Array:
+        """Where each row is on a map: its posterior mean, or its best node. NaN if it is empty."""
+        positions = self.probabilities @ nodes if mean else nodes[self.labels]
+        return np.where(self.labels[:, None] < 0, np.nan, positions)
+
 
 @dataclass(frozen=True, eq=False)
 class Placement:

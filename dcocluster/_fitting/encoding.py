@@ -34,6 +34,11 @@ class Group:
     levels: Array | None = None
 
     @property
+    def level_names(self) -> tuple[str, ...]:
+        """The levels that the columns of a categorical group share."""
+        return () if self.levels is None else tuple(self.levels[0])
+
+    @property
     def n_features(self) -> int:
         return (self.family.n_planes + self.masked) * len(self.columns)
 

@@ -35,7 +35,7 @@ def fit(
         start = onto_all_rows(problem, compete(starts(), shape, n_starts, effort, for_starts))
 
     def report(run: Run) -> None:
-        _log.progress(f"Iteration {len(run.history)}: criterion {run.criterion:,.1f}")
+        show_progress(run)
         if observe:
             observe(run)
 
@@ -46,6 +46,10 @@ def fit(
     (run,) = problem.run([steps], shape)
     warn_if_unfinished(run, effort)
     return Fitted.of(problem.method, run, problem.survey.table.settings)
+
+
+def show_progress(run: Run) -> None:
+    _log.progress(f"Iteration {len(run.history)}: criterion {run.criterion:,.1f}")
 
 
 def warn_if_unfinished(run: Run, effort: Effort) -> None:

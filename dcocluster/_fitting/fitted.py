@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcocluster._engine.sweep import Sums
+from dcocluster._fitting.encoding import Group
 from dcocluster._fitting.loop import Run
 from dcocluster._fitting.method import GroupFit, Method, Model
 from dcocluster._types import Array
@@ -31,9 +32,13 @@ class Fitted:
     nodes: Array | None = None
 
     @staticmethod
-    def of(method: Method, run: Run, settings: Mapping[str, Any]) -> "Fitted":
-        """Number the clusters of `run` from the largest down."""
+    def of(
+        method: Method, run: Run, settings: Mapping[str, Any], nodes: Array | None = None
+    ) -> "Fitted":
+        """Number the clusters of `run` from the largest down. Those of a map keep their node's."""
         order = np.argsort(-run.sums.counts, kind="stable")
+        if nodes is not None:
+            order = np.arange(len(nodes))
         sums = run.sums
         sums = Sums(sums.columns[order], sums.sizes[order], sums.counts[order], sums.evidence)
         groups = tuple(_reordered(fit, order, method.options.diagonal) for fit in run.model.groups)
@@ -43,7 +48,7 @@ class Fitted:
             numbers = np.arange(len(order))
         by_group = tuple(np.split(numbers, np.cumsum([*map(len, counts)])[:-1]))
         model = Model(run.model.row_sizes[order], groups)
-        return Fitted(method, model, sums, by_group, run.history, run.converged, settings)
+        return Fitted(method, model, sums, by_group, run.history, run.converged, settings, nodes)
 
     @property
     def criterion(self) -> float:
@@ -56,6 +61,12 @@ class Fitted:
     @property
     def n_col_clusters(self) -> int:
         return sum(map(len, self.column_numbers))
+
+    def group_of_each_cluster(self) -> list[Group]:
+        """The group that each column cluster belongs to, in the order of their numbers."""
+        pairs = zip(self.method.encoding.groups, self.column_numbers, strict=True)
+        groups = {int(number): group for group, numbers in pairs for number in numbers}
+        return [groups[number] for number in range(len(groups))]
 
     def column_clusters(self) -> tuple[Array, Array]:
         """Each column's cluster and its probability: -1 and 0 for a column that was left out."""

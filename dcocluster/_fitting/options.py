@@ -29,6 +29,24 @@ class SearchOptions:
             raise InputError(f"tol is {self.tol!r}. Use a number that is 0 or more.")
 
 
+@dataclass(frozen=True)
+class MapOptions:
+    """Map"""
+
+    grid: int = option(9, "Nodes on each side of the square grid.", min=2, max=64)
+    basis: int = option(
+        5, "Gaussian basis functions on each side. Fewer is smoother.", min=2, max=32
+    )
+    ridge: float = option(1.0, "Penalty on the coefficients of the basis functions.", min=0)
+
+    def __post_init__(self) -> None:
+        for name, side in ("grid", self.grid), ("basis", self.basis):
+            if check_count(name, side) < 2:
+                raise InputError(f"{name} is {side}. Use 2 or more.")
+        if not (isinstance(self.ridge, Real) and self.ridge > 0):
+            raise InputError(f"ridge is {self.ridge!r}. Use a number above 0.")
+
+
 def check_count(name: str, value: object) -> int:
     """`value`, which must be a whole number from 1."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -108,13 +108,19 @@ class Problem:
             )
 
 
-@contextmanager
 def prepare(
     table: Table, engine: Engine, options: ModelOptions, n_row_clusters: int, seed: int
-) -> Iterator[Problem]:
+) -> AbstractContextManager[Problem]:
     """Check and encode `table`, for fits with up to `n_row_clusters`."""
-    options = options.resolved()
-    survey = Survey.of(table, engine)
+    return prepare_surveyed(Survey.of(table, engine), options, n_row_clusters, seed)
+
+
+@contextmanager
+def prepare_surveyed(
+    survey: Survey, options: ModelOptions, n_row_clusters: int, seed: int
+) -> Iterator[Problem]:
+    """As `prepare`, for a caller whose options depend on what the table holds."""
+    options, engine = options.resolved(), survey.engine
     method = Method(options, plan_encoding(survey, options))
     rows = _encoded_rows(survey, method.encoding)
     sample = _sample(engine, rows, check_count("The number of row clusters", n_row_clusters), seed)

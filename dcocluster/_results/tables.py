@@ -105,8 +105,7 @@ class _DescribeRows:
             )
             left[every_row, clusters] = -np.inf
         if self.nodes is not None:
-            positions = np.where(empty[:, None], np.nan, placed.probabilities @ self.nodes)
-            columns["x"], columns["y"] = positions.T
+            columns["x"], columns["y"] = placed.positions(self.nodes).T
         rows = self.row_info(start, stop) if self.row_info else RowInfo(_positions(start, stop))
         return make_part(rows, columns, start, csv=self.csv, parquet=self.parquet)
 

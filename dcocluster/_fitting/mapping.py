@@ -1,0 +1,93 @@
+"""Block GTM on the common loop: only the family and the start are its own."""
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._engine.engine import Engine
+from dcocluster._errors import InputError
+from dcocluster._fitting.fit import show_progress
+from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitting.loop import Effort, ascend
+from dcocluster._fitting.method import Model, Shape
+from dcocluster._fitting.options import MapOptions, SearchOptions
+from dcocluster._fitting.problem import ColumnClusters, Problem, prepare_surveyed
+from dcocluster._fitting.search import default_starts, onto_all_rows, trial
+from dcocluster._fitting.starts import Starts
+from dcocluster._fitting.steps import Steps
+from dcocluster._fitting.survey import Survey
+from dcocluster._models.maps import BernoulliMap, PoissonMap, basis_functions, grid_nodes
+from dcocluster._models.options import ModelOptions
+from dcocluster._models.poisson import Poisson
+from dcocluster._tables.table import Table
+from dcocluster._types import Array
+
+_AXES = 20
+
+
+def prepare_map(
+    table: Table, engine: Engine, options: ModelOptions, layout: MapOptions, seed: int
+) -> AbstractContextManager[Problem]:
+    """As `prepare`. With no model given, a binary table is Bernoulli and any other Poisson."""
+    if options.model not in (None, "poisson", "bernoulli"):
+        raise InputError(f"A map has the model poisson or bernoulli, not {options.model!r}.")
+    survey = Survey.of(table, engine)
+    if options.model is None:
+        binary = options.binarize is not None or survey.binary.all()
+        options = replace(options, model="bernoulli" if binary else "poisson")
+    return prepare_surveyed(survey, options, layout.grid**2, seed)
+
+
+def fit_map(
+    problem: Problem, layout: MapOptions, n_col_clusters: ColumnClusters, search: SearchOptions
+) -> Fitted:
+    """Fit a map to a Poisson or Bernoulli `problem`."""
+    nodes = grid_nodes(layout.grid)
+    problem = _smoothed(problem, basis_functions(nodes, layout.basis), layout.ridge)
+    guide = problem.shape(min(_AXES, problem.rows.count), n_col_clusters)
+    shape, effort = replace(guide, rows=len(nodes)), Effort(search.max_iter, search.tol)
+    rng = np.random.default_rng(search.seed)
+    starts = Starts.of(problem, guide, *rng.spawn(1))
+    n_starts = search.n_init or default_starts(problem, shape) // 4
+    _log.progress("Unfolding the map")
+    models = [
+        _unfolded(starts, at, shape, layout.grid, each)
+        for at, each in enumerate(rng.spawn(n_starts))
+    ]
+    runs = problem.run([trial(problem, model, effort) for model in models], shape)
+    point = onto_all_rows(problem, max(runs, key=lambda run: run.criterion))
+    (run,) = problem.run(
+        [ascend(problem.method, problem.rows, point, effort, show_progress)], shape
+    )
+    return Fitted.of(problem.method, run, problem.survey.table.settings, nodes)
+
+
+def _unfolded(
+    starts: Starts, attempt: int, shape: Shape, side: int, rng: np.random.Generator
+) -> Steps[Model]:
+    """Spread the rows evenly over the grid by their two leading factors, and anneal."""
+    points = starts.embeddings[attempt % len(starts.embeddings)].coordinates(_AXES)
+    points = points - points.mean(axis=0)
+    plane = np.zeros((len(points), 2))
+    factors = points @ np.linalg.eigh(points.T @ points)[1][:, :-3:-1]
+    plane[:, : factors.shape[1]] = factors
+    if attempt >= len(starts.embeddings):
+        plane = plane @ np.linalg.qr(rng.standard_normal((2, 2)))[0]
+    x, y = (plane.argsort(axis=0, kind="stable").argsort(axis=0) * side // len(plane)).T
+    model = yield from starts.from_labels(x + side * y, shape, rng)
+    return (yield from starts.anneal(model))
+
+
+def _smoothed(problem: Problem, basis: Array, ridge: float) -> Problem:
+    encoding = problem.method.encoding
+    (group,) = encoding.groups
+    plain = group.family
+    family = (
+        PoissonMap(plain.scale, plain.total, basis, ridge)
+        if isinstance(plain, Poisson)
+        else BernoulliMap(2, basis, ridge)
+    )
+    encoding = replace(encoding, groups=(replace(group, family=family),))
+    return replace(problem, method=replace(problem.method, encoding=encoding))
