@@ -1,7 +1,9 @@
 """The table of commands, and exit statuses."""
 
-from collections.abc import Sequence
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
 
@@ -10,15 +12,41 @@ from dcocluster._cli.fit import fit
 from dcocluster._cli.groups import with_groups
 from dcocluster._cli.info import info
 from dcocluster._cli.ingest import ingest
+from dcocluster._cli.map import map_
 from dcocluster._cli.predict import predict
+from dcocluster._cli.report import report
+from dcocluster._cli.run import run as run_
 from dcocluster._cli.select import select
-from dcocluster._cli.terminal import messages
+from dcocluster._cli.seriate import seriate
+from dcocluster._cli.signals import Stopped, stoppable
+from dcocluster._cli.terminal import LogFormat, messages, set_log_format
 from dcocluster._errors import InputError, RunError
 from dcocluster._log import logger
 
+_LogFormatFlag = Annotated[
+    LogFormat,
+    typer.Option(help="How messages are written to stderr.", envvar="DCOCLUSTER_LOG_FORMAT"),
+]
+
+
+def _with_log_format(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def logged(log_format: LogFormat, **values: Any) -> None:
+        set_log_format(log_format)
+        command(**values)
+
+    flag = inspect.Parameter(
+        "log_format", inspect.Parameter.KEYWORD_ONLY, default="text", annotation=_LogFormatFlag
+    )
+    flags = [*inspect.signature(command).parameters.values(), flag]
+    logged.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    logged.__annotations__ = {each.name: each.annotation for each in flags}
+    return logged
+
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (ingest, fit, select, predict, info):
-    app.command()(with_groups(command))
+for command in (ingest, fit, select, predict, map_, seriate, report, info, run_):
+    app.command(command.__name__.rstrip("_"))(_with_log_format(with_groups(command)))
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,13 +68,14 @@ def run(arguments: Sequence[str]) -> int:
     """Run a command line. The status is 0 when done, 2 for bad usage or input, and 1 otherwise."""
     with messages():
         try:
-            app(list(arguments), prog_name="dcocluster")
+            with stoppable():
+                app(list(arguments), prog_name="dcocluster")
         except SystemExit as stop:
             return int(stop.code or 0)
         except InputError as error:
             logger.error(error)
             return 2
-        except (RunError, OSError, MemoryError) as error:
+        except (Stopped, RunError, OSError, MemoryError) as error:
             logger.error(str(error) or "Out of memory.")
             return 1
     return 0

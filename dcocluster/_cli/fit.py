@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dcocluster import _log
 from dcocluster._cli.arguments import ColumnCount, Overwrite, ResultOut, Scratch, Sources
 from dcocluster._cli.describe import show_result
 from dcocluster._cli.opening import opened
@@ -12,6 +13,7 @@ from dcocluster._fitting.options import SearchOptions
 from dcocluster._ingest.options import InputOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
+from dcocluster._pipeline.options import CheckpointOptions
 from dcocluster._results.options import OutputOptions
 
 
@@ -23,13 +25,23 @@ def fit(
     search: SearchOptions,
     reading: InputOptions,
     output: OutputOptions,
+    saving: CheckpointOptions,
     compute: Compute,
     cols: ColumnCount = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint in --out, if it has one.")
+    ] = False,
     overwrite: Overwrite = False,
     scratch: Scratch = None,
 ) -> None:
     """Co-cluster a table, and write a result folder."""
     model_options = model_options.resolved()
+
+    from dcocluster._results.checkpoint import Checkpoints, has_checkpoint
+
+    unfinished = has_checkpoint(out)
+    # A checkpoint beside a result is that of a fit which was told to replace it.
+    overwrite = overwrite or (resume and unfinished)
     with opened(sources, reading, compute, scratch, out, overwrite) as (table, engine):
         from dcocluster._fitting import fit as library
         from dcocluster._fitting.assigning import Placement
@@ -37,8 +49,16 @@ def fit(
         from dcocluster._results.result import write_result
         from dcocluster._store.files import redact
 
+        if unfinished and not resume:
+            _log.warn(f"{redact(out)} holds a checkpoint. Without --resume, this starts again.")
         with prepare(table, engine, model_options, rows, search.seed) as problem:
-            fitted = library.fit(problem, rows, cols, search)
-            extras = {"search": asdict(search)}
-            summary = write_result(Placement.of_fit(problem, fitted), out, output, extras)
+            settings = {"rows": rows, "cols": cols, **asdict(search)}
+            checkpoints = Checkpoints(out, problem, settings, saving.checkpoint_every)
+            start = checkpoints.load() if resume else None
+            with checkpoints.on_stopping():
+                fitted = library.fit(
+                    problem, rows, cols, search, start=start, observe=checkpoints.observe
+                )
+                extras = {"search": asdict(search)}
+                summary = write_result(Placement.of_fit(problem, fitted), out, output, extras)
     show_result(summary, redact(out))

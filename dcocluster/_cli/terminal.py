@@ -1,15 +1,21 @@
 """Progress, notes and errors on standard error."""
 
+import json
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Literal
 
 from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
 from dcocluster._log import logger
+
+LogFormat = Literal["text", "json"]
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -24,20 +30,27 @@ class _Handler(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
+        self.log_format: LogFormat = "text"
         self._console = Console(stderr=True, soft_wrap=True)
         self._status = Status("", console=self._console)
         self._last_line = -_SECONDS_BETWEEN_LINES
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = printable(record.getMessage())
+        message = _without_credentials(record.getMessage())
+        text = printable(message)
         if getattr(record, "transient", False):
-            if self._console.is_terminal:
+            if self._console.is_terminal and self.log_format == "text":
                 self._status.update(text)
                 self._status.start()
                 return
             if time.monotonic() - self._last_line < _SECONDS_BETWEEN_LINES:
                 return
             self._last_line = time.monotonic()
+        if self.log_format == "json":
+            moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+            line = {"time": moment, "level": record.levelname.lower(), "message": message}
+            print(json.dumps(line), file=sys.stderr, flush=True)
+            return
         if record.levelno >= logging.ERROR:
             text = Text.assemble(("Error: ", "bold red"), text)
         elif record.levelno >= logging.WARNING:
@@ -46,6 +59,22 @@ class _Handler(logging.Handler):
 
     def flush(self) -> None:
         self._status.stop()
+
+
+def _without_credentials(message: str) -> str:
+    """The last guard, for the messages of other libraries that errors quote."""
+    if "://" not in message:
+        return message
+    from dcocluster._store.files import redact
+
+    return redact(message)
+
+
+def set_log_format(log_format: LogFormat) -> None:
+    """Write the messages of this command as text, or as one JSON object on each line."""
+    for handler in logger.handlers:
+        if isinstance(handler, _Handler):
+            handler.log_format = log_format
 
 
 @contextmanager

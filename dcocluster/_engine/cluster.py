@@ -6,33 +6,31 @@ during a pass, the pass is shared out again among those that remain.
 """
 
 import copy
-import time
-import uuid
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from distributed import Client, Future, KilledWorker, get_worker
+from distributed import Client, Future, get_worker
+from distributed.protocol.pickle import dumps
 
 from dcocluster import _log
 from dcocluster._engine.engine import CACHE_SHARE, Engine, Item, process_memory
 from dcocluster._engine.jobs import Job, Result
 from dcocluster._engine.runner import Runner, merge_partials
 from dcocluster._engine.views import View
+from dcocluster._engine.workers import Workers, WorkLost, ask_for_workers, refuse, task_key
 from dcocluster._errors import RunError
+from dcocluster._tables.table import Table
 from dcocluster._types import Array
 
 _FAN_IN = 4
 _MAX_ATTEMPTS = 10
-_POLL_SECONDS = 1.0
-_WAIT_FOR_WORKERS_SECONDS = 600
-
-
-class _WorkerLost(Exception):
-    pass
+_MAX_DEMAND = 10_000
 
 
 class _Parcel:
@@ -42,20 +40,49 @@ class _Parcel:
         self.content = content
 
 
+@dataclass(frozen=True)
+class _Call:
+    """A task that may run anywhere, so that Dask itself moves it when its worker leaves."""
+
+    future: Any
+    workers: Workers
+
+    def result(self) -> Any:
+        try:
+            return self.workers.gather([self.future])[0]
+        except WorkLost as error:
+            self.workers.check_scheduler()
+            raise _workers_keep_dying() from error
+
+    def cancel(self) -> None:
+        self.future.release()
+
+
 class ClusterEngine(Engine):
     """Runs passes through `client`, which it does not own."""
 
     remote = True
 
     def __init__(self, client: Client, threads: int) -> None:
+        self.client, self._workers = client, Workers(client)
         super().__init__(threads)
-        self.client = client
         self._runners: dict[str, Future[Runner]] = {}
         self._views: dict[str, Future[_Parcel]] = {}
         self._sent: dict[tuple[str, int], Future[Any]] = {}
+        # Each stored table, with the workers that are known to see it.
+        self._stores: dict[str, tuple[Table, set[str]]] = {}
+        self._demand: list[Any] = []
+
+    def open(self, table: Table) -> View:
+        view = super().open(table)
+        if callable(table.source):
+            self._stores[view.key] = table, set()
+        if len(self._demand) < (wanted := min(len(view), _MAX_DEMAND)):
+            self._demand = ask_for_workers(self.client, wanted)
+        return view
 
     def capacity(self) -> int:
-        return sum(self._workers().values())
+        return sum(self._workers.available().values())
 
     def forget(self, *views: View) -> None:
         keys = {view.key for view in views}
@@ -68,12 +95,14 @@ class ClusterEngine(Engine):
         )
 
     def close(self) -> None:
-        self._runners, self._views, self._sent = {}, {}, {}
+        self._runners, self._views, self._sent, self._demand = {}, {}, {}, []
         super().close()
 
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
         name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-        return self.client.submit(_apply, _Parcel((function, item)), key=_key(name))
+        self._workers.check_scheduler()
+        future = self.client.submit(_apply, _Parcel((function, item)), key=task_key(name))
+        return _Call(future, self._workers)
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
         partials: list[Any] = self._gather(partial(self._plan, view, jobs))[0]
@@ -81,6 +110,7 @@ class ClusterEngine(Engine):
 
     def _plan(self, view: View, jobs: Sequence[Job[Any, Any]], workers: list[str]) -> list[Any]:
         """Submit one task per worker and a tree of merges. Returns the root."""
+        self._check_store(view, workers)
         shares = {
             worker: chunks
             for worker, chunks in zip(workers, _split(view.entries, len(workers)), strict=True)
@@ -103,66 +133,44 @@ class ClusterEngine(Engine):
             ]
         return [level[0][1]]
 
+    def _check_store(self, view: View, workers: list[str]) -> None:
+        """Name the workers that cannot read the table behind `view`."""
+        table, seeing = self._stores.get(view.origin(range(1))[0], (None, set(workers)))
+        if table is None or not (new := sorted(set(workers) - seeing)):
+            return
+        source = dumps(table.source)
+        probes = [self._on(worker, "check-store", _read_error, source) for worker in new]
+        errors = dict(zip(new, self._workers.gather(probes, new), strict=True))
+        if blind := [worker for worker in new if errors[worker]]:
+            # If it fails here too, the store is at fault and says so itself.
+            pickle.loads(source)(0, 1)
+            names = self._workers.describe(blind).values()
+            raise refuse([f"{name} cannot read {table.name}." for name in names], errors[blind[0]])
+        seeing.update(new)
+
     def _gather(self, plan: Callable[[list[str]], list[Any]]) -> list[Any]:
         """The results of the futures that `plan` makes for the workers, retried on a loss."""
         for _ in range(_MAX_ATTEMPTS):
-            workers, futures = sorted(self._workers()), []
-            self._runners = {w: future for w, future in self._runners.items() if w in workers}
+            workers, futures = sorted(self._workers.available()), []
+            self._runners = {
+                worker: future
+                for worker, future in self._runners.items()
+                if worker in workers and future.status in ("pending", "finished")
+            }
             try:
                 futures = plan(workers)
-                return [self._result(future, workers) for future in futures]
-            except (_WorkerLost, CancelledError, KilledWorker) as error:
-                self._check_scheduler(error)
-                _log.warn("A worker left during a pass. Running the pass again.")
-                self.client.cancel(futures)
+                return self._workers.gather(futures, workers)
+            except (WorkLost, CancelledError):
+                self._workers.check_scheduler()
+                _log.warn("A worker left the cluster. Running the pass again.")
+                for future in futures:
+                    future.release()
                 self._views, self._sent = {}, {}
-        raise RunError(
-            f"Workers died in {_MAX_ATTEMPTS} tries of the same pass. "
-            "Check their logs: they probably need more memory."
-        )
-
-    def _result(self, future: Any, workers: list[str]) -> Any:
-        while True:
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
-                if future.status == "error":
-                    raise
-                if not set(workers) <= set(self._connected()):
-                    raise _WorkerLost from None
-
-    def _check_scheduler(self, cause: BaseException | None = None) -> None:
-        if self.client.status != "running":
-            raise RunError("The connection to the Dask scheduler was lost.") from cause
-
-    def _connected(self) -> Mapping[str, int]:
-        """The threads of each worker."""
-        self._check_scheduler()
-        try:
-            threads: Mapping[str, int] = self.client.nthreads()
-        except OSError as error:
-            raise RunError("The connection to the Dask scheduler was lost.") from error
-        return threads
-
-    def _workers(self) -> Mapping[str, int]:
-        """As `_connected`, but wait until there is one."""
-        deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
-        if not (workers := self._connected()):
-            _log.note("The cluster has no workers. Waiting for one.")
-            # A waiting task is what makes an adaptive cluster scale up from zero.
-            demand = self.client.submit(int, key=_key("wait-for-workers"))
-            while not (workers := self._connected()):
-                if time.monotonic() > deadline:
-                    raise RunError(
-                        f"No worker joined the cluster in {_WAIT_FOR_WORKERS_SECONDS} s. "
-                        "Start one with `dask worker`."
-                    )
-                time.sleep(0.2)
-            demand.release()
-        return workers
+        raise _workers_keep_dying()
 
     def _on(self, worker: str, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self.client.submit(function, *arguments, key=_key(name), workers=[worker])
+        self._workers.check_scheduler()
+        return self.client.submit(function, *arguments, key=task_key(name), workers=[worker])
 
     def _runner(self, worker: str) -> Any:
         if worker not in self._runners:
@@ -173,7 +181,7 @@ class ClusterEngine(Engine):
         try:
             return self.client.scatter([value], workers=[worker], hash=False, timeout=2)[0]
         except (OSError, KeyError) as error:
-            raise _WorkerLost from error
+            raise WorkLost from error
 
     def _blocks_on(self, worker: str, view: View, chunks: range) -> dict[int, Any]:
         """Futures of the in-memory or Dask blocks behind `chunks`. Each is sent only once."""
@@ -195,8 +203,20 @@ def _split(entries: Array, count: int) -> list[range]:
     return [range(start, stop) for start, stop in pairwise(cuts.tolist())]
 
 
-def _key(name: str) -> str:
-    return f"dcocluster_{name.strip('_').replace('-', '_')}-{uuid.uuid4().hex}"
+def _workers_keep_dying() -> RunError:
+    return RunError(
+        "Workers died again and again on the same task. "
+        "Check their logs: they probably need more memory."
+    )
+
+
+def _read_error(source: bytes) -> str:
+    """Why this process cannot read a table's first row. Even unpickling may need a library."""
+    try:
+        pickle.loads(source)(0, 1)
+    except Exception as error:
+        return str(error) or repr(error)
+    return ""
 
 
 def _make_runner() -> Runner:

@@ -13,8 +13,10 @@ from dask.utils import parse_bytes
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import InputError
 from dcocluster._options import Compute
+from dcocluster._store.files import redact
 
 _CONNECT_SECONDS = 5
+_ENCRYPTION = "distributed.comm.require-encryption"
 
 
 @contextmanager
@@ -83,8 +85,9 @@ def _join(address: str) -> Any:
         timeout = _CONNECT_SECONDS
     try:
         return Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach the Dask scheduler at {address}: {error}. "
-            "Check the address, and that `dask scheduler` is running."
-        ) from error
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        # Dask reports missing certificates as a TypeError, and a refused scheme as a RuntimeError.
+        secured = address.startswith("tls://") or dask.config.get(_ENCRYPTION, None)
+        fix = "Dask's TLS settings" if secured else "that `dask scheduler` is running"
+        message = f"Cannot reach the Dask scheduler at {address} ({error})."
+        raise InputError(f"{redact(message)} Check the address, and {fix}.") from error

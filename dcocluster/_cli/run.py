@@ -1,0 +1,72 @@
+"""`dcocluster run`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from dcocluster._cli.describe import show_result
+from dcocluster._cli.terminal import output, printable
+from dcocluster._options import Compute
+
+
+def _print_schema(wanted: bool) -> None:
+    if wanted:
+        from dcocluster._pipeline.schema import json_schema
+
+        print(json_schema())
+        raise typer.Exit
+
+
+def run(
+    file: Annotated[str, typer.Argument(help="A pipeline file.", metavar="PIPELINE.yaml")],
+    compute: Compute,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="Override a key, as fit.rows=12.", metavar="KEY=VALUE"),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Override fit.seed.", min=0)] = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Fit from fresh starts, even if nothing changed.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the file, and say what a run would do.")
+    ] = False,
+    schema: Annotated[
+        bool,
+        typer.Option(
+            "--schema", help="Print the file's JSON Schema.", callback=_print_schema, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Ingest what is new, fit and write a run. It is safe to repeat, and resumes by itself."""
+    from dcocluster._pipeline.pipeline import read_pipeline
+
+    pipeline = read_pipeline(file, overrides or [])
+    if seed is not None:
+        pipeline = replace(pipeline, search=replace(pipeline.search, seed=seed))
+    if compute != Compute():
+        pipeline = replace(pipeline, compute=compute)
+
+    from dcocluster._pipeline.plan import Plan
+    from dcocluster._pipeline.run import run_pipeline
+    from dcocluster._store.files import redact
+
+    if dry_run:
+        lines = Plan.of(pipeline, fresh).describe()
+    elif (outcome := run_pipeline(pipeline, fresh=fresh)).summary is None:
+        lines = outcome.plan.describe()
+    else:
+        show_result(outcome.summary, redact(outcome.plan.folder))
+        lines = [_drift_line(outcome.summary["drift"])] if "drift" in outcome.summary else []
+    for line in lines:
+        output().print(printable(line), soft_wrap=True)
+
+
+def _drift_line(drift: Mapping[str, Any]) -> str:
+    return (
+        f"Since run {drift['previous']}: {drift['n_new_rows']:,} new rows, "
+        f"{drift['n_removed_rows']:,} removed, {drift['n_new_columns']:,} new columns. "
+        f"{drift['n_moved_rows']:,} of {drift['n_old_rows']:,} earlier rows changed cluster."
+    )

@@ -1,0 +1,1 @@
+"""Pipeline files, and runs of them that are safe to repeat."""

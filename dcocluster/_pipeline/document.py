@@ -1,0 +1,130 @@
+"""A pipeline file as nested text, with the place that each key came from.
+
+Values stay text until the schema says what they are. YAML's own rules would read the range 2:10
+as 130, and a column named `no` as false.
+"""
+
+import os
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from dcocluster._errors import InputError
+from dcocluster._store.files import accessing, filesystem, redact
+
+Keys = tuple[str, ...]
+
+_MAX_BYTES, _MAX_DEPTH = 2**22, 3
+_VARIABLE = re.compile(r"\$\$|\$\{(?:(?P<name>[A-Za-z_]\w*)(?::-(?P<default>[^}]*))?\})?")
+_NULLS = ("", "~", "null", "Null", "NULL")
+
+
+@dataclass
+class Document:
+    """`places` says where each key was set, and `overridden` which ones came from `--set`."""
+
+    name: str
+    content: dict[str, Any] = field(default_factory=dict)
+    places: dict[Keys, str] = field(default_factory=dict)
+    overridden: set[Keys] = field(default_factory=set)
+
+    @staticmethod
+    def read(url: str) -> "Document":
+        document = Document(redact(url))
+        root = _compose(_read_bytes(url), document.name)
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(
+                f"{document.name} is not a pipeline. It needs the keys version, input, fit and "
+                "output: start from a file in pipelines/."
+            )
+        document.content = document._value(root, ())
+        return document
+
+    def override(self, assignment: str) -> None:
+        """Apply `section.key=value`."""
+        target, equals, text = assignment.partition("=")
+        keys, place = tuple(target.strip().split(".")), f"--set {target}"
+        if not equals or len(keys) != 2:
+            raise InputError(f"{place}: write it as section.key=value, for example fit.rows=12.")
+        section = self.content.setdefault(keys[0], {})
+        if not isinstance(section, dict):
+            raise InputError(f"{place}: {keys[0]} is not a section.")
+        if text.startswith(("[", "{")):
+            section[keys[1]] = self._value(_compose(text.encode(), place), keys)
+        elif text in _NULLS:
+            section.pop(keys[1], None)
+        else:
+            section[keys[1]] = text
+        self.places.setdefault(keys[:1], place)
+        self.places[keys] = place
+        self.overridden.add(keys)
+
+    def place(self, keys: Keys) -> str:
+        """Where `keys` was set, or else the section around it."""
+        while keys and keys not in self.places:
+            keys = keys[:-1]
+        return self.places.get(keys, self.name)
+
+    def _value(self, node: Any, keys: Keys) -> Any:
+        place = f"{self.name}, line {node.start_mark.line + 1}"
+        if isinstance(node, yaml.ScalarNode):
+            text = _VARIABLE.sub(lambda found: _substitute(found, place), node.value)
+            return None if node.style is None and text in _NULLS else text
+        if len(keys) >= _MAX_DEPTH:
+            raise InputError(f"{place}: this is nested too deeply. Check the indentation.")
+        if isinstance(node, yaml.SequenceNode):
+            return [self._value(item, (*keys, str(at))) for at, item in enumerate(node.value)]
+        values = {}
+        for key, item in node.value:
+            name, place = str(key.value), f"{self.name}, line {key.start_mark.line + 1}"
+            if name in values:
+                raise InputError(f"{place}: {name} is given twice. Remove one.")
+            self.places[*keys, name] = place
+            values[name] = self._value(item, (*keys, name))
+        # A key with no value has its default.
+        return {name: value for name, value in values.items() if value is not None}
+
+
+def _substitute(found: re.Match[str], place: str) -> str:
+    if found[0] == "$$":
+        return "$"
+    if (name := found["name"]) is None:
+        raise InputError(f"{place}: write a variable as ${{NAME}} or ${{NAME:-default}}.")
+    if (value := os.environ.get(name) or found["default"]) is None:
+        raise InputError(
+            f"{place}: the environment variable {name} is not set. "
+            f"Set it, or give a default as ${{{name}:-value}}."
+        )
+    return str(value)
+
+
+def _read_bytes(url: str) -> bytes:
+    fs, path = filesystem(url)
+    with accessing(url):
+        if not fs.exists(path) or fs.isdir(path):
+            raise InputError(f"{redact(url)} is not a file. Give the path of a pipeline's YAML.")
+        with fs.open(path, "rb") as file:
+            content: bytes = file.read(_MAX_BYTES + 1)
+    if len(content) > _MAX_BYTES:
+        raise InputError(f"{redact(url)} is too large for a pipeline file. Check the path.")
+    return content
+
+
+def _compose(content: bytes, name: str) -> Any:
+    try:
+        return yaml.compose(content, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        # The error's own text quotes the line, which may hold a password.
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        tabs = "'\\t'" in str(error.problem)
+        fix = "Indent with spaces, not tabs" if tabs else "Check the indentation and the quotes"
+        raise InputError(f"{name}{line}: this is not YAML ({error.problem}). {fix}.") from None
+    except yaml.reader.ReaderError as error:
+        number = content[: error.position].count(b"\n") + 1
+        raise InputError(
+            f"{name}, line {number}: a character cannot be read. Save the file as UTF-8 text."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply to be a pipeline file.") from None

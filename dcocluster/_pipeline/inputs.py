@@ -1,0 +1,194 @@
+"""What a pipeline's files are now, and what that means for its store."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dcocluster import _log
+from dcocluster._errors import InputError
+from dcocluster._ingest.context import counted, listed
+from dcocluster._ingest.ingest import ingest, open_input
+from dcocluster._ingest.sources import list_sources, side_file
+from dcocluster._ingest.streams import Source
+from dcocluster._pipeline.pipeline import SIDE_FILES, STOP_LISTS, Pipeline
+from dcocluster._store import layout
+from dcocluster._store.files import accessing, filesystem, is_local, redact
+from dcocluster._store.read import open_store
+
+if TYPE_CHECKING:
+    from dcocluster._engine.engine import Engine
+    from dcocluster._tables.table import Table
+
+Prints = Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The fingerprint of each file by its name, and how the store at `store` differs.
+
+    `reading` is a digest of how the files are read. `rebuild` is why appending would not do.
+    """
+
+    pipeline: Pipeline
+    store: str
+    files: Mapping[str, Source]
+    prints: Prints
+    reading: str
+    new: list[str]
+    rebuild: str | None
+
+    @staticmethod
+    def of(pipeline: Pipeline, store: str) -> "Inputs":
+        stored = _provenance(store)
+        known = stored.get("files", {})
+        files = {
+            file.row_id: file for file in list_sources(pipeline.sources, pipeline.reading).files
+        }
+        _check_apart(pipeline, files)
+        prints = {name: _fingerprint(file, known.get(name, {})) for name, file in files.items()}
+        reading = _reading_digest(pipeline)
+        new = [name for name in files if name not in known]
+        removed = [name for name in known if name not in files]
+        changed = [n for n in files if n in known and known[n]["digest"] != prints[n]["digest"]]
+        reasons = [
+            f"{counted(len(names), 'file')} {verb} ({listed(names, 3)})"
+            for names, verb in [(changed, "changed"), (removed, "removed")]
+            if names
+        ]
+        if not stored:
+            reasons = ["there is none yet"]
+        elif stored["reading"] != reading:
+            reasons.append("the way to read the files changed")
+        elif new and any(getattr(pipeline.reading, key) for key in SIDE_FILES):
+            reasons.append("the files of names and labels cover all rows")
+        return Inputs(pipeline, store, files, prints, reading, new, ", ".join(reasons) or None)
+
+    @property
+    def digest(self) -> str:
+        """It changes with the content of any file, and with the way to read them."""
+        return _digest([self.reading, {name: each["digest"] for name, each in self.prints.items()}])
+
+    @property
+    def given_a_store(self) -> bool:
+        return [file.is_store for file in self.files.values()] == [True]
+
+    def describe(self) -> str:
+        if self.given_a_store:
+            return f"Read the store {redact(self.pipeline.sources[0])} where it is."
+        if self.rebuild:
+            return f"Build the store from {counted(len(self.files), 'file')}: {self.rebuild}."
+        if self.new:
+            return f"Append {counted(len(self.new), 'new file')} ({listed(self.new, 3)})."
+        return "The store is up to date."
+
+    @contextmanager
+    def table(self, engine: "Engine") -> Iterator["Table"]:
+        """Bring the store up to date, and open it."""
+        pipeline = self.pipeline
+        if self.given_a_store:
+            with open_input(
+                pipeline.sources, pipeline.reading, engine, scratch=pipeline.path
+            ) as it:
+                yield it
+            return
+        if self.rebuild:
+            self._ingest(list(self.files), engine, append=False)
+        elif self.new:
+            try:
+                self._ingest(self.new, engine, append=True)
+            except InputError as error:
+                # New columns or a wider type need a new store. A broken file fails there too.
+                _log.note(f"Cannot append, so reading all the files again. {error}")
+                self._ingest(list(self.files), engine, append=False)
+        yield open_store(self.store)
+
+    def _ingest(self, names: list[str], engine: "Engine", *, append: bool) -> None:
+        ingest(
+            self.pipeline.sources,
+            self.store,
+            self.pipeline.reading,
+            engine,
+            append=append,
+            overwrite=not append,
+            only=[self.files[name].url for name in names],
+            provenance={"pipeline": {"reading": self.reading, "files": self.prints}},
+        )
+
+
+def _provenance(store: str) -> Mapping[str, Any]:
+    """What the store was made from. It is committed with the rows, so a kill cannot part them."""
+    manifest = layout.parse_manifest(layout.root_attributes(store) or {}, store)
+    if manifest is None:
+        return {}
+    if "pipeline" not in manifest.provenance:
+        raise InputError(
+            f"{redact(store)} was not made by a pipeline, so it is never replaced. "
+            "Move it, or change output.path."
+        )
+    stored: Mapping[str, Any] = manifest.provenance["pipeline"]
+    return stored
+
+
+def _check_apart(pipeline: Pipeline, files: Mapping[str, Source]) -> None:
+    inside = any(f"{pipeline.path}/".startswith(f"{source}/") for source in pipeline.sources)
+    own = f"{pipeline.path}/runs/", f"{pipeline.path}/latest"
+    if inside or any(file.url.startswith(own) for file in files.values()):
+        raise InputError(
+            f"output.path ({redact(pipeline.path)}) is among the sources, so results would be "
+            "read as input. Put it somewhere else."
+        )
+
+
+def _fingerprint(file: Source, known: Mapping[str, Any]) -> dict[str, Any]:
+    """A local file is hashed, but only when its size or time is new. Others have their ETag."""
+    stamp = {"size": file.size, "modified": file.modified}
+    fs, path = filesystem(file.url)
+    with accessing(file.url):
+        if file.is_store:
+            return {**stamp, "digest": _store_digest(file.url)}
+        if file.modified and known and all(known[key] == value for key, value in stamp.items()):
+            return dict(known)
+        if file.modified and not is_local(file.url):
+            return {**stamp, "digest": _digest(stamp)}
+        return {**stamp, "digest": _content_digest(fs, path)}
+
+
+def _content_digest(fs: Any, path: str) -> str:
+    digest = hashlib.sha256()
+    with fs.open(path, "rb") as content:
+        while block := content.read(2**22):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def _store_digest(url: str) -> str:
+    if manifest := layout.parse_manifest(layout.root_attributes(url) or {}, url):
+        return manifest.revision
+    fs, path = filesystem(url)
+    infos = fs.find(path, detail=True).items()
+    return _digest({at: [it["size"], str(it.get("ETag") or it.get("mtime"))] for at, it in infos})
+
+
+def _reading_digest(pipeline: Pipeline) -> str:
+    """Options that name a file count by its content. Defaults do not count, as more may come."""
+
+    def content(url: str) -> str:
+        with accessing(url):
+            return _content_digest(*filesystem(side_file(url).url))
+
+    given = {
+        key: value
+        for key, value in vars(pipeline.reading).items()
+        if value is not None and value is not False
+    }
+    for key in {*SIDE_FILES, "stop_words"} & set(given):
+        names = given[key].split(",") if key == "stop_words" else [given[key]]
+        given[key] = [name if name.lower() in STOP_LISTS else content(name) for name in names]
+    return _digest(given)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,165 @@
+"""A pipeline, read from its file and checked before any work."""
+
+import dataclasses
+import difflib
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from dcocluster._errors import InputError
+from dcocluster._fitting.options import SearchOptions, parse_range
+from dcocluster._ingest.options import InputOptions
+from dcocluster._models.options import ModelOptions
+from dcocluster._options import Compute
+from dcocluster._pipeline.document import Document, Keys
+from dcocluster._pipeline.options import CheckpointOptions, ContinuityOptions
+from dcocluster._pipeline.schema import FORMAT_VERSION, SECTIONS, PipelineFile
+from dcocluster._results.options import OutputOptions
+from dcocluster._store.files import absolute, is_local, redact
+
+SIDE_FILES = ("ids", "labels", "terms")
+STOP_LISTS = ("english", "en", "french", "fr", "none", "")
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Paths are absolute. More than one number of `rows` or `cols` asks for a selection."""
+
+    sources: list[str]
+    reading: InputOptions
+    rows: list[int]
+    cols: list[int] | None
+    model: ModelOptions
+    search: SearchOptions
+    continuity: ContinuityOptions
+    checkpoints: CheckpointOptions
+    path: str
+    keep: int | None
+    output: OutputOptions
+    compute: Compute
+
+    @property
+    def selects(self) -> bool:
+        return len(self.rows) > 1 or len(self.cols or ()) > 1
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """What a result depends on beside its input, by section, with no credentials."""
+        reading = {
+            name: redact(value) if isinstance(value, str) else value
+            for name, value in asdict(self.reading).items()
+        }
+        fit = {"rows": self.rows, "cols": self.cols, **asdict(self.model), **asdict(self.search)}
+        return {"input": reading, "fit": fit, "output": asdict(self.output)}
+
+
+def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
+    """Read the file at `url`, with each `section.key=value` of `overrides` in place of its own."""
+    document = Document.read(url)
+    for assignment in overrides:
+        document.override(assignment)
+    values = _validate(document)
+    _resolve_paths(values, document, absolute(url).rpartition("/")[0])
+
+    def group(section: str, kind: Any) -> Any:
+        with _placed(document, section):
+            own = {field.name: values[section][field.name] for field in dataclasses.fields(kind)}
+            made = kind(**own)
+            return made.resolved() if kind is ModelOptions else made
+
+    def counts(key: str) -> Any:
+        with _placed(document, "fit", key):
+            return None if values["fit"][key] is None else parse_range(key, values["fit"][key])
+
+    return Pipeline(
+        sources=values["input"]["sources"],
+        reading=group("input", InputOptions),
+        rows=counts("rows"),
+        cols=counts("cols"),
+        model=group("fit", ModelOptions),
+        search=group("fit", SearchOptions),
+        continuity=group("fit", ContinuityOptions),
+        checkpoints=group("fit", CheckpointOptions),
+        path=values["output"]["path"],
+        keep=values["output"]["keep"],
+        output=group("output", OutputOptions),
+        compute=group("cluster", Compute),
+    )
+
+
+def _validate(document: Document) -> dict[str, Any]:
+    version = str(document.content.get("version"))
+    if version.isdecimal() and int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{document.place(('version',))}: this release reads pipelines up to version "
+            f"{FORMAT_VERSION}, not {version}. Upgrade dcocluster."
+        )
+    try:
+        return PipelineFile.model_validate(document.content).model_dump()
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and only the first is worth saying.
+        errors = [each for each in error.errors() if each["type"] != "missing"] or error.errors()
+        raise InputError("\n".join(_explain(each, document) for each in errors)) from None
+
+
+def _explain(error: Mapping[str, Any], document: Document) -> str:
+    keys = tuple(map(str, error["loc"]))
+    place, name = document.place(keys), ".".join(keys[:2])
+    if error["type"] == "extra_forbidden":
+        return f"{place}: {name} is not a key. {_suggestion(keys)}"
+    if error["type"] == "missing":
+        line = f"`version: {FORMAT_VERSION}`" if name == "version" else "it"
+        return f"{place}: {name} is missing. Add {line}."
+    if error["type"] == "model_type":
+        return f"{place}: {name} is a section. Put its keys on indented lines, as `key: value`."
+    wanted = error["msg"].partition(", unable")[0].replace("Input should", "It should")
+    return redact(f"{place}: {name} is {error['input']!r}. {wanted}.")
+
+
+def _suggestion(keys: Keys) -> str:
+    word = keys[-1].lower().replace("-", "_")
+    here = list((SECTIONS[keys[0]] if len(keys) > 1 else PipelineFile).model_fields)
+    homes = {key: section for section, model in SECTIONS.items() for key in model.model_fields}
+    if word in homes and word not in here:
+        return f"It belongs under {homes[word]}."
+    if close := difflib.get_close_matches(word, here, 1):
+        return f"Did you mean {close[0]}?"
+    if close := difflib.get_close_matches(word, homes, 1):
+        return f"Did you mean {close[0]}, under {homes[close[0]]}?"
+    return f"The keys here are {', '.join(here)}."
+
+
+def _resolve_paths(values: dict[str, Any], document: Document, folder: str) -> None:
+    """A relative path starts at the file's folder, or at the working folder if from `--set`."""
+
+    def resolve(path: str, *keys: str) -> str:
+        anchored = not is_local(path) or os.path.isabs(path) or path.startswith(("~", "file://"))
+        return absolute(path if anchored or keys in document.overridden else f"{folder}/{path}")
+
+    reading, output = values["input"], values["output"]
+    reading["sources"] = [resolve(each, "input", "sources") for each in reading["sources"]]
+    output["path"] = resolve(output["path"], "output", "path")
+    for key in SIDE_FILES:
+        reading[key] = reading[key] and resolve(reading[key], "input", key)
+    if reading["stop_words"]:
+        lists = [each.strip() for each in reading["stop_words"].split(",")]
+        reading["stop_words"] = ",".join(
+            each if each.lower() in STOP_LISTS else resolve(each, "input", "stop_words")
+            for each in lists
+        )
+
+
+@contextmanager
+def _placed(document: Document, *keys: str) -> Iterator[None]:
+    """Turn an option group's complaint about flags into one about keys, at the first it names."""
+    try:
+        yield
+    except InputError as error:
+        text = re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
+        named = ((keys[0], word) for word in re.findall(r"\w+", text))
+        first = next((each for each in named if each in document.places), keys)
+        raise InputError(f"{document.place(first)}: {text}") from None
