@@ -43,3 +43,16 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def corpus(data):
+    """Load a public matrix and its labels by name."""
+    import numpy as np
+    import scipy.sparse
+
+    def load(name):
+        matrix = scipy.sparse.csr_array(scipy.sparse.load_npz(data / f"{name}.npz"))
+        return matrix, np.loadtxt(data / f"{name}.labels.txt", dtype=int)
+
+    return load

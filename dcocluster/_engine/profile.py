@@ -1,5 +1,6 @@
 """Passes that describe a table's columns."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -113,20 +114,23 @@ class ColumnTotals(Job[Array, Array]):
 
 
 @dataclass(frozen=True, eq=False)
-class DistinctValues(Job[list[Array], list[Array]]):
-    """The non-zero values of each of `columns`, sorted. At most `limit` are kept for each."""
+class ValueCounts(Job[list[Counter[float]], list[Counter[float]]]):
+    """How often each of `columns` holds each non-zero value. Only the least `limit` are kept."""
 
     columns: Array
     limit: int
 
-    def add(self, chunk: Chunk, partial: list[Array] | None) -> list[Array]:
+    def add(self, chunk: Chunk, partial: list[Counter[float]] | None) -> list[Counter[float]]:
         by_column = scipy.sparse.csc_array(chunk.matrix[:, self.columns].astype(np.float64))
         parts = np.split(by_column.data, by_column.indptr[1:-1])
-        found = [part[~np.isnan(part)] for part in parts]
-        return self.merge(partial or [np.empty(0)] * len(found), found)
+        found = [Counter(part[~np.isnan(part)].tolist()) for part in parts]
+        return self.merge(partial or [Counter() for _ in found], found)
 
-    def merge(self, left: list[Array], right: list[Array]) -> list[Array]:
-        return [np.union1d(a, b)[: self.limit] for a, b in zip(left, right, strict=True)]
+    def merge(
+        self, left: list[Counter[float]], right: list[Counter[float]]
+    ) -> list[Counter[float]]:
+        sums = (a + b for a, b in zip(left, right, strict=True))
+        return [Counter(dict(sorted(each.items())[: self.limit])) for each in sums]
 
-    def finish(self, partial: list[Array]) -> list[Array]:
+    def finish(self, partial: list[Counter[float]]) -> list[Counter[float]]:
         return partial

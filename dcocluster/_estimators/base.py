@@ -109,7 +109,8 @@ class BlockModel(BaseEstimator, ABC):
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's `locals()` unchanged, as scikit-learn asks."""
-        vars(self).update({name: arguments[name] for name in self._get_param_names()})
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
 
     def _search(self) -> SearchOptions:
         return SearchOptions(_seed(self.random_state), self.n_init, self.max_iter, self.tol)

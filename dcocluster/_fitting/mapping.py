@@ -37,7 +37,8 @@ def prepare_map(
     if options.model is None:
         binary = options.binarize is not None or survey.binary.all()
         options = replace(options, model="bernoulli" if binary else "poisson")
-    return prepare_surveyed(survey, options, layout.grid**2, seed)
+    # With free proportions the rows would gather on a few nodes.
+    return prepare_surveyed(survey, replace(options, proportions="equal"), layout.grid**2, seed)
 
 
 def fit_map(
@@ -67,7 +68,7 @@ def fit_map(
 def _unfolded(
     starts: Starts, attempt: int, shape: Shape, side: int, rng: np.random.Generator
 ) -> Steps[Model]:
-    """Spread the rows evenly over the grid by their two leading factors, and anneal."""
+    """Spread the rows evenly over the grid by their two leading factors."""
     points = starts.embeddings[attempt % len(starts.embeddings)].coordinates(_AXES)
     points = points - points.mean(axis=0)
     plane = np.zeros((len(points), 2))
@@ -76,8 +77,7 @@ def _unfolded(
     if attempt >= len(starts.embeddings):
         plane = plane @ np.linalg.qr(rng.standard_normal((2, 2)))[0]
     x, y = (plane.argsort(axis=0, kind="stable").argsort(axis=0) * side // len(plane)).T
-    model = yield from starts.from_labels(x + side * y, shape, rng)
-    return (yield from starts.anneal(model))
+    return (yield from starts.from_labels(x + side * y, shape, rng))
 
 
 def _smoothed(problem: Problem, basis: Array, ridge: float) -> Problem:

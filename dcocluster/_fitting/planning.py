@@ -1,25 +1,23 @@
 """Check a table against a model, and work out its encoding."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._engine.profile import ColumnTotals, DistinctValues, as_terms
+from dcocluster._engine.profile import ColumnTotals, as_terms
 from dcocluster._errors import InputError
 from dcocluster._fitting.encoding import Encoder, Encoding, Group
 from dcocluster._fitting.kinds import column_kinds
+from dcocluster._fitting.levels import level_sets
 from dcocluster._fitting.survey import Survey
 from dcocluster._models.categorical import Categorical
 from dcocluster._models.gaussian import Gaussian
 from dcocluster._models.options import KINDS, ModelOptions
 from dcocluster._models.poisson import ChiSquared, DiagonalPoisson, Poisson
 from dcocluster._tables.matrices import ratio
-from dcocluster._tables.table import level_name
 from dcocluster._types import Array
 
-MAX_LEVELS = 1000
 # float32 halves the memory traffic. It is for large tables whose rows have modest totals.
 _SINGLE_MIN_ENTRIES, _SINGLE_MAX_ROW_TOTAL = 100_000, 10_000
 # Columns are taken to be in different units when their spreads or their means differ this much.
@@ -91,28 +89,11 @@ def _plan_bernoulli(survey: Survey, columns: Array, options: ModelOptions) -> li
 
 
 def _plan_categorical(survey: Survey, columns: Array, options: ModelOptions) -> list[Group]:
-    """One group for each set of levels."""
-    source = survey.table.columns
-    levels = dict(source.levels)
-    if len(numeric := columns[~np.isin(columns, list(levels))]):
-        found = survey.engine.run(survey.view, DistinctValues(numeric, MAX_LEVELS + 1))
-        for column, values in zip(numeric.tolist(), found, strict=True):
-            zero = ("0",) if survey.profile.zeros[column] else ()
-            levels[column] = zero + tuple(level_name(value) for value in values)
-    members = defaultdict(list)
-    for column in columns.tolist():
-        if len(levels[column]) > MAX_LEVELS:
-            raise InputError(
-                f"{survey.table.name}: column {source.name(column)!r} has over {MAX_LEVELS:,} "
-                "levels. If it names the rows, make it the id column; if it is a measurement, "
-                "model it as gaussian; otherwise remove it."
-            )
-        members[frozenset(levels[column])].append(column)
     groups = []
-    for sharing in members.values():
-        names = np.array(_at_least_two(levels[sharing[0]]), dtype=object)
-        group = _group("categorical", survey, np.array(sharing), Categorical(len(names)))
-        groups.append(replace(group, levels=np.tile(names, (len(sharing), 1))))
+    for levels, members in level_sets(survey, columns):
+        names = np.array(_at_least_two(levels), dtype=object)
+        group = _group("categorical", survey, members, Categorical(len(names)))
+        groups.append(replace(group, levels=np.tile(names, (len(members), 1))))
     return groups
 
 

@@ -145,7 +145,10 @@ class _Grid:
         problem = self._problem
         widest = max(len(group.columns) for group in problem.method.encoding.groups)
         sides: Sequence[tuple[str, Sequence[int | None], int]]
-        sides = ("row", self._rows, problem.rows.count), ("column", self._columns, widest)
+        sides: Sequence[tuple[str, Sequence[int | None], int]] = [
+            ("row", self._rows, problem.rows.count),
+            ("column", self._columns, widest),
+        ]
         return [
             side
             for at, (side, values, most) in zip(self.best_cell, sides, strict=True)

@@ -84,14 +84,6 @@ class Starts:
         sums = yield from self._sums(labels, shape)
         return moves.with_columns(self.problem.method, sums, shape, rng)
 
-    def anneal(self, model: Model) -> Steps[Model]:
-        """Iterate with scores that are damped at first, so that rows commit late."""
-        method = self.problem.method
-        for factor in _TEMPERATURES:
-            sums = yield self.problem.sample.sweep(method.scores(model).tempered(factor), SOFT)
-            model = method.update(model, sums)
-        return model
-
     def _sums(self, labels: Array, shape: Shape) -> Steps[Sums]:
         return moves.sums_of(
             self.problem.sample, Labels(self.embeddings[0].rows, labels, shape.rows)
@@ -138,8 +130,13 @@ class Starts:
         return method.estimate(sums, partitions)
 
     def _annealed(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
-        labels = rng.permutation(self.problem.sample.count) % shape.rows
-        return (yield from self.anneal((yield from self.from_labels(labels, shape, rng))))
+        """From random rows, with scores that are damped at first so that rows commit late."""
+        method, sample = self.problem.method, self.problem.sample
+        model = yield from self.from_labels(rng.permutation(sample.count) % shape.rows, shape, rng)
+        for factor in _TEMPERATURES:
+            sums = yield sample.sweep(method.scores(model).tempered(factor), SOFT)
+            model = method.update(model, sums)
+        return model
 
 
 def _with_surplus(n_clusters: int) -> int:

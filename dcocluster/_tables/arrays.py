@@ -14,7 +14,8 @@ from dcocluster._types import Matrix
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """`isinstance` without importing a library that the caller never used."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+    # Another thread may be half-way through importing the module.
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def table_from_array(data: Any, name: str = "X") -> Table:

@@ -48,4 +48,5 @@ def block_pattern(
 
     shape = n_row_clusters, n_col_clusters
     steps = np.repeat([1, 2, max(shape)], _DRAWS)
-    return max((rng.integers(step + 1, size=shape) / step for step in steps), key=closest)
+    patterns: list[Array] = [rng.integers(step + 1, size=shape) / step for step in steps]
+    return max(patterns, key=closest)

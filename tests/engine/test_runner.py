@@ -1,0 +1,58 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dcocluster._engine.jobs import Collect
+from dcocluster._engine.runner import Runner
+from dcocluster._engine.views import View
+from dcocluster._errors import InputError
+from dcocluster._tables.table import Columns, Table, chunk_bounds
+
+
+def counted_view(reads, rows_per_chunk):
+    def read(start, stop):
+        reads.append(start)
+        return np.zeros((stop - start, 1000))
+
+    bounds = np.arange(5) * rows_per_chunk
+    return View.of(Table("t", Columns(1000), bounds, np.ones(4), read)).derive(lambda chunk: chunk)
+
+
+@pytest.mark.parametrize(("budget", "reads_in_three_passes"), [(1e12, 4), (1.7e8, 8), (0, 12)])
+def test_chunks_that_fit_stay_and_the_others_are_streamed(budget, reads_in_three_passes):
+    reads = []
+    view, runner = counted_view(reads, 10_000), Runner(2, lambda: budget)
+    job = Collect(lambda chunk: chunk.start)
+    for _ in range(3):
+        assert job.finish(*runner.run(view, range(4), [job], {})) == [0, 10_000, 20_000, 30_000]
+    assert len(reads) == reads_in_three_passes
+
+
+def test_jobs_of_a_batch_share_each_read():
+    reads = []
+    jobs = [Collect(lambda chunk: chunk.start), Collect(lambda chunk: chunk.stop)]
+    Runner(1, lambda: 0).run(counted_view(reads, 10_000), range(4), jobs, {})
+    assert len(reads) == 4
+
+
+@pytest.mark.parametrize("index", [-1, 3])
+def test_indices_outside_the_shape_never_reach_a_kernel(index):
+    matrix = scipy.sparse.csr_array(np.eye(3))
+    matrix.indices[1] = index
+    view = View.of(Table("t", Columns(3), np.array([0, 3]), np.ones(1), lambda *_: matrix))
+    with pytest.raises(InputError, match="t, rows 0 to 2: the sparse indices"):
+        view.load(0, {}, {})
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.lists(st.integers(0, 400_000), min_size=1, max_size=200))
+def test_chunks_cover_the_rows_and_are_cut_by_entries(lengths):
+    indptr = np.cumsum([0, *lengths])
+    bounds = chunk_bounds(indptr, 100)
+    assert (bounds[0], bounds[-1]) == (0, len(lengths))
+    assert all(start < stop for start, stop in pairwise(bounds))
+    assert np.diff(indptr[bounds]).max() <= max(2**19, indptr[-1] / 64) + max(lengths) + 1

@@ -1,0 +1,107 @@
+"""Starts, samples, repairs and selection."""
+
+import logging
+
+import numpy as np
+import pytest
+from scipy.special import xlogy
+from sklearn.metrics import adjusted_rand_score
+
+import dcocluster as dc
+from dcocluster import datasets
+from tests.methods import BY_NAME
+
+
+@pytest.mark.parametrize(
+    "name", ["cemcroki2", "itcc", "poisson-cem", "bernoulli-cem", "gaussian-cem", "croeuc"]
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_no_cluster_is_left_empty_when_too_many_are_asked_for(name, seed):
+    X = BY_NAME[name].planted(seed=seed).X
+    model = BY_NAME[name].model(n_row_clusters=12, n_col_clusters=9, random_state=seed).fit(X)
+    assert set(model.row_labels_) == set(range(12))
+    assert set(model.column_labels_) == set(range(9))
+    np.testing.assert_array_equal(model.predict(X), model.row_labels_)
+
+
+def test_clusters_that_cannot_be_filled_are_reported(caplog):
+    X = np.repeat([[9, 1, 0], [0, 2, 7]], 10, axis=0)
+    model = dc.PoissonLBM(4, 2, random_state=0).fit(X)
+    assert np.bincount(model.row_labels_).tolist() == [10, 10]
+    assert "2 row and 0 column clusters stay empty" in caplog.text
+
+
+def test_a_default_number_of_column_clusters_drops_the_empty_ones():
+    model = dc.PoissonLBM(3, random_state=0).fit(
+        datasets.make_counts(300, 500, 3, 2, random_state=0).X
+    )
+    assert set(model.column_labels_) - {-1} == set(range(model.n_col_clusters_))
+
+
+def test_starts_compete_on_a_sample_of_a_tall_sorted_table(caplog):
+    X, rows, _ = datasets.make_counts(
+        60_000, 300, 4, 6, row_total=30, separation=3, proportions=[60, 30, 9, 1], random_state=0
+    )
+    order = rows.argsort()
+    with caplog.at_level(logging.INFO, "dcocluster"):
+        model = dc.PoissonLBM(4, 6, n_init=4, random_state=0).fit(X[order])
+    assert "Drawing a sample of rows for the starts" in caplog.messages
+    assert adjusted_rand_score(rows[order], model.row_labels_) > 0.95
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "poisson-vem",
+        "cemcroki2",
+        "bernoulli-vem",
+        "categorical-vem",
+        "gaussian-vem",
+        "mixed-vem",
+        "gem-common",
+    ],
+)
+def test_select_finds_the_planted_numbers_without_a_full_grid(name):
+    X, rows, _ = BY_NAME[name].planted(150, 90)
+    found = dc.select(BY_NAME[name].model(), X, range(2, 11), range(2, 11))
+    assert (found.n_row_clusters, found.n_col_clusters, found.on_edge) == (3, 3, False)
+    assert found.score_name == ("BIC_B" if name.startswith("gem") else "ICL")
+    assert len(found.scores) < 81 / 2
+    assert adjusted_rand_score(rows, found.best_estimator.predict(X)) > 0.95
+
+
+def test_icl_is_the_penalised_hard_criterion():
+    X = BY_NAME["bernoulli-vem"].planted().X
+    found = dc.select(dc.BernoulliLBM(random_state=0), X, 3, 3)
+    rows, columns = (
+        np.eye(3)[each]
+        for each in (found.best_estimator.row_labels_, found.best_estimator.column_labels_)
+    )
+    ones, cells = rows.T @ X @ columns, np.outer(rows.sum(0), columns.sum(0))
+    expected = (xlogy(ones, ones / cells) + xlogy(cells - ones, 1 - ones / cells)).sum()
+    expected += sum(xlogy(side.sum(0), side.mean(0)).sum() for side in (rows, columns))
+    expected -= np.log(120) + np.log(45) + 9 / 2 * np.log(120 * 45)
+    assert found.scores.score.item() == pytest.approx(expected)
+
+
+def test_bic_b_is_the_penalised_likelihood():
+    X = BY_NAME["gem-row"].planted().X
+    found = dc.select(dc.GaussianBlockMixture(variances="row", random_state=0), X, 3, 2)
+    penalty = 45 * np.log(2) + (2 + 6 + 3) / 2 * np.log(120 * 45)
+    assert found.scores.score.item() == pytest.approx(found.best_estimator.criterion_ - penalty)
+
+
+def test_select_warns_on_the_edge_and_can_try_every_pair(caplog):
+    X = datasets.make_gaussian(200, 40, 6, 3, separation=5, random_state=0).X
+    found = dc.select(dc.GaussianLBM(random_state=0), X, [2, 3, 4], range(1, 6), exhaustive=True)
+    assert (found.n_row_clusters, found.on_edge, len(found.scores)) == (4, True, 15)
+    assert "row clusters is on the edge" in caplog.text
+
+
+def test_select_cuts_a_range_to_the_table():
+    X = datasets.make_gaussian(60, 4, 3, 2, separation=8, random_state=0).X
+    assert (
+        dc.select(dc.GaussianLBM(), X, range(2, 5), range(2, 11)).scores.n_col_clusters.max() <= 4
+    )
+    with pytest.raises(dc.InputError, match="only 4 columns"):
+        dc.select(dc.GaussianLBM(), X, 3, range(5, 9))
