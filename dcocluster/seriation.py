@@ -96,8 +96,8 @@ def _reordered(matrix: ArrayLike, order: ArrayLike | None) -> Array:
 
 
 def _offsets(matrix: Array) -> Array:
-    rows, columns = np.indices(matrix.shape, sparse=True)
-    offsets: Array = np.abs(rows - columns)
+    places = np.arange(len(matrix))
+    offsets: Array = np.abs(places[:, None] - places)
     return offsets
 
 

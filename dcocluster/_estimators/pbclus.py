@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils import check_random_state
 
 from dcocluster._engine.connect import connect
+from dcocluster._estimators.base import _seed
 from dcocluster._estimators.inputs import as_table
 from dcocluster._seriation.options import SeriationOptions
 from dcocluster._seriation.seriate import seriate
@@ -22,8 +22,9 @@ class PBClus(ClusterMixin, BaseEstimator):
         Any metric of `scipy.spatial.distance`, or "precomputed" for a square matrix of distances.
     rule : {"adaptive", "published", "published-tables"}
         How levels and cuts are chosen. See docs/seriation.md.
-    min_contrast : float
-        Adaptive rule: how clear a cut must be. Lower values give more clusters.
+    min_depth : float or None
+        Adaptive rule: how deep a valley must be to part two clusters. Lower values give more
+        clusters. None takes 0.8 to 1.4, by the number of rows.
     radius_quantile : float
         Published rules: the share of pairs of rows that are neighbours.
     level : int or None
@@ -55,7 +56,7 @@ class PBClus(ClusterMixin, BaseEstimator):
         *,
         metric: str = SeriationOptions.metric,
         rule: str = SeriationOptions.rule,
-        min_contrast: float = SeriationOptions.min_contrast,
+        min_depth: float | None = SeriationOptions.min_depth,
         radius_quantile: float = SeriationOptions.radius_quantile,
         level: int | None = SeriationOptions.level,
         min_cosine: float = SeriationOptions.min_cosine,
@@ -65,7 +66,7 @@ class PBClus(ClusterMixin, BaseEstimator):
     ) -> None:
         self.metric = metric
         self.rule = rule
-        self.min_contrast = min_contrast
+        self.min_depth = min_depth
         self.radius_quantile = radius_quantile
         self.level = level
         self.min_cosine = min_cosine
@@ -76,7 +77,7 @@ class PBClus(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Seriate a store path, an array (dense, sparse or Dask) or a DataFrame. `y` is ignored."""
         settings = {field.name: getattr(self, field.name) for field in fields(SeriationOptions)}
-        options, seed = SeriationOptions(**settings), self._seed()
+        options, seed = SeriationOptions(**settings), _seed(self.random_state)
         table = as_table(self, X, fitting=True)
         with connect() as engine:
             self.seriation_ = seriate(table, options, engine, seed)
@@ -85,12 +86,6 @@ class PBClus(ClusterMixin, BaseEstimator):
         self.order_ = self.seriation_.order
         self.positions_ = self.seriation_.positions
         return self
-
-    def _seed(self) -> int:
-        """A whole number is the seed itself, so that it matches `--seed`."""
-        generator = check_random_state(self.random_state)
-        whole = isinstance(self.random_state, int | np.integer)
-        return int(self.random_state if whole else generator.randint(2**31))  # type: ignore[arg-type]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

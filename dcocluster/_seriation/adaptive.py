@@ -8,9 +8,9 @@ from scipy.spatial.distance import squareform
 
 from dcocluster._seriation import bits
 from dcocluster._seriation.options import SeriationOptions
-from dcocluster._seriation.published import distance_quantile, published_blocks
+from dcocluster._seriation.published import distance_quantile, precedence, published_blocks
 from dcocluster._seriation.result import Blocks, Scale
-from dcocluster._seriation.valleys import LEVELS, deepest_valley
+from dcocluster._seriation.valleys import LEVELS, deepest_valley, default_depth
 from dcocluster._types import Array
 
 # A row is evicted when its neighbours are this many times farther than is usual in its cluster.
@@ -34,7 +34,8 @@ def adaptive_blocks(distances: Array, options: SeriationOptions, grain: float) -
     # Starting from the most central row makes every later step blind to the input's order.
     ranking = np.argsort(distances.sum(axis=1, dtype=np.float64)[distinct], kind="stable")
     distinct, copies = distinct[ranking], copies[ranking]
-    search = _Search(_among(distances, distinct), copies, options.min_contrast, grain)
+    min_depth = options.min_depth or default_depth(len(distinct))
+    search = _Search(_among(distances, distinct), copies, min_depth, grain)
     groups = [search.without_outliers(group) for group in search.rejoin(search.divide())]
     clusters = [np.flatnonzero(np.isin(original, distinct[group])) for group in groups]
     return _ordered(distances, clusters, search.scales)
@@ -53,7 +54,7 @@ class _Search:
 
     distances: Array
     copies: Array
-    min_contrast: float
+    min_depth: float
     grain: float
     scales: list[Scale] = field(default_factory=list)
 
@@ -96,9 +97,9 @@ class _Search:
         """Two or more parts that cover `rows`, or none, and the level chosen if one was."""
         distances = _among(self.distances, rows)
         parts, scale = _across_gap(distances, self.copies[rows], self.grain), None
-        if not parts and (found := deepest_valley(distances, self.min_contrast, self.grain)):
+        if not parts and (found := deepest_valley(distances, self.min_depth, self.grain)):
             valley, scale = found
-            parts = valley.parts if valley.contrast >= self.min_contrast else []
+            parts = valley.parts if valley.depth >= self.min_depth else []
         return [rows[part] for part in _with_strays(distances, parts)], scale
 
 
@@ -153,7 +154,7 @@ def _ordered(distances: Array, clusters: list[Array], scales: list[Scale]) -> Bl
     for rows in clusters:
         radii[rows] = distance_quantile(_among(distances, rows), SeriationOptions.radius_quantile)
     common = bits.shared_by_all(bits.pack(distances <= np.minimum.outer(radii, radii)))
-    words, weights = bits.pack(common > 0), common.sum(axis=1, dtype=np.int64)
+    words, weights = bits.pack(common > 0), precedence(common, distances)
     clusters = [bits.chain(words, rows, weights, distances) for rows in clusters]
     cosines = bits.consecutive_cosines(words, np.concatenate(clusters))
     return Blocks(clusters, cosines, common, scales)

@@ -24,8 +24,11 @@ class SeriationOptions:
     rule: str = option(
         "adaptive", f"How levels and cuts are chosen: {', '.join(RULES)}.", metavar="NAME"
     )
-    min_contrast: float = option(
-        1.0, "Adaptive rule: how clear a cut must be. Lower values give more clusters.", min=0
+    min_depth: float | None = option(
+        None,
+        "Adaptive rule: how deep a valley must be to part two clusters. Lower gives more clusters. "
+        "Default: 0.8 to 1.4, by the number of rows.",
+        min=0,
     )
     radius_quantile: float = option(
         0.25, "Published rules: the share of pairs of rows that are neighbours.", min=0, max=1
@@ -49,9 +52,10 @@ class SeriationOptions:
                 f"metric is {self.metric!r}. Give the name of a SciPy distance, "
                 "or compute the distances and use 'precomputed'."
             )
-        for name, highest in (("min_contrast", None), ("radius_quantile", 1), ("min_cosine", 1)):
+        for name, highest in (("min_depth", None), ("radius_quantile", 1), ("min_cosine", 1)):
             value = getattr(self, name)
-            if not (isinstance(value, Real) and 0 < float(value) <= (highest or float("inf"))):
+            in_range = isinstance(value, Real) and 0 < float(value) <= (highest or float("inf"))
+            if not (in_range or (name == "min_depth" and value is None)):
                 limit = f" and at most {highest}" if highest else ""
                 raise InputError(f"{name} is {value!r}. Give a number above 0{limit}.")
         for name, lowest in (("level", 1), ("max_scales", 1), ("max_rows", 2)):
@@ -65,7 +69,7 @@ class SeriationOptions:
 
     def _refuse_idle_settings(self) -> None:
         published = ("radius_quantile", "level", "min_cosine", "max_scales")
-        idle, other = (published, 1) if self.rule == "adaptive" else (("min_contrast",), 0)
+        idle, other = (published, 1) if self.rule == "adaptive" else (("min_depth",), 0)
         for name in idle:
             if getattr(self, name) != getattr(SeriationOptions, name):
                 raise InputError(

@@ -15,6 +15,8 @@ def published_blocks(distances: Array, options: SeriationOptions) -> Blocks:
     """Order and cut at the best level, then again on the evicted rows at a lower one."""
     radius = distance_quantile(distances, options.radius_quantile)
     common = bits.shared_by_all(bits.pack(distances <= radius))
+    if len(distances) == 1:
+        return Blocks([np.array([0])], np.empty(0), common, [])
     rows, ceiling = np.arange(len(distances)), len(distances)
     linked = np.zeros(common.shape, bool)
     clusters: list[Array] = []
@@ -54,7 +56,13 @@ def order_at(common: Array, level: int, distances: Array) -> Array:
     """The rows that have `level` common neighbours with any row, in the order of their cosines."""
     matrix = common >= level
     rows = np.flatnonzero(matrix.any(axis=1))
-    return bits.chain(bits.pack(matrix), rows, common.sum(axis=1, dtype=np.int64), distances)
+    return bits.chain(bits.pack(matrix), rows, precedence(common, distances), distances)
+
+
+def precedence(common: Array, distances: Array) -> Array:
+    """Ranks that are highest for the most common neighbours, then the most central, then first."""
+    totals = distances.sum(axis=1, dtype=np.float64), -common.sum(axis=1, dtype=np.int64)
+    return -np.argsort(np.lexsort(totals))
 
 
 def score(matrix: Array, order: Array, *, inverse: bool) -> float:

@@ -14,7 +14,7 @@ class Scale:
 
     Published rules: a level is a number of common neighbours, its score a ratio of alternations,
     and the lowest wins. Adaptive rule: a level is a number of nearest neighbours, its score the
-    contrast of its best cut, and the highest wins; `radius` is the median over the rows.
+    depth of its best valley, and the highest wins; `radius` is the median over the rows.
     """
 
     n_rows: int

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 
+from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.jobs import Collect
 from dcocluster._engine.views import Chunk, View
@@ -20,12 +21,16 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows of a table, by position in rising order, with their values and their distances."""
+    """Rows of a table, by position in rising order, with their values and their distances.
+
+    Distances up to `tolerance` are errors of arithmetic, and are stored as 0.
+    """
 
     rows: Array
     values: Matrix
     distances: Array
     metric: Metric
+    tolerance: float
 
 
 def draw(table: Table, view: View, engine: Engine, metric: Metric, size: int, seed: int) -> Sample:
@@ -44,9 +49,15 @@ def draw(table: Table, view: View, engine: Engine, metric: Metric, size: int, se
         metric = metric.fitted(values)
         distances = metric.between(values, values)
     if len(placed := np.flatnonzero(~np.isnan(distances.diagonal()))) < len(rows):
+        _log.note(
+            f"Rows without a {metric.name} distance, such as empty ones, are evicted. "
+            f"One is row {np.delete(rows, placed)[0]} (from 0)."
+        )
         rows, values, distances = rows[placed], values[placed], distances[np.ix_(placed, placed)]
     _check_distances(table.name, distances, rows, metric)
-    return Sample(rows, values, _tidy(distances), metric)
+    # High quantiles of the most central row, which neither outliers nor repeated rows can sway.
+    tolerance = _ROUNDING * float(np.quantile(distances, 0.9, axis=1).min())
+    return Sample(rows, values, _tidy(distances, tolerance), metric, tolerance)
 
 
 def nearest_in_sample(
@@ -134,11 +145,9 @@ def _check_distances(name: str, distances: Array, rows: Array, metric: Metric) -
         )
 
 
-def _tidy(distances: Array) -> Array:
+def _tidy(distances: Array, tolerance: float) -> Array:
     """Make the matrix exactly symmetric, and exactly zero between equal rows."""
     distances = np.minimum(distances, distances.T)
-    # A far outlier must not set the scale, nor a crowd of equal rows.
-    typical = np.quantile(distances, 0.9, axis=1).min()
-    distances[distances <= _ROUNDING * typical] = 0
+    distances[distances <= tolerance] = 0
     np.fill_diagonal(distances, 0)
     return distances

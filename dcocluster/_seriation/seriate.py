@@ -27,7 +27,7 @@ def seriate(table: Table, options: SeriationOptions, engine: Engine, seed: int) 
         )
     _log.progress("Measuring distances")
     sample = draw(table, view, engine, Metric.named(options.metric), options.max_rows, seed)
-    grain = sample.metric.grain(sample.values)
+    grain = max(sample.metric.grain(sample.values), sample.tolerance)
     _log.progress("Ordering the rows")
     # The eigenvectors must not depend on the number of threads.
     with threadpool_limits(1):
@@ -39,6 +39,8 @@ def seriate(table: Table, options: SeriationOptions, engine: Engine, seed: int) 
     sizes = np.array([len(rows) for rows in blocks.clusters], np.int64)
     kept = np.concatenate([np.empty(0, np.int64), *blocks.clusters])
     cluster_at = np.repeat(np.arange(len(sizes)), sizes)
+    if not len(kept):
+        _log.warn("Every row was evicted. Try a lower level, or the adaptive rule.")
     # Each row's place among the kept rows of the sample. Evicted rows come after them all.
     places = np.full(n_rows, len(kept))
     if sampled and len(kept):

@@ -23,6 +23,8 @@ LEVELS = (10, 20, 40, 80, 160)
 _LEAST_FLOW = 0.03
 # Distances that differ by less than this share are ties, split only by rounding.
 _ROUNDING = 1e-5
+# The mean flow of fewer rows is too noisy, so they are parted only where no link joins them.
+_FEWEST_BESIDE_VALLEY = 20
 _DENSE_SOLVER_ROWS = 100
 
 
@@ -30,13 +32,11 @@ _DENSE_SOLVER_ROWS = 100
 class Valley:
     """The clearest way to part some rows. Rows that have no links may be in none of `parts`."""
 
-    contrast: float
+    depth: float
     parts: list[Array]
 
 
-def deepest_valley(
-    distances: Array, min_contrast: float, grain: float
-) -> tuple[Valley, Scale] | None:
+def deepest_valley(distances: Array, min_depth: float, grain: float) -> tuple[Valley, Scale] | None:
     """The best valley over the levels, or None if the rows are too few to have one.
 
     No radius is less than `grain`, so that the steps of a rounded column are not taken for gaps.
@@ -49,21 +49,22 @@ def deepest_valley(
     valleys = {}
     for level in levels:
         radii = np.maximum(_radii(nearest, level), grain)
-        valleys[level] = _best_valley(links(distances, radii), level, min_contrast)
+        valleys[level] = _best_valley(links(distances, radii), level, min_depth)
         if len(valleys[level].parts) > 2:
             # Several clean breaks at once: wider neighbourhoods could only blur them.
             break
-    scores = {level: valley.contrast for level, valley in valleys.items()}
+    scores = {level: valley.depth for level, valley in valleys.items()}
     best = level if len(valleys[level].parts) > 2 else max(scores, key=scores.__getitem__)
     return valleys[best], Scale(len(distances), float(np.median(nearest[:, best])), best, scores)
 
 
-def chance_depth(n_rows: int) -> float:
-    """The depth that only a few in a hundred single groups, mostly thin ones, reach by chance.
+def default_depth(n_rows: int) -> float:
+    """The depth that a valley needs by default in a table of `n_rows` distinct rows.
 
-    It is fitted to simulated groups, and benchmarks/papers/pb_clus.py measures the rate.
+    It grows with the table, which has more places for a valley to appear by chance. The values are
+    about the best on simulated tables: see `thresholds` in benchmarks/papers/pb_clus.py.
     """
-    return 0.65 + 0.1 * float(np.log(n_rows))
+    return float(np.interp(np.log(n_rows), np.log([150, 400, 5000]), [0.8, 1.15, 1.4]))
 
 
 def links(distances: Array, radii: Array) -> Matrix:
@@ -95,7 +96,7 @@ def _radii(nearest: Array, level: int) -> Array:
     return np.where(crowded, radii * (1 - _ROUNDING), radii * (1 + _ROUNDING))
 
 
-def _best_valley(graph: Matrix, level: int, min_contrast: float) -> Valley:
+def _best_valley(graph: Matrix, level: int, min_depth: float) -> Valley:
     best = Valley(0.0, [])
     _, component = connected_components(graph, directed=False)
     sizes = np.bincount(component)
@@ -103,15 +104,17 @@ def _best_valley(graph: Matrix, level: int, min_contrast: float) -> Valley:
     if sizes[large].sum() < 2 * level:
         return best
     rows = np.concatenate([np.flatnonzero(component == each) for each in large])
-    graph, chance = graph[rows][:, rows], chance_depth(len(component))
+    graph = graph[rows][:, rows]
     for order in _sweeps(graph, sizes[large]):
         flow = flows(graph, order)
-        contrasts = _depths(flow) / chance
-        contrasts[: level - 1] = contrasts[len(order) - level :] = 0
-        breaks = np.flatnonzero((flow == 0) & (contrasts >= min_contrast))
-        cuts = breaks if len(breaks) else np.array([contrasts.argmax()])
-        if (contrast := float(contrasts[cuts].max())) > best.contrast:
-            best = Valley(contrast, np.split(rows[order], cuts + 1))
+        depths = _depths(flow)
+        before = np.arange(1, len(order))
+        smaller_side = np.minimum(before, len(order) - before)
+        depths[(flow > 0) & (smaller_side < max(level, _FEWEST_BESIDE_VALLEY))] = 0
+        breaks = np.flatnonzero((flow == 0) & (depths >= min_depth))
+        cuts = breaks if len(breaks) else np.array([depths.argmax()])
+        if (depth := float(depths[cuts].max())) > best.depth:
+            best = Valley(depth, np.split(rows[order], cuts + 1))
     return best
 
 
