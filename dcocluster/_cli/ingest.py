@@ -21,10 +21,10 @@ def ingest(
 ) -> None:
     """Read documents, a table or a matrix into a Zarr store."""
     from dcocluster._engine.connect import connect
-    from dcocluster._ingest import ingest as library
+    from dcocluster._ingest.ingest import ingest as read_into
 
     with connect(compute) as engine:
-        table = library.ingest(sources, out, options, engine, append=append, overwrite=overwrite)
+        table = read_into(sources, out, options, engine, append=append, overwrite=overwrite)
     n_rows, n_columns = table.shape
     size = f"{n_rows:,} rows, {n_columns:,} columns, {table.entries.sum():,} entries"
     output().print(printable(f"{table.name}: {size}"), soft_wrap=True)

@@ -36,7 +36,7 @@ def align(earlier: Columns, new: Columns, name: str, *, fixed: bool) -> tuple[Co
     positions, names = _positions(earlier, new, name)
     count = max(earlier.count, int(positions.max()) + 1)
     if fixed and not earlier.count == new.count == count:
-        odd = [new.name(at) for at in np.flatnonzero(positions >= earlier.count)]
+        odd = [new.name(at) for at in np.flatnonzero(positions >= earlier.count).tolist()]
         odd += [earlier.name(at) for at in np.setdiff1d(np.arange(earlier.count), positions)]
         raise InputError(
             f"{name} has {new.count:,} columns and the rows before it {earlier.count:,}. "

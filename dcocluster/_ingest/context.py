@@ -1,7 +1,7 @@
 """What every reader is given, and what it gives back."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -77,6 +77,11 @@ class Context:
         """An option as it was given, or else as it was saved."""
         given = getattr(self.options, name)
         return self.saved.get(name, given) if given is None or given is False else given
+
+    def variable(self, present: Collection[str]) -> str | None:
+        """The array that was asked for, or else the saved one if a file has it."""
+        saved = self.saved.get("variable")
+        return self.options.variable or (saved if saved in present else None)
 
     def spool(self) -> Spool[Any]:
         return self.cleanup.enter_context(closing(Spool(self._folder)))

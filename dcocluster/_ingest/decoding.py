@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import AnyStr
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
@@ -42,7 +43,11 @@ class Lines:
 def line_blocks(source: Source, context: Context) -> Iterator[Lines]:
     """The file in blocks of whole lines."""
     first, rest = 1, ""
-    for piece in _decoded(source, context):
+    for piece, following in _with_next(_decoded(source, context)):
+        # DOS programs end a file with Ctrl-Z.
+        piece = piece if following is not None else piece.rstrip("\x1a")
+        if following is None and (piece or rest) and not piece.endswith("\n"):
+            piece += "\n"
         cut = piece.rfind("\n") + 1
         if len(rest) + (piece.find("\n") if cut else len(piece)) > limits.MAX_DOCUMENT:
             raise limits.too_long(f"{source.name}, line {first}")
@@ -51,9 +56,6 @@ def line_blocks(source: Source, context: Context) -> Iterator[Lines]:
             yield Lines(first, text)
             first += text.count("\n")
         rest += piece[cut:]
-    # DOS programs end a file with Ctrl-Z.
-    if rest := rest.rstrip("\x1a"):
-        yield Lines(first, rest + "\n")
 
 
 def numbered_lines(source: Source, context: Context) -> Iterator[tuple[int, str]]:
@@ -84,7 +86,7 @@ def _decoded(source: Source, context: Context) -> Iterator[str]:
     head = next(blocks, b"")
     asked = context.options.encoding
     encoding = _marked_encoding(head, asked is None) or asked
-    if not (encoding or "").lower().replace("_", "-").startswith(("utf-16", "utf16", "utf-32")):
+    if not codecs.lookup(encoding or "ascii").name.startswith(("utf-16", "utf-32")):
         _check_is_text(head, source)
     elif asked is None:
         context.note(source.name, f"read as {str(encoding).upper()}.")
@@ -92,7 +94,7 @@ def _decoded(source: Source, context: Context) -> Iterator[str]:
     for block, following in _with_next(chain([head], blocks)):
         # ASCII reads the same in every candidate, so the choice waits for the first other byte.
         if encoding is None and not block.isascii():
-            encoding = _guess_encoding(block + following[:_SAMPLE], source, context)
+            encoding = _guess_encoding(block + (following or b"")[:_SAMPLE], source, context)
         if encoding is None:
             text = block.decode("ascii")
         else:
@@ -100,17 +102,18 @@ def _decoded(source: Source, context: Context) -> Iterator[str]:
             text = _decode(decoder, block, not following, f"{source.name}, line", line, context)
         # A CR at the end of a block may be half of a CRLF.
         text = held + text
-        held = "\r" if following and text.endswith("\r") else ""
+        held = text[len(text.rstrip("\r")) :][-2:] if following else ""
         text = _plain(text.removesuffix(held))
         line += text.count("\n") if following else 0
         yield text
 
 
-def _with_next(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bytes]]:
+def _with_next(blocks: Iterator[AnyStr]) -> Iterator[tuple[AnyStr, AnyStr | None]]:
     block = next(blocks)
-    for following in chain(blocks, [b""]):
+    for following in blocks:
         yield block, following
         block = following
+    yield block, None
 
 
 def _decode(
@@ -121,11 +124,8 @@ def _decode(
     try:
         return decoder.decode(block, last)
     except UnicodeDecodeError as error:
-        line += _plain(
-            error.object[: error.start].decode(
-                error.encoding.replace("charmap", "latin-1"), "replace"
-            )
-        ).count("\n")
+        codec = error.encoding if error.encoding.startswith("utf") else "latin-1"
+        line += _plain(error.object[: error.start].decode(codec, "replace")).count("\n")
         problem = f"byte 0x{error.object[error.start]:02x} does not fit the encoding of the file"
         if not context.options.skip_bad_records:
             raise InputError(
@@ -142,9 +142,12 @@ def _decode(
 
 def _plain(text: str) -> str:
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n")
+    if "\r" in text:
+        # CR CR LF is what Python's csv module writes on Windows when it is given a text file.
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Files that were joined end to end have marks in the middle too.
-    return text.replace("\ufeff", "")
+    return text.replace("\ufeff", "").replace("\0", "")
 
 
 def _marked_encoding(head: bytes, guess: bool = True) -> str | None:
@@ -164,7 +167,8 @@ def _marked_encoding(head: bytes, guess: bool = True) -> str | None:
 def _check_is_text(head: bytes, source: Source) -> None:
     sample = head[:8192]
     controls = len(sample) - len(sample.translate(None, _CONTROLS))
-    if b"\0" in sample or controls > 1 + len(sample) / 50 or sample.startswith(_BINARY_MAGIC):
+    zeros = sample.count(0)
+    if max(2 * zeros, controls - 1) > len(sample) / 40 or sample.startswith(_BINARY_MAGIC):
         raise NotText(
             f"{source.name} is not a text file. Export it as text or CSV, "
             "or set --input-format or --encoding."
@@ -176,9 +180,7 @@ def _guess_encoding(block: bytes, source: Source, context: Context) -> str:
     first = re.search(rb"[\x80-\xff]", block)
     assert first is not None
     sample = block[max(0, first.start() - 100) :][:_SAMPLE]
-    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(
-        sample, len(sample) < _SAMPLE
-    )
+    text, _ = codecs.utf_8_decode(sample, "surrogateescape", len(sample) < _SAMPLE)
     invalid = len(re.findall("[\udc80-\udcff]", text))
     valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
     if valid >= invalid:

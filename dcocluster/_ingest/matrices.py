@@ -52,7 +52,8 @@ def loaded_blocks(data: Any, name: str) -> list[Matrix]:
     """Check a matrix that was loaded whole, before SciPy trusts its indices, and cut it up."""
     sparse = scipy.sparse.issparse(data)
     if data.ndim == 2:
-        limits.check_shape(name, *data.shape, data.nnz if sparse else data.size)
+        n_rows, n_columns = data.shape
+        limits.check_shape(name, n_rows, n_columns, data.nnz if sparse else data.size)
     if hasattr(data, "check_format"):
         data.check_format(full_check=True)
     matrix = as_matrix(data, name)
@@ -62,7 +63,7 @@ def loaded_blocks(data: Any, name: str) -> list[Matrix]:
 
 def choose_variable(shapes: Mapping[str, tuple[int, ...]], name: str, context: Context) -> str:
     """The array that `--variable` names, or else the only matrix."""
-    if wanted := context.options.variable:
+    if wanted := context.variable(shapes):
         if wanted not in shapes:
             raise InputError(
                 f"{name} has no {wanted!r}. Set --variable to one of {listed([*shapes])}."

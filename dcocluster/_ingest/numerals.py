@@ -40,7 +40,10 @@ _WORDS: dict[str, tuple[Kind, float]] = {
     **dict.fromkeys(["inf", "+inf", "infinity"], (Kind.PLAIN, np.inf)),
     **dict.fromkeys(["-inf", "-infinity"], (Kind.PLAIN, -np.inf)),
 }
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {ord("−"): ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _DECORATED = re.compile(r"([-+]?)\s*[$€£¥]?\s*(.*?)\s*[$€£¥%]?")
+_LONGEST_NUMBER = 200
 _STANDARD = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
@@ -94,13 +97,15 @@ class Numbers:
 
 def parse_cell(cell: str) -> tuple[Kind, float, float]:
     """A cell's kind, and its values with a decimal point and with a decimal comma."""
-    text = cell.strip().lower().replace("−", "-")
+    if len(cell) > _LONGEST_NUMBER:
+        return Kind.MISSING if cell.isspace() else Kind.TEXT, np.nan, np.nan
+    text = cell.translate(_TO_ASCII).strip().lower()
     if text in _WORDS:
         kind, value = _WORDS[text]
         return kind, value, value
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
-    if len(text) > 400 or not (bare := _DECORATED.fullmatch(text)):
+    if not (bare := _DECORATED.fullmatch(text)):
         return Kind.TEXT, np.nan, np.nan
     text = "".join(bare.groups())
     point, comma = (

@@ -42,10 +42,8 @@ class InputOptions:
     labels: str | None = option(None, "File of known classes, one per line.", metavar="FILE")
     terms: str | None = option(None, "File of column names, one per line.", metavar="FILE")
 
-    input_format: Format | None = option(  # noqa: RUF009
-        None, "Format of the files. Default: by their names."
-    )
-    layout: Layout | None = option(  # noqa: RUF009
+    input_format: Format | None = option(None, "Format of the files. Default: by their names.")
+    layout: Layout | None = option(
         None, "What a table holds: documents, one column per variable, or row,column,value."
     )
     encoding: str | None = option(None, "Encoding of text files, as cp1251.", metavar="NAME")

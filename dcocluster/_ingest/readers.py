@@ -67,7 +67,12 @@ def read_files(files: Sequence[Source], context: Context) -> Reading:
             reading = svmlight.read(files, context)
         else:
             reading = stack((_MATRICES[format](file, context) for file, format in pairs), context)
-    settings = {"input_format": formats[0], "layout": "matrix", **reading.settings}
+        chosen = {
+            name: getattr(context.options, name)
+            for name in ("variable", "id_column", "label_column")
+        }
+        reading = replace(reading, settings={"layout": "matrix", **chosen, **reading.settings})
+    settings = {"input_format": formats[0], **reading.settings}
     return with_side_files(replace(reading, settings=settings), context)
 
 

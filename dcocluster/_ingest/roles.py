@@ -88,8 +88,13 @@ class _Sample:
         return sum(counts) / max(len(counts), 1)
 
     @property
+    def may_be_text(self) -> bool:
+        """False for numbers, and for single words that may be categories or ids."""
+        return not self.cells or (self.is_words and (self.n_words > 1.5 or self.key == "text"))
+
+    @property
     def distinct(self) -> float:
-        return len(set(self.cells)) / len(self._records)
+        return len(set(self.cells)) / max(len(self.cells), 1)
 
 
 def assign_roles(first: Records, plain_text: bool, context: Context) -> Roles:
@@ -173,9 +178,7 @@ def _evident_text(
     free: list[_Sample], needed: bool, records: Records, context: Context
 ) -> list[str]:
     words = [column for column in free if column.is_words]
-    named = [
-        c for c in free if _TEXT.fullmatch(c.key) and (needed or (c in words and c.n_words > 1.5))
-    ]
+    named = [c for c in free if _TEXT.fullmatch(c.key) and (needed or c.may_be_text)]
     prose = [c for c in words if c.n_words >= (2 if needed or len(free) == 1 else 6)]
     prose = [column for column in prose if needed or len(set(column.cells)) > len(column.cells) / 4]
     if not (candidates := named + prose):
@@ -203,12 +206,13 @@ def _evident_text(
 def _evident_id(
     free: list[_Sample], layout: Layout, records: Records, categories: list[str], context: Context
 ) -> list[str]:
-    features = context.like.columns.names if context.like and layout == "wide" else None
+    earlier = context.like.columns.names if context.like and layout == "wide" else None
+    features = set(map(name_key, () if earlier is None else earlier))
     if len(free) < 1 + (layout == "wide"):
         return []
     headless = all(column.declared == "unnamed" for column in free)
     for column in sorted(free, key=lambda column: column.declared != "id"):
-        if column.name in categories or (features is not None and column.name in features):
+        if column.name in categories or column.key in features:
             continue
         first, unique = column is free[0], column.distinct == 1
         named = bool(
@@ -221,20 +225,25 @@ def _evident_id(
             return [column.name]
         if first and column.declared == "unnamed" and not headless:
             return [column.name]
-        if first and unique and len(records) > 1 and column.key != "label":
+        if first and unique and len(column.cells) > 1 and column.key != "label":
             padded = any(re.fullmatch(r"0\d+", cell) for cell in column.cells)
             if column.is_words or padded:
                 return [column.name]
+    # Elsewhere than first, the only column of words names the rows if none of them repeats.
+    words = [column for column in free if column.is_words and layout == "wide"]
+    if len(words) == 1 and words[0].distinct == 1 and len(words[0].cells) > 3 and not context.like:
+        return [name for name in [words[0].name] if name not in categories]
     return []
 
 
 def _is_long(free: list[_Sample], records: Records, context: Context) -> bool:
     """Whether the records are `row,column,value` triplets."""
-    if len(free) != 3 or len(records.names) > 4:
-        return False
-    if context.saved.get("layout") == "triplets" or triplet_order([c.name for c in free]):
+    as_before = context.saved.get("layout") == "triplets" and len(free) <= 3
+    if as_before or triplet_order([column.name for column in free]):
         context.note(records.source, "read as row,column,value triplets. --layout changes that.")
         return True
+    if len(free) != 3 or len(records.names) > 4:
+        return False
     rows, columns, values = free
     if values.is_words or not len(rows.cells) == len(columns.cells) == len(records):
         return False
@@ -256,12 +265,10 @@ def _is_long(free: list[_Sample], records: Records, context: Context) -> bool:
 
 
 def triplet_order(names: list[str]) -> list[int] | None:
-    """Where the row, the column and the value are, if the names of three columns say so."""
-    rows, columns = (
+    """Where the row, the column and the value are, if the names of a few columns say so."""
+    found = [
         [at for at, name in enumerate(names) if pattern.fullmatch(name_key(name))]
-        for pattern in (_ROW, _COLUMN)
-    )
-    if len(names) != 3 or len(rows) != 1 or len(columns) != 1:
-        return None
-    value = 3 - rows[0] - columns[0]
-    return [*rows, *columns, value] if _VALUE.fullmatch(name_key(names[value])) else None
+        for pattern in (_ROW, _COLUMN, _VALUE)
+    ]
+    evident = len(names) <= 5 and all(len(each) == 1 for each in found)
+    return [each[0] for each in found] if evident else None

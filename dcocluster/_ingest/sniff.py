@@ -48,7 +48,8 @@ def _by_content(files: Sequence[Source], context: Context) -> Format:
         if re.match(pattern, head):
             context.note(first.name, f"read as {format}. --input-format changes that.")
             return format
-    if options.delimiter or options.layout in ("wide", "triplets"):
+    named_column = options.text_column not in (None, "text")
+    if named_column or options.delimiter or options.layout in ("wide", "triplets"):
         return "csv"
     if first.named and (options.text_column or looks_delimited(head)):
         return "csv"

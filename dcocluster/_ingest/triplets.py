@@ -1,7 +1,9 @@
 """Long tables: one `row,column,value` record per cell."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -33,7 +35,8 @@ class _Axis:
 
     def encode(self, keys: Strings) -> Array:
         encoded = pc.dictionary_encode(keys)
-        codes = np.fromiter(map(self._codes.__getitem__, encoded.dictionary.to_pylist()), np.int32)
+        distinct = map(partial(unicodedata.normalize, "NFC"), encoded.dictionary.to_pylist())
+        codes = np.fromiter(map(self._codes.__getitem__, distinct), np.int32)
         return codes[as_numpy(encoded.indices)]
 
     def numbers(self) -> Array | None:
@@ -91,8 +94,8 @@ def read_triplets(files: Iterable[Iterator[Records]], roles: Roles, context: Con
     classes[row_of[list(labels)]] = list(labels.values())
     positional = column_names[0] == str(base) and column_names[-1] == str(base + shape[1] - 1)
     unnamed = positional and context.like is not None and context.like.columns.names is None
-    columns = Columns(shape[1], None if unnamed else column_names)
-    file = MatrixFile.of(name, columns, matrices, row_names, classes if labels else None)
+    features = Columns(shape[1], None if unnamed else column_names)
+    file = MatrixFile.of(name, features, matrices, row_names, classes if labels else None)
     return stack([file], context, {"index_base": base})
 
 
@@ -100,7 +103,9 @@ def _positions(records: Records, roles: Roles) -> list[int]:
     """Where the row, the column and the value are. Pairs without a value count as one each."""
     unused = {records.find(name) for name in (roles.label, *roles.ignored) if name}
     free = [at for at in range(len(records.names)) if at not in unused]
-    if len(free) == 4 and {records.declared.get(records.names[at]) for at in free} > {None}:
+    if order := triplet_order([records.names[at] for at in free]):
+        return [free[at] for at in order]
+    if len(free) == 4:
         # The index that pandas writes.
         free = [
             at for at in free if records.declared.get(records.names[at]) not in ("unnamed", "id")
@@ -110,8 +115,7 @@ def _positions(records: Records, roles: Roles) -> list[int]:
             f"{records.source} has the columns {listed(records.names)}, and triplets need a row, "
             "a column and a value. Leave the others out with --ignore-columns."
         )
-    order = triplet_order([records.names[at] for at in free])
-    return [free[at] for at in order] if order else free
+    return free
 
 
 def _with_values(
@@ -120,20 +124,25 @@ def _with_values(
     """One file's sound records and their values, once its decimal mark is known."""
     held: Spool[Records] = context.spool()
     parsed: Spool[Cells] = context.spool()
-    counts = 0
+    counts: list[Array] = []
     for records in batches:
         held.append(records)
         parsed.append(cells := Cells.of(records, _positions(records, roles)[2:]))
-        counts = cells.count_kinds() + counts
+        counts.append(cells.count_kinds())
         _log.progress(f"Read {records.place(-1)}")
     if len(held):
-        mark = mark_of_file(parsed, np.asarray(counts), np.ones(len(cells.names), bool), context)
+        used = _positions(records, roles)
+        if others := [records.names[at] for at in roles.features(records) if at not in used]:
+            context.note(records.source, f"the triplets do not use {listed(others)}.")
+        mark = mark_of_file(
+            parsed, np.sum(counts, axis=0), np.ones(len(cells.names), bool), context
+        )
     for records, cells in zip(held, parsed, strict=True):
         keyless = (
             is_blank(records.columns(_positions(records, roles)[:2])).reshape(-1, 2).any(axis=1)
         )
-        wordy = cells.numbers.is_text(mark)[cells.codes].any(axis=1)
-        for row in np.flatnonzero(keyless | wordy):
+        wordy = np.asarray(cells.numbers.is_text(mark)[cells.codes].any(axis=1))
+        for row in np.flatnonzero(keyless | wordy).tolist():
             problem = (
                 f"{cells.describe(row, 0)} is not a number" if wordy[row] else "a key is empty"
             )

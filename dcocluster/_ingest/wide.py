@@ -1,5 +1,6 @@
 """Tables with one column per variable: numbers, categories and missing cells."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from dcocluster._types import Array
 
 # A column with up to this share of words among its numbers has typing mistakes, not categories.
 _MISTAKES = 0.2
+_MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*[^\d\s]{1,5}")
 
 
 @dataclass
@@ -95,7 +97,7 @@ class _WideTable:
     def finish(self) -> Reading:
         if not self._files:
             raise InputError(f"{self._source} holds only totals or notes. Check the file.")
-        counts = sum(file.counts for file in self._files)
+        counts = np.sum([file.counts for file in self._files], axis=0)
         names = self._spelled_as_before()
         numeric = self._numeric_columns(counts, names)
         for file in self._files:
@@ -121,6 +123,9 @@ class _WideTable:
             {new: tuple(levels[old]) for new, old in enumerate(kept) if old in levels},
             frozenset(np.flatnonzero(continuous[kept]).tolist()),
         )
+        for column, code_of in levels.items():
+            if self._names[column] not in self._roles.categories:
+                _check_levels(list(code_of), f"{self._source}: column {names[column]!r}")
         if levels:
             _log.note(f"Read as categories: {listed([names[at] for at in levels])}.")
         if n_missing := int(summary.n_missing[kept].sum()):
@@ -146,7 +151,7 @@ class _WideTable:
         few = (counts[:, Kind.TEXT] <= _MISTAKES * (numbers + counts[:, Kind.TEXT])) | (
             (words == 1) & (numbers > 1)
         )
-        numeric = few & (self._declared != "category")
+        numeric: Array = few & (self._declared != "category")
         if like := self._context.like:
             earlier = {like.columns.name(at): at for at in range(like.columns.count)}
             for at, name in enumerate(names):
@@ -186,8 +191,8 @@ class _WideTable:
                 values[:, column] = np.array(codes)[inverse]
             mistakes = cells.numbers.is_text(file.mark)[cells.codes] & numeric
             sound = ~mistakes.any(axis=1)
-            for row in np.flatnonzero(~sound):
-                problem = f"{cells.describe(row, mistakes[row].argmax())} is not a number"
+            for row in np.flatnonzero(~sound).tolist():
+                problem = f"{cells.describe(row, int(mistakes[row].argmax()))} is not a number"
                 fix = "Correct it, name the column in --category-columns"
                 self._context.broken(cells.origin.place(row), problem, fix)
             names, labels = (
@@ -218,6 +223,7 @@ class _Summary:
     def __init__(self, names: list[str], numeric: Array) -> None:
         self._names, self._numeric = names, numeric
         self.n_rows = 0
+        self._total_rows: list[str] = []
         self.n_missing = np.zeros(len(names), np.int64)
         self.fractional = np.zeros(len(names), bool)
         self._sums_the_others = numeric & (numeric.sum() > 2)
@@ -231,19 +237,23 @@ class _Summary:
         at = np.flatnonzero(self._sums_the_others)
         others = counted.sum(axis=1, keepdims=True) - counted[:, at]
         self._sums_the_others[at] = adds_up(counted[:, at], others).all(axis=0)
-        for name in () if block.names is None else block.names[:10_000]:
-            if is_total(name):
-                _log.warn(f"The row named {name!r} was kept as data. Remove it if it is a total.")
+        if block.names is not None:
+            self._total_rows += filter(is_total, block.names)
 
     def total_columns(self, source: str, context: Context) -> Array:
-        """The columns that are named as a total and are the sum of the others."""
-        dropped = np.zeros(len(self._names), bool)
-        for at in np.flatnonzero(self._sums_the_others):
-            dropped[at] = is_total(name := self._names[at])
-            if dropped[at]:
+        """The columns that are named as a total and are the sum of the others. Says any doubt."""
+        named = np.array([is_total(name) for name in self._names]) & self._numeric
+        for at in np.flatnonzero(named | self._sums_the_others):
+            name, sums = self._names[at], self._sums_the_others[at]
+            if named[at] and sums:
                 context.note(source, f"left out the totals in {name!r} (--keep-totals).")
-            elif self.n_rows > 3:
+            elif sums and self.n_rows > 3:
                 _log.warn(f"{source}: {name!r} is the sum of the other columns, and was kept.")
+            elif named[at] and at == len(named) - 1:
+                context.note(source, f"kept {name!r}, which is not the sum of the other columns.")
+        if self._total_rows:
+            _log.warn(f"{source}: kept the rows {listed(self._total_rows)}, which may be totals.")
+        dropped: Array = named & self._sums_the_others
         return dropped
 
 
@@ -261,6 +271,19 @@ def _parse(job: tuple[Records, list[int], Roles]) -> tuple[Cells, list[Array | N
     records, positions, roles = job
     strings = [each if each is None else as_numpy(each) for each in roles.names_and_labels(records)]
     return Cells.of(records, positions), strings
+
+
+def _check_levels(levels: list[str], place: str) -> None:
+    """Say when categories look like a mistake."""
+    spellings: dict[str, str] = {}
+    for level in levels:
+        if (other := spellings.setdefault(name_key(level).rstrip("."), level)) != level and len(
+            level
+        ) > 2:
+            _log.warn(f"{place} has both {other!r} and {level!r}, which stay different categories.")
+            return
+    if len(levels) > 2 and all(_MEASURE.fullmatch(level) for level in levels):
+        _log.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
 
 
 def _level_names(cells: Cells, codes: Array) -> list[str]:

@@ -32,8 +32,8 @@ class SparseRows:
     canonical: bool = False
 
     @staticmethod
-    def of(group: Any, width: int, canonical: bool = False) -> "SparseRows":
-        return SparseRows(group["data"], group["indices"], group["indptr"], width, canonical)
+    def of(group: Any, width: int) -> "SparseRows":
+        return SparseRows(group["data"], group["indices"], group["indptr"], width)
 
     def __call__(self, start: int, stop: int) -> Matrix:
         indptr = self.indptr[start : stop + 1]

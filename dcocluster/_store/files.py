@@ -37,6 +37,11 @@ def filesystem(url: str) -> tuple[Any, str]:
     """The fsspec file system of `url`, and the path within it."""
     if is_local(url):
         return fsspec.filesystem("file", auto_mkdir=True), absolute(url).replace(os.sep, "/")
+    if url.startswith(("s3://", "s3a://")) and _USER.search(url):
+        raise InputError(
+            f"{redact(url)}: an S3 address takes no credentials. "
+            "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY instead."
+        )
     try:
         # Workers and other processes write too, so a cached listing would go stale.
         fs, path = fsspec.core.url_to_fs(absolute(url), use_listings_cache=False)

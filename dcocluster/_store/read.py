@@ -15,7 +15,9 @@ from dcocluster._store import layout
 from dcocluster._store.elements import DenseRows, SparseRows, Strings, encoding_of, shape_of
 from dcocluster._store.files import absolute, accessing, filesystem, redact, zarr_store
 from dcocluster._store.layout import Manifest
+from dcocluster._store.packed import PackedArray
 from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds
+from dcocluster._types import Matrix
 
 Rows = TypeVar("Rows")
 
@@ -90,7 +92,10 @@ def table_of(url: str, root: Any, manifest: Manifest | None) -> Table:
         if not (n_rows and n_columns):
             raise InputError(f"{redact(url)} has no rows or no columns.")
         dense = encoding_of(matrix) == "array"
-        read = DenseRows(matrix) if dense else SparseRows.of(matrix, n_columns, bool(manifest))
+        if manifest:
+            read = _own_rows(matrix, url)
+        else:
+            read = DenseRows(matrix) if dense else SparseRows.of(matrix, n_columns)
         optional = (
             Strings.of(root[at]) if at in root else None for at in (layout.LABELS, layout.EXCERPTS)
         )
@@ -110,10 +115,19 @@ def table_of(url: str, root: Any, manifest: Manifest | None) -> Table:
             columns = Columns(n_columns, Strings.index(root["var"])())
         if bounds[-1] != n_rows or len(bounds) != len(entries) + 1:
             raise ValueError("its chunks do not match its shape")
-    place, settings = redact(absolute(url)), manifest.settings if manifest else {}
+    place, settings = absolute(url), manifest.settings if manifest else {}
     return Table(
         redact(url), columns, bounds, entries, _Named(place, read), _Named(place, info), settings
     )
+
+
+def _own_rows(matrix: Any, url: str) -> Callable[[int, int], Matrix]:
+    if encoding_of(matrix) == "array":
+        return DenseRows(PackedArray.of(matrix, url))
+    data, indices, indptr = (
+        PackedArray.of(matrix[at], url) for at in ("data", "indices", "indptr")
+    )
+    return SparseRows(data, indices, indptr, shape_of(matrix)[1], canonical=True)
 
 
 def _instead_of_a_store(url: str) -> str:
@@ -128,15 +142,21 @@ def _instead_of_a_store(url: str) -> str:
 
 @contextmanager
 def _reading(url: str) -> Iterator[None]:
-    try:
-        with accessing(url):
+    with accessing(url):
+        try:
             yield
-    except InputError:
-        raise
-    except KeyError as error:
-        raise layout.damaged(url, f"{error} is missing") from error
-    except (ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise layout.damaged(url, error) from error
+        except InputError:
+            raise
+        except (KeyError, FileNotFoundError) as error:
+            if not is_store(url):
+                raise InputError(
+                    f"{redact(url)} is gone, or a worker cannot see it. On a cluster, keep stores "
+                    "and --scratch on a shared file system or on S3."
+                ) from error
+            part = getattr(error, "filename", None) or error
+            raise layout.damaged(url, f"{part} is missing") from error
+        except (ValueError, TypeError, IndexError, RuntimeError) as error:
+            raise layout.damaged(url, error) from error
 
 
 class _CompleteStore(WrapperStore[Store]):
@@ -149,13 +169,9 @@ class _CompleteStore(WrapperStore[Store]):
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         value = await self._store.get(key, prototype, byte_range)
         if value is None and not key.endswith(_METADATA):
-            if not (await self.exists(layout.ROOT) or await self.exists(".zgroup")):
-                raise InputError(
-                    f"{redact(str(self._store))} is gone, or a worker cannot see it. On a cluster, "
-                    "keep stores and --scratch on a shared file system or on S3."
-                )
-            # AnnData leaves out chunks that hold only zeros.
-            if self._every_chunk:
+            # AnnData leaves out chunks of zeros, so there only the loss of the root is a fault.
+            trusted = not self._every_chunk
+            if not (trusted and (await self.exists(layout.ROOT) or await self.exists(".zgroup"))):
                 raise KeyError(key)
         return value
 
@@ -179,5 +195,7 @@ class _RowInfoReader:
     excerpts: Strings | None
 
     def __call__(self, start: int, stop: int) -> RowInfo:
-        labels, excerpts = (read and read(start, stop) for read in (self.labels, self.excerpts))
+        labels, excerpts = (
+            read(start, stop) if read else None for read in (self.labels, self.excerpts)
+        )
         return RowInfo(self.names(start, stop), labels, excerpts)

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def write_table(table: Table, url: str, engine: "Engine", overwrite: bool = False) -> Table:
     """Store `table` at `url`, with a few chunks in memory at a time. Returns the stored table."""
-    if getattr(table.source, "url", None) == redact(absolute(url)):
+    if getattr(table.source, "url", None) == absolute(url):
         raise InputError(f"{redact(url)} cannot be replaced while it is read. Choose another path.")
     ranges = list(pairwise(table.bounds.tolist()))
     source = table.source
@@ -220,7 +220,7 @@ def _is_dense(matrix: Matrix) -> bool:
     return not scipy.sparse.issparse(matrix)
 
 
-def _load(name: str, block: Callable[[], Matrix] | Any) -> Matrix:
+def _load(name: str, block: Any) -> Matrix:
     if hasattr(block, "dask"):
         block = block.compute(scheduler="synchronous")
     matrix = as_matrix(block() if callable(block) else block, name)

@@ -1,6 +1,7 @@
 """AnnData, as HDF5 or Zarr. Our own stores are AnnData too."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import pairwise
 from typing import IO, Any
@@ -22,10 +23,16 @@ from dcocluster._types import Matrix
 
 
 def read_h5ad(source: Source, context: Context) -> MatrixFile:
-    file = context.cleanup.enter_context(seekable(source))
+    handles = context.cleanup.enter_context(ExitStack())
+    file = handles.enter_context(seekable(source))
     with parsing(source.name, "AnnData"):
-        root = context.cleanup.enter_context(open_hdf5(file, source.name))
-        return _read(root, source.name, context)
+        matrix = _read(handles.enter_context(open_hdf5(file, source.name)), source.name, context)
+
+    def blocks() -> Iterator[Block]:
+        with handles:
+            yield from matrix.blocks
+
+    return replace(matrix, blocks=blocks())
 
 
 def read_zarr(source: Source, context: Context) -> MatrixFile:
@@ -44,10 +51,9 @@ def open_hdf5(file: IO[bytes], name: str) -> Any:
 
 
 def _read(root: Any, name: str, context: Context) -> MatrixFile:
-    layer = context.options.variable or "X"
     paths = {"X": "X", "raw": "raw/X"} | {key: f"layers/{key}" for key in root.get("layers", ())}
     paths = {key: path for key, path in paths.items() if _has(root, path)}
-    if layer not in paths:
+    if (layer := context.variable(paths) or "X") not in paths:
         raise InputError(
             f"{name} has no matrix {layer!r}. "
             + (f"Set --variable to one of {listed([*paths])}." if paths else "Check the file.")
@@ -60,8 +66,10 @@ def _read(root: Any, name: str, context: Context) -> MatrixFile:
     )
     terms = Strings.index(root["raw/var" if layer == "raw" else "var"])()
     rows, options = root["obs"], context.options
-    names = _column(rows, options.id_column, None, name) or Strings.index(rows)
-    labels = _column(rows, options.label_column, "label", name)
+    names = _column(rows, options.id_column, context.saved.get("id_column"), name) or Strings.index(
+        rows
+    )
+    labels = _column(rows, options.label_column, context.saved.get("label_column") or "label", name)
     excerpts = _column(rows, None, "excerpt", name)
     if (names.values.shape[0], len(terms)) != (n_rows, n_columns):
         raise ValueError("its names do not match its shape")
@@ -71,7 +79,9 @@ def _read(root: Any, name: str, context: Context) -> MatrixFile:
         with parsing(name, "AnnData"):
             for block in _matrices(matrix, context):
                 span = start, (start := start + block.shape[0])
-                yield Block(block, *(read and read(*span) for read in (names, labels, excerpts)))
+                yield Block(
+                    block, *(read(*span) if read else None for read in (names, labels, excerpts))
+                )
 
     return MatrixFile(name, Columns(n_columns, terms), blocks())
 

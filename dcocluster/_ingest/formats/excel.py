@@ -1,9 +1,11 @@
 """Excel and OpenDocument workbooks."""
 
+import re
 import zipfile
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
@@ -14,6 +16,7 @@ from dcocluster._ingest.streams import Source, seekable
 from dcocluster._store.files import missing_extra
 
 _BATCH_CELLS = 2**18
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><(?!/)')
 
 
 def read(source: Source, context: Context) -> Iterator[Records]:
@@ -25,10 +28,36 @@ def read(source: Source, context: Context) -> Iterator[Records]:
         if zipfile.is_zipfile(file):
             with zipfile.ZipFile(file) as archive:
                 size = sum(member.file_size for member in archive.infolist())
-            limits.check_loadable(source.name, source.size, size)
+                limits.check_loadable(source.name, source.size, size)
+                for member in archive.namelist():
+                    if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                        _check_extent(archive.open(member), source.name)
         file.seek(0)
         sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), source.name, context)
     return records_of(_rows(sheet), source.name, None, context)
+
+
+def _check_extent(sheet: IO[bytes], name: str) -> None:
+    """A sheet is loaded as a full rectangle, which one stray cell far away makes enormous."""
+    text = sheet.read(2**12)
+    declared = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', text)
+    if declared and _column_number(declared[1]) * int(declared[2]) <= limits.MAX_SHEET_CELLS:
+        return
+    height = width = 0
+    while text:
+        for letters, row in _FILLED_CELL.findall(text):
+            height, width = max(height, int(row)), max(width, _column_number(letters))
+        text = (more := sheet.read(2**20)) and text[-200:] + more
+    if height * width > limits.MAX_SHEET_CELLS:
+        raise InputError(
+            f"{name} has a sheet with cells as far as row {height:,} and column {width:,}, past "
+            f"the limit of {limits.MAX_SHEET_CELLS:,} cells. Delete stray cells, or save it as CSV."
+        )
+
+
+@cache
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
 def _choose_sheet(book: Any, name: str, context: Context) -> Any:

@@ -102,7 +102,9 @@ def _without_repeats(records: Records, header: list[str], context: Context) -> R
     if len(header) < 2 or not header[-1] or is_number(header[-1]):
         return records
     keep = np.ones(len(records), bool)
-    for row in np.flatnonzero(as_numpy(pc.equal(records.columns([len(header) - 1]), header[-1]))):
+    for row in np.flatnonzero(
+        as_numpy(pc.equal(records.columns([len(header) - 1]), header[-1]))
+    ).tolist():
         if [cell.strip() for cell in records.row(row)] == header:
             keep[row] = False
             context.note(records.place(row), "skipped a repeat of the header.")
@@ -134,6 +136,9 @@ def _find_header(
         # R writes no name above the row names.
         first = ["", *first]
     width = max(_used(row) for row in [first, *body] if len(row) == len(first))
+    if len(body) > 1 and width > 1 and not "".join(body[0]).strip("-="):
+        context.note(name, f"skipped the dashes on {unit} {lines[at + 1]}.")
+        at += 1
     return _Header(first[:width], lines[at] + 1)
 
 
@@ -159,9 +164,11 @@ def _after_titles(rows: list[list[str]]) -> int:
 
 
 def _is_header(first: list[str], body: list[list[str]]) -> bool:
-    """False only if the first row has a number wherever the others do, and not as labels."""
+    """False only if the first row is evidently like the others."""
     numeric = _numeric_columns(first, body)
-    if not numeric or _names_numbers(first, body):
+    if not numeric:
+        return not _is_like_the_rest(first, body)
+    if _names_numbers(first, body):
         return True
     if not first[0] and all(row[0] for row in body):
         return True
@@ -172,6 +179,15 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
         return True
     # Columns that are numbered, as pandas does by default.
     return steps == {1} and values[0] in (0, 1) and len(values) > 2 and not _is_triplet(first, body)
+
+
+def _is_like_the_rest(first: list[str], body: list[list[str]]) -> bool:
+    """Whether a row of words has a sentence that is not a question, or only values seen below."""
+    rows = [row for row in body if len(row) == len(first) and row != first]
+    pairs = list(zip(first, zip(*rows, strict=True), strict=False))
+    recurs = [cell in column for cell, column in pairs if cell]
+    prose = any(len(cell.split()) > 5 and not cell.endswith(("?", ":")) for cell in first)
+    return (prose and (any(recurs) or len(first) < 3)) or sum(recurs) > len(recurs) / 2
 
 
 def _is_triplet(first: list[str], body: list[list[str]]) -> bool:

@@ -51,7 +51,8 @@ def _variables(file: IO[bytes]) -> Variables:
 
 
 def _hdf5_variables(file: IO[bytes], source: Source) -> Variables:
-    root, found = open_hdf5(file, source.name), {}
+    root = open_hdf5(file, source.name)
+    found: dict[str, tuple[tuple[int, ...], str]] = {}
     for key, node in root.items():
         if "MATLAB_sparse" in node.attrs:
             found[key] = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), "sparse"

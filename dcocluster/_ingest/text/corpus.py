@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -28,33 +29,41 @@ _EXCERPT_CHARACTERS = 160
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    """Documents on their way to a block: texts, then counts of `terms` and only excerpts."""
+    """Documents on their way to a block.
+
+    Once they are counted, `texts` holds only excerpts. `terms` stands for the columns of `counts`:
+    first as strings, and later as columns of the table or -1.
+    """
 
     texts: Strings
     names: Strings | None
     labels: Strings | None
-    terms: Strings | Array | None = None
+    terms: Any = None
     counts: Matrix = None
 
 
 def read_corpus(batches: Iterator[Records], roles: Roles, context: Context) -> Reading:
     documents = (_documents(records, roles) for records in batches)
     first = next(documents)
-    tokenizer = _tokenizer(first.texts[:200].to_pylist(), context)
-    vocabulary = Vocabulary(_known_terms(context), closed=context.predicting)
+    tokenizer = _tokenizer(first.texts[:100].to_pylist(), context)
+    vocabulary = Vocabulary(_known_terms(context), context.predicting, context.spool())
     spool, n_documents = context.spool(), 0
     for batch in context.engine.map(partial(_count, tokenizer), chain([first], documents)):
-        numbers = vocabulary.add(batch.terms.to_pylist(), batch.counts)
-        spool.append(dataclasses.replace(batch, terms=numbers))
+        vocabulary.add(batch.terms, batch.counts)
+        spool.append(dataclasses.replace(batch, terms=None))
         n_documents += len(batch.texts)
         _log.progress(f"Read {n_documents:,} documents")
+    vocabulary.merge()
 
     thresholds = Thresholds(*map(context.setting, ("min_df", "max_df", "max_terms")))
     kept, too_common = _choose_terms(vocabulary, thresholds, n_documents, context)
     # One more place, for the -1 of a term that a closed vocabulary lacks.
     column_of = np.full(len(vocabulary) + 1, -1, np.int32)
     column_of[kept] = np.arange(len(kept))
-    renumbered = (dataclasses.replace(batch, terms=column_of[batch.terms]) for batch in spool)
+    renumbered = (
+        dataclasses.replace(batch, terms=column_of[numbers])
+        for batch, numbers in zip(spool, vocabulary.numbers, strict=True)
+    )
     blocks = context.engine.map(partial(_to_block, len(kept)), renumbered)
     settings = {
         **dataclasses.asdict(thresholds),
@@ -70,7 +79,7 @@ def _documents(records: Records, roles: Roles) -> _Batch:
     ]
     newline = pa.scalar("\n", pa.large_string())
     texts = pc.binary_join_element_wise(*parts, newline) if len(parts) > 1 else parts[0]
-    for row in np.flatnonzero(as_numpy(pc.binary_length(texts)) > limits.MAX_DOCUMENT):
+    for row in np.flatnonzero(as_numpy(pc.binary_length(texts)) > limits.MAX_DOCUMENT).tolist():
         if len(texts[row].as_py()) > limits.MAX_DOCUMENT:
             raise limits.too_long(records.place(row))
     return _Batch(texts, *roles.names_and_labels(records))
@@ -140,9 +149,9 @@ def _count(tokenizer: Tokenizer, batch: _Batch) -> _Batch:
 
 
 def _to_block(n_columns: int, batch: _Batch) -> Block:
-    """`batch.terms` gives the column of each term, or -1."""
-    columns = np.asarray(batch.terms)
-    order = np.argsort(columns)[np.count_nonzero(columns < 0) :]
+    columns = batch.terms
+    kept = np.flatnonzero(columns >= 0)
+    order = kept[np.argsort(columns[kept])]
     # With the terms in column order, transposing leaves every row sorted.
     local = batch.counts[:, order].tocsr()
     arrays = local.data, columns[order][local.indices], local.indptr

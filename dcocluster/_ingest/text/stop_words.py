@@ -37,7 +37,7 @@ def stop_words(
     """The lists that `choice` names, spelled as `tokenizer` spells words."""
     if choice is None:
         choice = "english"
-        words = tokenizer.words(" ".join(text[:1000] for text in sample))
+        words = tokenizer.words(" ".join(text[:500] for text in sample))
         if sum(word.lower() in _SURELY_FRENCH for word in words) > 0.04 * len(words):
             choice = "english,french"
             _log.note("The text looks French, so French stop words go too (--stop-words).")

@@ -1,7 +1,7 @@
 """Count the terms of a batch of documents.
 
 Text is cut at ASCII punctuation and spaces by Arrow, outside the GIL. Only the distinct pieces
-that are not ASCII, few in most text, then go through Python's Unicode rules.
+that are not already words, few in most text, then go through Python's Unicode rules.
 """
 
 import re
@@ -91,9 +91,12 @@ class Tokenizer:
 
     def _words_of(self, pieces: Strings) -> tuple[Strings, Strings]:
         """The distinct words of `pieces` but for stop words, and a list of them for each piece."""
-        ascii_only = as_numpy(pc.string_is_ascii(pieces))
-        simple = np.flatnonzero(ascii_only & (as_numpy(pc.binary_length(pieces)) > 1))
-        others = np.flatnonzero(~ascii_only)
+        ready = np.array(as_numpy(pc.string_is_ascii(pieces)))
+        if not ready.all():
+            pattern = _ready_pattern(self.strip_accents, self.keep_case)
+            ready[~ready] = as_numpy(pc.match_substring_regex(pieces.filter(~ready), pattern))
+        simple = np.flatnonzero(ready & (as_numpy(pc.binary_length(pieces)) > 1))
+        others = np.flatnonzero(~ready)
         split = [self.words(piece) for piece in pieces.take(others).to_pylist()]
         words = pa.concat_arrays([pieces.take(simple), strings(list(chain.from_iterable(split)))])
         owners = np.concatenate([simple, np.repeat(others, [len(each) for each in split])])
@@ -122,6 +125,16 @@ def _phrases(
         codes = as_numpy(pairs.indices)
         levels.append((names, codes, np.searchsorted(starts, offsets)))
     return levels
+
+
+@cache
+def _ready_pattern(strip_accents: bool, keep_case: bool) -> str:
+    """Matches the Latin, Greek and Cyrillic pieces that are a word just as they stand."""
+    words = Tokenizer(strip_accents=strip_accents, keep_case=keep_case).words
+    letters = "".join(
+        each for each in map(chr, range(0xC0, 0x530)) if words(2 * each) == [2 * each]
+    )
+    return f"^[\\w{letters}]{{2,}}$"
 
 
 @cache

@@ -1,20 +1,23 @@
 """The terms of a corpus, their frequencies, and which of them become columns."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
+from dcocluster._ingest.records import Strings, as_numpy, strings
+from dcocluster._ingest.spool import Spool
 from dcocluster._types import Array, Matrix
 
 # With fewer documents than this, frequencies say too little to drop any term.
 _TINY_CORPUS = 20
 _LARGE_CORPUS = 10_000
 _DEFAULT_MAX_DF = 0.8
+_MIN_WAITING = 2**19
 
 
 @dataclass(frozen=True)
@@ -37,34 +40,51 @@ class Thresholds:
 
 
 class Vocabulary:
-    """Numbers terms as they come, after the `known` ones. If `closed`, it takes no others."""
+    """Numbers terms as they come, after the `known` ones. If `closed`, it takes no others.
 
-    def __init__(self, known: Sequence[str], closed: bool) -> None:
-        self._n_known, self._closed = len(known), closed
-        self._numbers = defaultdict(count(len(known)).__next__, zip(known, count()))
-        self._terms = list(known)
-        self._documents, self._occurrences = np.zeros((2, len(known)), np.int64)
+    After `merge`, `numbers[i]` gives the number of each term of batch `i`, or -1.
+    """
 
-    def add(self, terms: list[str], counts: Matrix) -> Array:
-        """The number of each of a batch's terms, or -1. `counts` has a CSC column for each."""
-        if self._closed:
-            return np.array([self._numbers.get(term, -1) for term in terms], np.int32)
-        numbers = np.fromiter(map(self._numbers.__getitem__, terms), np.int32, len(terms))
-        self._terms += [terms[at] for at in np.flatnonzero(numbers >= len(self._terms)).tolist()]
-        if len(self._terms) > limits.MAX_COLUMNS:
+    def __init__(self, known: Sequence[str], closed: bool, numbers: Spool[Array]) -> None:
+        self.numbers, self._n_known, self._closed = numbers, len(known), closed
+        self._terms = strings(known)
+        if len(pc.unique(self._terms)) < len(known):
+            raise InputError("Words cannot be matched to columns whose names repeat.")
+        self._frequencies = np.zeros((2, len(known)), np.int64)
+        self._waiting: list[tuple[Strings, Array]] = []
+
+    def __len__(self) -> int:
+        return len(self._terms)
+
+    def add(self, terms: Strings, counts: Matrix) -> None:
+        """Take the terms of a batch. `counts` has a CSC column for each."""
+        occurrences = np.add.reduceat(counts.data, counts.indptr[:-1])
+        self._waiting.append((terms, np.stack([np.diff(counts.indptr), occurrences])))
+        # A merge hashes the whole vocabulary again, so it waits for a matching amount of work.
+        if sum(len(terms) for terms, _ in self._waiting) > max(_MIN_WAITING, 2 * len(self)):
+            self.merge()
+
+    def merge(self) -> None:
+        """Number the terms that are waiting."""
+        encoded = pc.dictionary_encode(
+            pa.concat_arrays([self._terms, *(t for t, _ in self._waiting)])
+        )
+        codes, start = as_numpy(encoded.indices), len(self)
+        if not self._closed:
+            self._terms = encoded.dictionary
+            self._frequencies = np.pad(self._frequencies, [(0, 0), (0, len(self) - start)])
+        if len(self) > limits.MAX_COLUMNS:
             raise InputError(
                 f"The text has more than {limits.MAX_COLUMNS:,} distinct terms, which is the "
                 "limit. Lower --ngrams, or ingest a part and --append the rest."
             )
-        if len(self._terms) > len(self._documents):
-            self._documents = np.pad(self._documents, (0, len(self._terms)))
-            self._occurrences = np.pad(self._occurrences, (0, len(self._terms)))
-        self._documents[numbers] += np.diff(counts.indptr)
-        self._occurrences[numbers] += np.add.reduceat(counts.data, counts.indptr[:-1], dtype=int)
-        return numbers
-
-    def __len__(self) -> int:
-        return len(self._terms)
+        for terms, frequencies in self._waiting:
+            numbers = codes[start : (start := start + len(terms))]
+            if not self._closed:
+                for total, batch in zip(self._frequencies, frequencies, strict=True):
+                    total[numbers] += batch
+            self.numbers.append(np.where(numbers < len(self), numbers, -1))
+        self._waiting = []
 
     def select(
         self, low: float, high: float, most: int | None, banned: Sequence[str]
@@ -73,17 +93,17 @@ class Vocabulary:
 
         Also gives the terms that are too common, with those `banned` for that earlier.
         """
-        documents = self._documents[: len(self)]
-        common = documents > high
-        common[[self._numbers[term] for term in banned if term in self._numbers]] = True
+        documents, occurrences = self._frequencies
+        common = (documents > high) | as_numpy(pc.is_in(self._terms, strings(banned)))
         passing = (documents >= low) & ~common
         passing[: self._n_known] = common[: self._n_known] = False
-        new = np.array(sorted(np.flatnonzero(passing).tolist(), key=self._terms.__getitem__), int)
+        new = np.flatnonzero(passing)
+        new = new[as_numpy(pc.sort_indices(self._terms.take(new)))]
         if most is not None:
-            frequent = np.argsort(-self._occurrences[new], kind="stable")
+            frequent = np.argsort(-occurrences[new], kind="stable")
             new = new[np.sort(frequent[: max(0, most - self._n_known)])]
         too_common = sorted({*banned, *self.terms(np.flatnonzero(common))})
         return np.concatenate([np.arange(self._n_known), new]), too_common
 
     def terms(self, numbers: Array) -> Array:
-        return np.array([self._terms[number] for number in numbers.tolist()], dtype=object)
+        return as_numpy(self._terms.take(numbers))

@@ -1,0 +1,112 @@
+"""Split delimited lines into fields: with NumPy where the quoting is regular, else with `csv`."""
+
+import csv
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from dcocluster._ingest import limits
+from dcocluster._ingest.context import Context
+from dcocluster._ingest.decoding import Lines
+from dcocluster._ingest.formats.grid import Rows
+
+ONE_COLUMN = "\x1f"
+_QUOTE, _NEWLINE = b'"\n'
+
+
+def split_rows(
+    blocks: Iterator[Lines], delimiter: str, name: str, context: Context
+) -> Iterator[Rows]:
+    """The rows of each block. A blank line is a row without fields."""
+    rest = Lines(0, "")
+    for block in blocks:
+        if rest.text:
+            block = Lines(rest.first, rest.text + block.text)
+        rows, rest = split_regular(block, delimiter) or split_any(block, delimiter, name, context)
+        yield rows
+    if rest.text:
+        yield split_any(rest, delimiter, name, context, last=True)[0]
+
+
+def split_regular(block: Lines, delimiter: str) -> tuple[Rows, Lines] | None:
+    """As `split_any`, or None unless quotes only enclose whole fields or are doubled in them."""
+    if delimiter == " " or not delimiter.isascii():
+        return None
+    data = np.frombuffer(block.text.encode(), np.uint8)
+    marks = np.flatnonzero((data == ord(delimiter)) | (data == _NEWLINE) | (data == _QUOTE))
+    is_quote, is_newline = data[marks] == _QUOTE, data[marks] == _NEWLINE
+    inside = np.logical_xor.accumulate(is_quote)
+    opening, closing = marks[is_quote & inside], marks[is_quote & ~inside]
+    # The block ends with a line feed, which also stands before its first byte, at index -1.
+    beside = np.concatenate([data[opening - 1], data[closing + 1]])
+    row_ends = np.flatnonzero(is_newline & ~inside)
+    if not (len(row_ends) and np.isin(beside, [ord(delimiter), _NEWLINE, _QUOTE]).all()):
+        return None
+    if delimiter == "\t" and (is_newline & inside).any():
+        return None
+
+    n_marks, stop = row_ends[-1] + 1, marks[row_ends[-1]] + 1
+    is_end = (~is_quote & ~inside)[:n_marks]
+    # Of a doubled quote, the second looks like an opening one, and stays.
+    dropped = (is_quote & ~(inside & (data[marks - 1] == _QUOTE)))[:n_marks] | is_end
+    keep = np.ones(stop, bool)
+    keep[marks[:n_marks][dropped]] = False
+    offsets = np.append(0, (marks[:n_marks] + 1 - np.cumsum(dropped))[is_end])
+    row_offsets = np.append(0, np.cumsum(is_end)[row_ends])
+    blank = np.diff(marks[row_ends], prepend=-1) == 1
+    if blank.any():
+        offsets = np.delete(offsets, row_offsets[1:][blank])
+        row_offsets[1:] -= np.cumsum(blank)
+    buffers = pa.py_buffer(offsets), pa.py_buffer(data[:stop][keep])
+    cells = pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)
+    lines = block.first + np.append(0, np.cumsum(is_newline)[row_ends])
+    rows = Rows(pa.LargeListArray.from_arrays(row_offsets, cells), lines[:-1])
+    return rows, Lines(int(lines[-1]), data[stop:].tobytes().decode())
+
+
+def split_any(
+    block: Lines, delimiter: str, name: str, context: Context, last: bool = False
+) -> tuple[Rows, Lines]:
+    """The rows of `block`, and the start of a record that goes on in the next block."""
+    allow_long_fields()
+    lines = block.text.split("\n")[:-1]
+    lines = [(line.strip() if delimiter == " " else line) + "\n" for line in lines]
+    rows, starts, at = [], [], 0
+    while at < len(lines):
+        base = at
+        reader = csv.reader(
+            islice(lines, at, None), delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        try:
+            for row in reader:
+                stop = base + reader.line_num
+                if delimiter == "\t" and stop > at + 1 and _are_rows(lines[at:stop], len(row)):
+                    raise csv.Error("a quote swallowed the next rows")
+                rows.append(row)
+                starts.append(block.first + at)
+                at = stop
+        except csv.Error as error:
+            place = f"{name}, line {block.first + at}"
+            if "end of data" in str(error) and not last:
+                break
+            if delimiter in ("\t", ONE_COLUMN):
+                # Such files are often written with no quoting, so a quote is just a character.
+                rows.append(lines[at][:-1].split(delimiter))
+                starts.append(block.first + at)
+            elif "field limit" in str(error):
+                raise limits.too_long(f"{place}: a quoted field") from None
+            else:
+                context.broken(place, "a quoted field is not closed, or has a lone quote inside")
+            at += 1
+    return Rows.of(rows, starts), Lines(block.first + at, "".join(lines[at:]))
+
+
+def _are_rows(lines: list[str], width: int) -> bool:
+    return width > 1 and all(line.count("\t") == width - 1 for line in lines)
+
+
+def allow_long_fields() -> None:
+    """The `csv` module has one limit for the whole process, so it is only ever raised."""
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_DOCUMENT))

@@ -1,0 +1,53 @@
+import logging
+from pathlib import Path
+
+import pytest
+
+from dcocluster._engine.connect import connect
+from dcocluster._ingest import streams
+from dcocluster._ingest.ingest import open_input
+from dcocluster._ingest.options import InputOptions
+from dcocluster._options import Compute
+from tests.store.helpers import content
+
+
+@pytest.fixture(scope="session")
+def engine():
+    with connect(Compute(threads=2)) as started:
+        yield started
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    caplog.set_level(logging.INFO, "dcocluster")
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Makes a small file span many blocks."""
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 64)
+
+
+@pytest.fixture
+def save():
+    """Writes text as UTF-8, or bytes as they are, and gives the file's name."""
+
+    def write(name, data):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(data if isinstance(data, bytes) else data.encode())
+        return name
+
+    return write
+
+
+@pytest.fixture
+def read(engine):
+    """The content of files, after a trip through a store."""
+
+    def load(*sources, like=None, **options):
+        names = [str(source) for source in sources]
+        with open_input(names, InputOptions(**options), engine, like=like) as table:
+            return content(table)
+
+    return load
