@@ -7,8 +7,9 @@ from rich import box
 from rich.table import Table
 
 from dcocluster._cli.terminal import output, printable
+from dcocluster._report.labels import main_label
 
-_TERMS_SHOWN, _CLUSTERS_SHOWN = 8, 100
+_TERMS_SHOWN, _CLUSTERS_SHOWN, _NODES_SHOWN = 8, 100, 10
 
 
 def show_result(summary: Mapping[str, Any], url: str, /) -> None:
@@ -17,10 +18,7 @@ def show_result(summary: Mapping[str, Any], url: str, /) -> None:
     if "selection" in summary:
         console.print(_scores_table(summary["selection"]))
     console.print(_clusters_table(summary))
-    lines = [
-        f"{summary['n_rows']:,} rows in {summary['n_row_clusters']} clusters, "
-        f"{summary['n_columns']:,} columns in {summary['n_col_clusters']}."
-    ]
+    lines = [_headline(summary)]
     if "criterion" in summary:
         state = "converged" if summary["converged"] else "not converged"
         lines.append(
@@ -32,7 +30,8 @@ def show_result(summary: Mapping[str, Any], url: str, /) -> None:
             f"Empty, with cluster -1: {summary['n_empty_rows']:,} rows and "
             f"{summary['n_empty_columns']:,} columns."
         )
-    lines += [*agreement_lines(summary.get("agreement")), f"Result: {url}"]
+    lines += agreement_lines(summary.get("agreement"))
+    lines += [f"Result: {url}", f"Report: {url.rstrip('/')}/report.html"]
     console.print(printable("\n".join(lines)), soft_wrap=True)
 
 
@@ -59,29 +58,37 @@ def show_store(facts: Mapping[str, Any], url: str, /) -> None:
     output().print(table)
 
 
+def _headline(summary: Mapping[str, Any]) -> str:
+    rows, count = f"{summary['n_rows']:,} rows", summary["n_row_clusters"]
+    if summary["kind"] == "seriation":
+        evicted = f"{summary['n_evicted_rows']:,} evicted, with cluster -1"
+        return f"{rows}: {count} cluster{'s' * (count != 1)}, and {evicted}."
+    columns = f"{summary['n_columns']:,} columns in {summary['n_col_clusters']}"
+    if summary["kind"] == "map":
+        used = sum(each["size"] > 0 for each in summary["row_clusters"])
+        return f"{rows} on {used} of the map's {count} nodes, {columns} clusters."
+    return f"{rows} in {count} clusters, {columns}."
+
+
 def _clusters_table(summary: Mapping[str, Any]) -> Table:
-    agreement = summary.get("agreement")
+    agreement, is_map = summary.get("agreement"), summary["kind"] == "map"
+    noun, shown = ("Node", _NODES_SHOWN) if is_map else ("Cluster", _CLUSTERS_SHOWN)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column("Cluster", justify="right")
+    table.add_column(noun, justify="right")
     table.add_column("Rows", justify="right")
     if agreement:
         table.add_column("Main label")
     table.add_column("Most characteristic")
     clusters = [each for each in summary["row_clusters"] if each["size"]]
-    for each in clusters[:_CLUSTERS_SHOWN]:
-        label = [_main_label(agreement, each["cluster"])] if agreement else []
+    if is_map:
+        clusters.sort(key=lambda each: -each["size"])
+    for each in clusters[:shown]:
+        label = [main_label(agreement, each["cluster"])] if agreement else []
         terms = ", ".join(each.get("terms", [])[:_TERMS_SHOWN])
         table.add_row(*map(printable, (each["cluster"], f"{each['size']:,}", *label, terms)))
-    if len(clusters) > _CLUSTERS_SHOWN:
-        table.caption = f"{len(clusters) - _CLUSTERS_SHOWN} more clusters are in summary.json."
+    if len(clusters) > shown:
+        table.caption = f"{len(clusters) - shown} more {noun.lower()}s are in summary.json."
     return table
-
-
-def _main_label(agreement: Mapping[str, Any], cluster: int) -> str:
-    counts = [row[cluster] if cluster < len(row) else 0 for row in agreement["counts"]]
-    if not (most := max(counts)):
-        return ""
-    return f"{agreement['labels'][counts.index(most)]} {most / sum(counts):.0%}"
 
 
 def _scores_table(selection: Mapping[str, Any]) -> Table:

@@ -16,8 +16,9 @@ from dcocluster._store.files import absolute, accessing, filesystem, redact
 
 FORMAT_VERSION = 1
 SUMMARY, MODEL, REPORT, CHECKPOINT = "summary.json", "model.zarr", "report.html", "checkpoint.zarr"
+FINDINGS = "report.json.gz"
 _TABLES = ("rows.csv", "rows.parquet", "columns.csv", "columns.parquet", "scores.csv")
-_FILES = (SUMMARY, MODEL, REPORT, *_TABLES)
+_FILES = (SUMMARY, MODEL, REPORT, FINDINGS, *_TABLES)
 _STAGING = ".partial-"
 
 
@@ -64,6 +65,14 @@ def staged(url: str) -> Iterator[str]:
         for each in old:
             if each == CHECKPOINT or (each.startswith(_STAGING) and each != name):
                 fs.rm(f"{path}/{each}", recursive=True)
+
+
+def replace_file(url: str, file: str, content: bytes) -> None:
+    """Replace one file of a result. A write that fails leaves the old one."""
+    fs, path = filesystem(url)
+    with writing(url), _staging(fs, path) as name:
+        fs.pipe_file(f"{path}/{name}/{file}", content)
+        fs.mv(f"{path}/{name}/{file}", f"{path}/{file}")
 
 
 @contextmanager

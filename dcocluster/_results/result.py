@@ -10,7 +10,9 @@ from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._results import folder, model_file, tables
 from dcocluster._results.agreement import agreement
+from dcocluster._results.gathering import gather
 from dcocluster._results.options import OutputOptions
+from dcocluster._results.report_file import write_report
 from dcocluster._results.summary import summarise
 from dcocluster._store.files import absolute, filesystem, redact
 
@@ -35,6 +37,7 @@ def write_result(
         summary |= {"agreement": agreement(tables.label_counts(parts)), **extras}
         if "selection" in summary:
             _write_scores(summary["selection"]["candidates"], f"{stage}/scores.csv")
+        write_report(stage, summary, gather(placement))
         folder.write_summary(stage, summary)
     return summary
 

@@ -1,0 +1,151 @@
+"""The reordered matrix of a block model, and that of a seriation."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from dcocluster._report import style
+from dcocluster._report.findings import Bins, Findings, Measure, Order, Picture, Summary
+from dcocluster._report.style import Spec, plain
+
+_TITLES: Mapping[Measure, str] = {
+    "lift": "Observed / expected",
+    "frequency": "Frequency",
+    "mean": "Mean",
+    "standardised mean": "Standardised mean",
+}
+# Up to this many column bins, each is named on the axis.
+_NAMED_BINS = 30
+
+
+def matrix(picture: Picture, findings: Findings, summary: Summary) -> Spec:
+    rows, columns = picture.rows, picture.columns
+    across, down = _hover_names(columns, "Column cluster"), _hover_names(rows, "Row cluster")
+    panels = style.runs(picture.measures)
+    traces = []
+    for at, (measure, start, stop) in enumerate(panels):
+        values = [row[start:stop] for row in picture.values]
+        traces.append(
+            {
+                "type": "heatmap",
+                "x": across[start:stop],
+                "y": down,
+                "z": values,
+                "hoverongaps": False,
+                "hovertemplate": f"%{{y}}<br>%{{x}}<br>{_TITLES[measure]}: %{{z}}<extra></extra>",
+                "colorbar": style.colour_bar(_TITLES[measure], at, len(panels)),
+                **_colours(measure, values, alone=len(panels) == 1),
+            }
+        )
+
+    terms = {each.number: style.cluster_terms(each, 2) for each in findings.clusters}
+    row_ticks = _ticks(rows, terms if findings.terms else {}, 36)
+    if len(across) <= _NAMED_BINS:
+        named = {at + 0.02: plain(name, 22) for at, name in enumerate(columns.names)}
+        column_ticks, few_ticks = named, style.spaced(named, len(across) / 20)
+    else:
+        heaviest = {
+            each["cluster"]: "".join(each["terms"][:1]) for each in summary["column_clusters"]
+        }
+        shown = heaviest if findings.terms else {}
+        column_ticks, few_ticks = _ticks(columns, shown, 40), _ticks(columns, shown, 14)
+    frame = {"type": "category", "showline": True, "mirror": True, "linecolor": style.MUTED}
+    slant = -50 if findings.terms or len(across) <= _NAMED_BINS else 0
+    box = (-0.5, len(across) - 0.5, len(down) - 0.5)
+    return style.figure(
+        traces,
+        680,
+        {
+            "height": 540,
+            "yaxis.ticktext": list(_ticks(rows, {}, 36).values()),
+            "xaxis.tickvals": list(few_ticks),
+            "xaxis.ticktext": list(few_ticks.values()),
+            "font.size": 10,
+        },
+        xaxis=style.labelled_axis("Column clusters", column_ticks, tickangle=slant, **frame),
+        yaxis=style.labelled_axis("Row clusters", row_ticks, autorange="reversed", **frame),
+        shapes=[style.rules(_borders(columns), _borders(rows), box)],
+    )
+
+
+def seriated(order: Order) -> Spec:
+    """The matrix of common neighbours, above the cosine curve on the same axis."""
+    size, step = order.n_seriated, order.n_seriated / len(order.picture)
+    edges = [len(rows) for rows in np.array_split(np.arange(size), len(order.picture))]
+    positions = np.cumsum([0, *edges]).tolist() if step > 1 else [at + 0.5 for at in range(size)]
+    heatmap = {
+        "type": "heatmap",
+        "x": positions,
+        "y": positions,
+        "z": order.picture,
+        "zmin": 0,
+        "zmax": 1,
+        "colorscale": style.BLUES,
+        "colorbar": style.colour_bar("Share of common neighbours"),
+        "hovertemplate": "Positions %{y:d} and %{x:d}<br>Common neighbours: %{z}<extra></extra>",
+    }
+    curve = {
+        "type": "scatter",
+        "mode": "lines",
+        "x0": 1,
+        "y": order.cosines,
+        "yaxis": "y2",
+        "line": {"color": style.BLUE, "width": 1.2},
+        "hovertemplate": "Position %{x}<br>Cosine with the row before: %{y}<extra></extra>",
+    }
+    stretches = zip(order.clusters, pairwise([0, *order.cuts, size]), strict=True)
+    ticks = style.spaced({(a + b) / 2: str(number) for number, (a, b) in stretches}, size / 30)
+    cuts = {
+        "type": "path",
+        "path": "".join(f"M{cut},0V1" for cut in order.cuts),
+        "yref": "paper",
+        "line": {"color": style.ORANGE, "width": 1, "dash": "dot"},
+    }
+    return style.figure(
+        [heatmap, curve],
+        760,
+        {"height": 520},
+        xaxis=style.axis("Position in the order", anchor="y2", range=[0, size], showgrid=False),
+        yaxis=style.labelled_axis("Clusters", ticks, domain=[0.24, 1], range=[size, 0]),
+        yaxis2=style.axis("Cosine", domain=[0, 0.2], range=[0, 1.05]),
+        shapes=[cuts] if order.cuts else [],
+    )
+
+
+def _colours(measure: Measure, values: Sequence[Sequence[float | None]], alone: bool) -> Spec:
+    """A scale that a few extreme cells cannot wash out."""
+    cells = np.array(values, float)
+    cells = np.append(cells[~np.isnan(cells)], [] if np.isfinite(cells).any() else [0])
+    low, high = np.quantile(cells, [0.01, 0.98]).tolist()
+    if "mean" in measure:
+        middle = float(cells.mean())
+        reach = max(high - middle, middle - low) or 1
+        return {"colorscale": style.LOW_HIGH, "zmin": middle - reach, "zmax": middle + reach}
+    scale = style.BLUES if alone or measure == "lift" else style.PURPLES
+    return {"colorscale": scale, "zmin": 0, "zmax": high or float(cells.max()) or 1}
+
+
+def _hover_names(bins: Bins, noun: str) -> list[str]:
+    """Plotly would merge equal names, so trailing spaces tell them apart."""
+    seen: dict[str, int] = {}
+    names = []
+    for cluster, held in zip(bins.clusters, bins.names, strict=True):
+        name = f"{noun} {cluster}: {plain(held, 70)}"
+        seen[name] = seen.get(name, -1) + 1
+        names.append(name + " " * seen[name])
+    return names
+
+
+def _ticks(bins: Bins, terms: Mapping[int, str], most: int) -> dict[float, str]:
+    """Labels for the widest clusters. A tick right on a bin would replace its name on hover."""
+    widest = sorted(style.runs(bins.clusters), key=lambda run: run[1] - run[2])
+    ticks = {
+        (start + stop - 1) / 2 + 0.1: f"{plain(terms.get(number, ''), 26)} <b>{number}</b>".strip()
+        for number, start, stop in widest
+    }
+    return style.spaced(ticks, len(bins.clusters) / most)
+
+
+def _borders(bins: Bins) -> list[float]:
+    return [start - 0.5 for _, start, _ in style.runs(bins.clusters)[1:]]

@@ -1,0 +1,107 @@
+"""What the figures share. A figure is a plain Plotly spec, so a fit need not import Plotly."""
+
+import html
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any, TypeAlias
+
+from dcocluster._report.findings import Cluster
+
+Spec: TypeAlias = dict[str, Any]
+
+INK, MUTED, RULE = "#1c2430", "#5b6675", "#dde2e9"
+# Okabe and Ito's palette, which people with any kind of colour blindness can tell apart.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
+BLUE, ORANGE = PALETTE[:2]
+# These scales change in lightness, and from blue to orange, never from red to green.
+BLUES = [[0, "#ffffff"], [0.25, "#d9e8f5"], [0.55, "#5b9fd0"], [0.8, "#1a5fa3"], [1, "#08264f"]]
+PURPLES = [[0, "#ffffff"], [0.5, "#b0a6d3"], [1, "#46287d"]]
+LOW_HIGH = [[0, "#c96a12"], [0.25, "#f3bd80"], [0.5, "#f9f9f9"], [0.75, "#8fbfe2"], [1, "#2273b5"]]
+
+
+def plain(text: object, most: int = 200) -> str:
+    """Users' own strings, in which Plotly would obey tags and LaTeX."""
+    whole = str(text)
+    cut = whole if len(whole) <= most else whole[: most - 1] + "…"
+    return html.escape(cut, quote=False).replace("$", "&#36;")
+
+
+def cluster_name(number: int) -> str:
+    return "Evicted" if number < 0 else f"Cluster {number}"
+
+
+def cluster_terms(cluster: Cluster, count: int) -> str:
+    return ", ".join(feature.name for feature in cluster.features[:count])
+
+
+def figure(
+    traces: Sequence[Spec], height: int, narrow: Mapping[str, Any] | None = None, **layout: Any
+) -> Spec:
+    """`narrow` holds changes to the layout, by Plotly's dotted paths, for a phone."""
+    common = {
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 28, "b": 8},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "bordercolor": MUTED, "font": {"color": INK}},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "showlegend": False,
+        "meta": {"narrow": dict(narrow or {})},
+    }
+    return {"data": list(traces), "layout": common | layout}
+
+
+def axis(title: str = "", **settings: Any) -> Spec:
+    named = {"text": title, "standoff": 8, "font": {"size": 12, "color": MUTED}}
+    return {"title": named, "automargin": True, "gridcolor": RULE, "zeroline": False, **settings}
+
+
+def labelled_axis(title: str, ticks: Mapping[float, str], **settings: Any) -> Spec:
+    labels = {"tickmode": "array", "tickvals": list(ticks), "ticktext": list(ticks.values())}
+    return axis(title, showgrid=False, **labels, **settings)
+
+
+def colour_bar(title: str, at: int = 0, among: int = 1) -> Spec:
+    """A thin bar above the plot, the `at`-th of `among`."""
+    return {
+        "title": {"text": title, "side": "top", "font": {"size": 11, "color": MUTED}},
+        "orientation": "h",
+        "thickness": 8,
+        "outlinewidth": 0,
+        "len": min(0.55, 1 / among),
+        "x": at / among,
+        "xanchor": "left",
+        "xpad": 4,
+        "y": 1,
+        "yanchor": "bottom",
+        "nticks": 5,
+        "tickangle": 0,
+        "tickfont": {"size": 10},
+    }
+
+
+def runs(values: Sequence[Any]) -> list[tuple[Any, int, int]]:
+    """Each stretch of equal values, as the value, its start and its stop."""
+    found, start = [], 0
+    for value, members in groupby(values):
+        found.append((value, start, start := start + len(list(members))))
+    return found
+
+
+def spaced(ticks: Mapping[float, str], gap: float) -> dict[float, str]:
+    """The ticks that are at least `gap` from all those before them."""
+    kept: dict[float, str] = {}
+    for at, text in ticks.items():
+        if all(abs(at - other) >= gap for other in kept):
+            kept[at] = text
+    return dict(sorted(kept.items()))
+
+
+def rules(xs: Sequence[float], ys: Sequence[float], box: tuple[float, float, float]) -> Spec:
+    """One shape with lines at `xs` and `ys`. `box` is their start, and their ends in x and y."""
+    start, right, bottom = box
+    path = [f"M{x},{start}V{bottom}" for x in xs] + [f"M{start},{y}H{right}" for y in ys]
+    line = {"color": "rgba(28,36,48,0.35)", "width": 0.6 if len(path) < 100 else 0.25}
+    return {"type": "path", "path": "".join(path), "line": line}
