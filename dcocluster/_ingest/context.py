@@ -1,5 +1,6 @@
 """What every reader is given, and what it gives back."""
 
+import errno
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -116,6 +117,8 @@ def parsing(name: str, kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        if getattr(error, "errno", None) == errno.ENOSPC:
+            raise
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
         raise InputError(
             f"{name} cannot be read as {kind} ({cause}). Save it again, or set --input-format."

@@ -110,13 +110,11 @@ def _files(
 
 def _as_it_is(url: str, options: InputOptions) -> Table | None:
     """The store at `url`, unless it is none, or the options ask for something it does not show."""
-    if not is_store(url):
+    if options.ids or options.labels or options.terms or options.variable or not is_store(url):
         return None
     try:
         table = open_store(url)
     except StoredByColumn:
-        return None
-    if options.ids or options.labels or options.terms or options.variable:
         return None
     if not table.settings:
         return None if options.id_column or options.label_column else table
@@ -150,7 +148,7 @@ def _append(
     root, manifest = open_root(out)
     if manifest is None:
         raise InputError(f"{redact(out)} was not written by dcocluster. Ingest it to a new store.")
-    if manifest.last_append == (digest := _digest(files)):
+    if (digest := _digest(files)) and digest == manifest.last_append:
         # An append that was killed just after its commit looks like one that failed.
         _log.warn(f"The last append to {redact(out)} added these very files. Nothing was added.")
         return
@@ -197,7 +195,10 @@ def _write(reading: Reading, writer: StoreWriter, first_row: int) -> None:
         start = stop
 
 
-def _digest(files: list[Source]) -> str:
+def _digest(files: list[Source]) -> str | None:
+    """Stands for the files as they are now, unless one of them has no date to tell."""
+    if not all(file.modified for file in files):
+        return None
     stamps = [(redact(file.url), file.size, file.modified) for file in files]
     return hashlib.sha256(json.dumps(stamps).encode()).hexdigest()
 

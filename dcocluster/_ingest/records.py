@@ -93,6 +93,16 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
+def match_names(names: list[str], wanted: list[str]) -> list[int | None]:
+    """The position in `names` of each of `wanted`: the same name, or else the same but for case."""
+    exact = {name: at for at, name in enumerate(names)}
+    if all(name in exact for name in wanted):
+        return [exact[name] for name in wanted]
+    taken = set(wanted)
+    loose = {name_key(name): at for at, name in enumerate(names) if name not in taken}
+    return [exact[name] if name in exact else loose.pop(name_key(name), None) for name in wanted]
+
+
 def strings(values: Any) -> Strings:
     return pa.array(values, pa.large_string())
 

@@ -256,11 +256,14 @@ def _is_long(free: list[_Sample], records: Records, context: Context) -> bool:
         return True
     keys = [cell for column in (rows, columns) if not column.is_words for cell in column.cells]
     unnamed = values.declared == "unnamed" or _VALUE.fullmatch(values.key)
-    if unnamed and all(map(str.isdecimal, keys)) and all(map(is_number, values.cells)):
+    if not (all(map(str.isdecimal, keys)) and all(map(is_number, values.cells))):
+        return False
+    if unnamed:
         raise InputError(
             f"{records.source} may hold row,column,value triplets or a table of three columns. "
             "Pass --layout triplets or --layout wide."
         )
+    context.note(records.source, "read as three variables. For triplets, pass --layout triplets.")
     return False
 
 

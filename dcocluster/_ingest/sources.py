@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
@@ -32,8 +32,8 @@ _SUFFIXES: dict[Format, str] = {
 _FORMATS = {suffix: format for format, each in _SUFFIXES.items() for suffix in each.split()}
 TABLE_FORMATS = ("csv", "jsonl", "parquet", "excel")
 _BINARY = re.compile(
-    r"\.(pdf|docx?|pptx?|odt|rtf|png|jpe?g|gif|bmp|tiff?|webp|mp[34]|wav|zip|tar|tgz|7z|rar|"
-    r"exe|dll|so|pyc|pkl|pickle|bin|db|sqlite)$"
+    r"pdf|docx?|pptx?|odt|rtf|png|jpe?g|gif|bmp|tiff?|webp|mp[34]|wav|zip|tar|tgz|7z|rar|"
+    r"exe|dll|so|pyc|pkl|pickle|bin|db|sqlite"
 )
 _HIDDEN = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/|(_SUCCESS|_(common_)?metadata|Thumbs\.db|desktop\.ini)$)|~$"
@@ -63,7 +63,7 @@ def list_sources(sources: Sequence[str], options: InputOptions) -> Listing:
     roots = []
     for given in map(os.fspath, sources):
         with accessing(given):
-            root, files = _expand(given)
+            root, files = _expand(given, skipped)
         roots.append(root)
         files = [file for file in files if file.named or file.url not in excluded]
         if not (kept := _choose(files, options, skipped)):
@@ -83,7 +83,7 @@ def list_sources(sources: Sequence[str], options: InputOptions) -> Listing:
 
 def format_by_name(url: str) -> Format | None:
     """The format that a file's suffix stands for. Any other file may be plain text."""
-    return _FORMATS.get(posixpath.splitext(_uncompressed(url))[1][1:])
+    return _FORMATS.get(_suffix(url))
 
 
 def side_file(url: str) -> Source:
@@ -95,7 +95,7 @@ def side_file(url: str) -> Source:
     return Source(absolute(url), redact(url))
 
 
-def _expand(given: str) -> tuple[str, list[Source]]:
+def _expand(given: str, skipped: dict[str, list[str]]) -> tuple[str, list[Source]]:
     """The folder that `given` starts from, and every file under it."""
     fs, path = filesystem(given)
     url, name = (path if is_local(given) else absolute(given)), redact(given).rstrip("/")
@@ -117,23 +117,22 @@ def _expand(given: str) -> tuple[str, list[Source]]:
         url, name = url.removesuffix(pattern), name.removesuffix(pattern.lstrip("/")).rstrip("/")
     else:
         raise InputError(f"{name} does not exist. Check the path.")
-    files = [
-        replace(
-            _source(f"{url}/{inner}", posixpath.join(name, inner), info), row_id=inner, named=False
-        )
-        for inner, info in _plain_files(fs, root, infos)
-    ]
+    files = []
+    for at in _outside_stores(infos):
+        inner = at[len(root) :].lstrip("/")
+        file = _source(f"{url}/{inner}", posixpath.join(name, inner), infos[at])
+        if fs.isfile(at) if infos[at].get("islink") else infos[at]["type"] == "file":
+            files.append(replace(file, row_id=inner, named=False))
+        else:
+            skipped.setdefault("special", []).append(file.name)
     return url, files
 
 
-def _plain_files(fs: Any, root: str, infos: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Files by their path from `root`, but not those of a store that was written among them."""
+def _outside_stores(paths: Collection[str]) -> list[str]:
+    """`paths` in order, without those of a store that was written among the files."""
     markers = (ROOT, UNFINISHED, ".zgroup")
-    stores = tuple(f"{posixpath.dirname(at)}/" for at in infos if posixpath.basename(at) in markers)
-    for path, info in sorted(infos.items()):
-        regular = fs.isfile(path) if info.get("islink") else info["type"] == "file"
-        if regular and not path.startswith(stores) and not path.endswith("/"):
-            yield path[len(root) :].lstrip("/"), info
+    stores = tuple(f"{posixpath.dirname(at)}/" for at in paths if posixpath.basename(at) in markers)
+    return sorted(path for path in paths if not (path.startswith(stores) or path.endswith("/")))
 
 
 def _source(url: str, name: str, info: dict[str, Any]) -> Source:
@@ -148,14 +147,14 @@ def _choose(
     if any(file.named for file in files):
         return files
 
-    def skip(reason: str, unwanted: Any) -> None:
+    def skip(reason: str, unwanted: Callable[[Source], object]) -> None:
         nonlocal files
         if names := [file.name for file in files if unwanted(file)]:
             skipped.setdefault(reason, []).extend(names)
             files = [file for file in files if not unwanted(file)]
 
     skip("hidden", lambda file: _HIDDEN.search(file.row_id))
-    skip("binary", lambda file: _BINARY.search(_uncompressed(file.url)))
+    skip("binary", lambda file: _BINARY.fullmatch(_suffix(file.url)))
     kinds = Counter(_kind(format_by_name(f.url)) for f in files if not _README.search(f.row_id))
     if kinds:
         main = max(kinds, key=lambda kind: (kinds[kind], kind != "text"))
@@ -173,8 +172,9 @@ def _kind(format: Format | None) -> str:
     return "text" if format is None or format in ("txt", "lines") else format
 
 
-def _uncompressed(url: str) -> str:
-    return re.sub(r"\.(gz|bz2|xz)$", "", redact(url).lower())
+def _suffix(url: str) -> str:
+    _, *suffixes = redact(url).rpartition("/")[2].lower().split(".")
+    return next((each for each in reversed(suffixes) if each not in ("gz", "bz2", "xz")), "")
 
 
 def _printable(name: str) -> str:

@@ -1,7 +1,5 @@
 """Tables with one column per variable: numbers, categories and missing cells."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -9,20 +7,20 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest import limits
 from dcocluster._ingest.cells import Cells, mark_of_file
 from dcocluster._ingest.context import Block, Context, Reading, counted, listed
+from dcocluster._ingest.levels import find_levels, level_codes
 from dcocluster._ingest.numerals import Kind
-from dcocluster._ingest.records import Records, as_numpy, name_key
+from dcocluster._ingest.records import Records, as_numpy, match_names
 from dcocluster._ingest.roles import Roles
 from dcocluster._ingest.spool import Spool
-from dcocluster._ingest.totals import adds_up, is_total, without_footer
+from dcocluster._ingest.summary import Summary
+from dcocluster._ingest.totals import adds_up, without_footer
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
 
 # A column with up to this share of words among its numbers has typing mistakes, not categories.
 _MISTAKES = 0.2
-_MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*[^\d\s]{1,5}")
 
 
 @dataclass
@@ -102,8 +100,8 @@ class _WideTable:
         numeric = self._numeric_columns(counts, names)
         for file in self._files:
             file.mark = mark_of_file(file, file.counts, numeric, self._context)
-        levels = self._find_levels(np.flatnonzero(~numeric))
-        summary = _Summary(names, numeric)
+        levels = find_levels(self._cells, np.flatnonzero(~numeric).tolist(), self._roles.categories)
+        summary = Summary(names, numeric)
         for file in self._files:
             self._encode_file(file, numeric, levels, summary)
         if not summary.n_rows:
@@ -123,9 +121,6 @@ class _WideTable:
             {new: tuple(levels[old]) for new, old in enumerate(kept) if old in levels},
             frozenset(np.flatnonzero(continuous[kept]).tolist()),
         )
-        for column, code_of in levels.items():
-            if self._names[column] not in self._roles.categories:
-                _check_levels(list(code_of), f"{self._source}: column {names[column]!r}")
         if levels:
             _log.note(f"Read as categories: {listed([names[at] for at in levels])}.")
         if n_missing := int(summary.n_missing[kept].sum()):
@@ -161,34 +156,14 @@ class _WideTable:
                     numeric[at] = before not in like.columns.levels
         return numeric & ~np.isin(self._names, self._roles.categories)
 
-    def _find_levels(self, columns: Array) -> dict[int, dict[str, int]]:
-        """The code of each level of each of `columns`, in alphabetical order."""
-        found: dict[int, set[str]] = {column: set() for column in columns.tolist()}
-        for cells in self._cells if found else ():
-            for column, levels in found.items():
-                levels.update(_level_names(cells, np.unique(cells.codes[:, column])))
-                if len(levels) > limits.MAX_LEVELS:
-                    name = self._names[column]
-                    raise InputError(
-                        f"{cells.origin.source}: column {name!r} has more than "
-                        f"{limits.MAX_LEVELS:,} different words, too many for categories. Name it "
-                        "in --id-column, --text-column or --ignore-columns."
-                    )
-        return {
-            column: {level: code for code, level in enumerate(sorted(levels - {""}))}
-            for column, levels in found.items()
-        }
-
     def _encode_file(
-        self, file: _File, numeric: Array, levels: dict[int, dict[str, int]], summary: "_Summary"
+        self, file: _File, numeric: Array, levels: dict[int, dict[str, int]], summary: Summary
     ) -> None:
         sums = np.zeros(len(numeric))
         for position, cells in zip(file.positions, file, strict=True):
             values = cells.numbers.values(file.mark)[cells.codes]
             for column, code_of in levels.items():
-                used, inverse = np.unique(cells.codes[:, column], return_inverse=True)
-                codes = [code_of.get(level, np.nan) for level in _level_names(cells, used)]
-                values[:, column] = np.array(codes)[inverse]
+                values[:, column] = level_codes(cells, column, code_of)
             mistakes = cells.numbers.is_text(file.mark)[cells.codes] & numeric
             sound = ~mistakes.any(axis=1)
             for row in np.flatnonzero(~sound).tolist():
@@ -203,93 +178,25 @@ class _WideTable:
             summary.add(block)
             sums += np.nansum(block.matrix, axis=0)
         for cells in file.totals:
-            totals = cells.numbers.values(file.mark)[cells.codes[0]]
-            filled = numeric & ~np.isnan(totals)
-            if adds_up(totals, sums)[filled].sum() < filled.sum() / 2:
-                raise InputError(
-                    f"{cells.origin.place(0)} is named as a total, but is not the sum of the rows "
-                    "above. Remove it, or pass --keep-totals if it is data."
-                )
-            self._context.note(cells.origin.place(0), "left out the totals (--keep-totals).")
+            self._check_totals(
+                cells, cells.numbers.values(file.mark)[cells.codes[0]], sums, numeric
+            )
         if not (file.totals or self._context.setting("keep_totals")) and len(block.matrix):
             last, others = block.matrix[-1, numeric], (sums - block.matrix[-1])[numeric]
-            if summary.n_rows > 3 and np.count_nonzero(last) > 1 and np.allclose(last, others):
+            if summary.n_rows > 2 and np.count_nonzero(last) > 1 and np.allclose(last, others):
                 _log.warn(f"{cells.origin.place(-1)} is the sum of the rows above, and was kept.")
 
-
-class _Summary:
-    """What the values show about each column."""
-
-    def __init__(self, names: list[str], numeric: Array) -> None:
-        self._names, self._numeric = names, numeric
-        self.n_rows = 0
-        self._total_rows: list[str] = []
-        self.n_missing = np.zeros(len(names), np.int64)
-        self.fractional = np.zeros(len(names), bool)
-        self._sums_the_others = numeric & (numeric.sum() > 2)
-
-    def add(self, block: Block) -> None:
-        values, missing = block.matrix, np.isnan(block.matrix)
-        self.n_rows += len(values)
-        self.n_missing += missing.sum(axis=0)
-        self.fractional |= ((values != np.round(values)) & ~missing).any(axis=0)
-        counted = np.where(np.isfinite(values) & self._numeric, values, 0)
-        at = np.flatnonzero(self._sums_the_others)
-        others = counted.sum(axis=1, keepdims=True) - counted[:, at]
-        self._sums_the_others[at] = adds_up(counted[:, at], others).all(axis=0)
-        if block.names is not None:
-            self._total_rows += filter(is_total, block.names)
-
-    def total_columns(self, source: str, context: Context) -> Array:
-        """The columns that are named as a total and are the sum of the others. Says any doubt."""
-        named = np.array([is_total(name) for name in self._names]) & self._numeric
-        for at in np.flatnonzero(named | self._sums_the_others):
-            name, sums = self._names[at], self._sums_the_others[at]
-            if named[at] and sums:
-                context.note(source, f"left out the totals in {name!r} (--keep-totals).")
-            elif sums and self.n_rows > 3:
-                _log.warn(f"{source}: {name!r} is the sum of the other columns, and was kept.")
-            elif named[at] and at == len(named) - 1:
-                context.note(source, f"kept {name!r}, which is not the sum of the other columns.")
-        if self._total_rows:
-            _log.warn(f"{source}: kept the rows {listed(self._total_rows)}, which may be totals.")
-        dropped: Array = named & self._sums_the_others
-        return dropped
-
-
-def match_names(names: list[str], wanted: list[str]) -> list[int | None]:
-    """The position in `names` of each of `wanted`: the same name, or else the same but for case."""
-    exact = {name: at for at, name in enumerate(names)}
-    if all(name in exact for name in wanted):
-        return [exact[name] for name in wanted]
-    taken = set(wanted)
-    loose = {name_key(name): at for at, name in enumerate(names) if name not in taken}
-    return [exact[name] if name in exact else loose.pop(name_key(name), None) for name in wanted]
+    def _check_totals(self, cells: Cells, totals: Array, sums: Array, numeric: Array) -> None:
+        filled = numeric & ~np.isnan(totals)
+        if adds_up(totals, sums)[filled].sum() < max(1, filled.sum() / 2):
+            raise InputError(
+                f"{cells.origin.place(0)} is named as a total, but is not the sum of the rows "
+                "above. Remove it, or pass --keep-totals if it is data."
+            )
+        self._context.note(cells.origin.place(0), "left out the totals (--keep-totals).")
 
 
 def _parse(job: tuple[Records, list[int], Roles]) -> tuple[Cells, list[Array | None]]:
     records, positions, roles = job
     strings = [each if each is None else as_numpy(each) for each in roles.names_and_labels(records)]
     return Cells.of(records, positions), strings
-
-
-def _check_levels(levels: list[str], place: str) -> None:
-    """Say when categories look like a mistake."""
-    spellings: dict[str, str] = {}
-    for level in levels:
-        if (other := spellings.setdefault(name_key(level).rstrip("."), level)) != level and len(
-            level
-        ) > 2:
-            _log.warn(f"{place} has both {other!r} and {level!r}, which stay different categories.")
-            return
-    if len(levels) > 2 and all(_MEASURE.fullmatch(level) for level in levels):
-        _log.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
-
-
-def _level_names(cells: Cells, codes: Array) -> list[str]:
-    """The level that each code stands for, or nothing if it is a missing cell."""
-    found = zip(cells.distinct.take(codes).to_pylist(), cells.numbers.kinds[codes], strict=True)
-    return [
-        "" if kind == Kind.MISSING else unicodedata.normalize("NFC", cell.strip())
-        for cell, kind in found
-    ]

@@ -19,7 +19,8 @@ _QUERY = re.compile(r"(://[^\s?]*)\?[^\s=]*=\S*")
 
 def redact(url: str) -> str:
     """`url`, or a message that quotes it, without the user, password and query string."""
-    return _QUERY.sub(r"\1", _USER.sub("", str(url)))
+    url = str(url)
+    return _QUERY.sub(r"\1", _USER.sub("", url)) if "://" in url else url
 
 
 def is_local(url: str) -> bool:

@@ -71,6 +71,8 @@ REFUSED = [
     ("a.csv", "id,text\na,é é é\nb,".encode() + b"\xff\n", "line 3: byte 0xff"),
     ("a.csv.gz", gzip.compress(b"a,b\n1,2\n" * 99)[:-9], "is cut short"),
     ("a.jsonl", "[" * 5000 + '{"a":' * 5000, "not a JSON record"),
+    ("a.json", '{"text": {"0": "red fox", "1": "blue hen"}}', "one nested object"),
+    ("a.csv", "who,what\nme,tea\nme,jam\nall,tea\n", "line 4 is named as a total"),
     ("a.parquet", "a,b\n1,2\n", "cannot be read as Parquet"),
     ("a.xlsx", "a,b\n1,2\n", "cannot be read as a workbook"),
     ("a.h5ad", "a,b\n1,2\n", "cannot be read as AnnData"),

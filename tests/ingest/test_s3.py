@@ -1,4 +1,5 @@
 import io
+import pickle
 import subprocess
 import sys
 
@@ -34,6 +35,11 @@ def test_sources_and_stores(bucket, engine):
     )
     assert found.values.tolist() == [[1, 0, 1, 0], [0, 1, 1, 0], [0, 0, 1, 1]]
     assert describe_store(out)["bytes"] > 0
+    table = open_store(out)
+    worker = "import pickle, sys; print(*(read(2, 3) for read in pickle.load(sys.stdin.buffer)))"
+    readers = pickle.dumps([table.source, table.row_info])
+    printed = subprocess.check_output([sys.executable, "-c", worker], input=readers).decode()
+    assert printed == f"{table.source(2, 3)} {table.row_info(2, 3)}\n"
 
     with pytest.raises(InputError, match="never replaced"):
         ingest([f"{bucket}/c.parquet"], f"{bucket}/docs", options, engine, overwrite=True)

@@ -122,6 +122,8 @@ def test_a_single_column_of_text_may_hold_commas(read, save):
         ("colour,shape\nred,long\nred,round\n", 2),
         ("country,2001,2002\nPeru,4,5\nChad,6,7\n", 2),
         ("0,1,2,3\n5,4,4,1\n7,0,1,1\n", 2),
+        ("0,1\n3.0,0.0\n0.0,3.0\n", 2),
+        ("0,1\n1,0\n1,1\n", 3),
         (",10,20\na,4,5\nb,6,7\n", 2),
     ],
 )
@@ -144,6 +146,17 @@ def test_an_ambiguous_number_needs_the_decimal_mark(read, save, text, point, com
         read(save("a.csv", text))
     assert read("a.csv", decimal="point").values[0, 0] == point
     assert read("a.csv", decimal="comma").values[0, 0] == comma
+
+
+def test_one_column_of_decimal_commas_needs_a_delimiter(read, save):
+    with pytest.raises(InputError, match="--delimiter ';' for one"):
+        read(save("a.csv", "mass\n1,5\n2\n3,25\n"))
+    assert read("a.csv", delimiter=";").values.tolist() == [[1.5], [2], [3.25]]
+
+
+@pytest.mark.parametrize("text", ["Hello there, friend\nGood day, sir", "red fox 1\nblue hen 2"])
+def test_lines_of_prose_are_not_taken_for_a_table(read, save, text):
+    assert read(save("a.txt", text)).excerpts == text.splitlines()
 
 
 def test_codes_that_look_like_decimal_commas(read, save):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
+from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.decoding import Lines, line_blocks
 from dcocluster._ingest.formats.fields import ONE_COLUMN, allow_long_fields, split_rows
@@ -30,6 +31,11 @@ def read(source: Source, context: Context) -> Iterator[Records]:
     if hint := re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', head):
         first, delimiter = Lines(2, head[hint.end() :]), delimiter or hint[1]
     if delimiter is None:
+        if re.fullmatch(r"[^\s,;|\d][^\n,;\t|]*\n(?=[^,]*,)([-+]?\d+(,\d+)?\n)+\s*", head):
+            raise InputError(
+                f"{source.name} may be one column with decimal commas, or two under a title. "
+                "Pass --delimiter ';' for one, or --delimiter ',' for two."
+            )
         delimiter = _detect(first.text, context)
         if delimiter not in (",", "\t", ONE_COLUMN):
             context.note(source.name, f"fields are separated by {_NAMES[delimiter]}.")
@@ -42,8 +48,11 @@ def looks_delimited(head: str) -> bool:
     delimiter, rows = _best_split(head.rpartition("\n")[0])
     if len(rows) < 2 or _evenness(rows) < 0.9:
         return False
-    header = all(len(cell.split()) <= 3 and not cell.startswith(" ") for cell in rows[0])
-    return delimiter == "\t" or header or any(map(is_number, rows[-1]))
+    numbers = sum(map(is_number, rows[-1]))
+    if delimiter == " " or f"{delimiter} " in head.partition("\n")[0]:
+        # Prose has spaces, and puts one after its commas.
+        return numbers >= len(rows[-1]) / 2
+    return delimiter == "\t" or numbers > 0 or all(len(cell.split()) <= 3 for cell in rows[0])
 
 
 def _detect(head: str, context: Context) -> str:

@@ -131,6 +131,8 @@ def _find_header(
             context.note(name, f"found no header. If there is one, pass --header-line {lines[at]}.")
         same = [row for row in rows[at:] if len(row) == len(first)]
         return _Header([""] * max(map(_used, same)), lines[at])
+    if given is None and all(map(is_number, first)):
+        context.note(name, "took the first numbers as column names. --header-line 0 keeps them.")
     longer = all(len(row) == len(first) + 1 for row in body) and any(row[-1] for row in body)
     if longer and len({row[0] for row in body}) == len(body) > 1:
         # R writes no name above the row names.
@@ -178,7 +180,8 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
     if years and len(set(values)) == len(values) > 1:
         return True
     # Columns that are numbered, as pandas does by default.
-    return steps == {1} and values[0] in (0, 1) and len(values) > 2 and not _is_triplet(first, body)
+    evident = len(values) > 2 or (first[0].isdecimal() and all("." in row[0] for row in body))
+    return steps == {1} and values[0] in (0, 1) and evident and not _is_triplet(first, body)
 
 
 def _is_like_the_rest(first: list[str], body: list[list[str]]) -> bool:

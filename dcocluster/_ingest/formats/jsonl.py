@@ -52,8 +52,12 @@ def _objects(source: Source, context: Context) -> Iterator[tuple[list[Any], list
                 value, at = _decode(text, start)
                 if not isinstance(value, dict):
                     raise ValueError("expected an object with named fields")
+                if line == 1 and ".json." in f"{source.url}." and not text[at:].strip():
+                    _check_is_record(value, source.name)
                 objects.append(_flat(value))
                 lines.append(line)
+            except InputError:
+                raise
             except (ValueError, RecursionError) as error:
                 problem = getattr(error, "msg", str(error))
                 cut = getattr(error, "pos", 0) >= len(text) or problem.startswith("Unterminated")
@@ -70,6 +74,14 @@ def _objects(source: Source, context: Context) -> Iterator[tuple[list[Any], list
         yield objects, lines
     if in_array and ending != "]":
         context.broken(f"{source.name}, line {rest.first - 1}", "the JSON array is not closed")
+
+
+def _check_is_record(only: dict[str, Any], name: str) -> None:
+    if any(isinstance(value, dict | list) for value in only.values()):
+        raise InputError(
+            f"{name} is one nested object, not a list of records. "
+            "Save the records as an array or as JSON Lines, as pandas does with orient='records'."
+        )
 
 
 def _flat(fields: dict[str, Any]) -> dict[str, Any]:
