@@ -5,6 +5,12 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.optimize import linear_sum_assignment
+from sklearn.metrics.cluster import contingency_matrix
 
 
 def data_folder() -> Path:
@@ -31,3 +37,16 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     for row in rows:
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def load_corpus(name: str) -> tuple[Any, Any]:
+    """A public document-term matrix, and its classes."""
+    folder = data_folder()
+    matrix = scipy.sparse.csr_array(scipy.sparse.load_npz(folder / f"{name}.npz"))
+    return matrix, np.loadtxt(folder / f"{name}.labels.txt", dtype=int)
+
+
+def misplaced(classes: Any, clusters: Any) -> int:
+    """The rows left over when clusters are matched to classes one to one."""
+    counts = contingency_matrix(classes, clusters)
+    return int(len(classes) - counts[linear_sum_assignment(-counts)].sum())

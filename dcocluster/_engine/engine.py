@@ -78,6 +78,10 @@ class Engine(ABC):
     def capacity(self) -> int:
         """How many chunks can be worked on at once."""
 
+    def worker_room(self) -> tuple[float, int] | None:
+        """The least memory of any worker and the most threads, or None with no workers."""
+        return None
+
     @abstractmethod
     def forget(self, *views: View) -> None:
         """Free the cached chunks of views that are no longer needed."""

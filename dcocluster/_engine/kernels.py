@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from dcocluster._engine import simd
+from dcocluster._engine.compiling import kernel
 from dcocluster._types import Array
 
 LANES = 8
@@ -27,10 +28,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def padded(n_clusters: int) -> int:
     """The array width for `n_clusters`: half a cache line of float32, or whole ones."""
     return LANES if n_clusters <= LANES else -(-n_clusters // 16) * 16
-
-
-def _kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
 
 
 def _inlined(function: _Function) -> _Function:
@@ -73,7 +70,13 @@ def _scatter(
         simd.store(sums, target, simd.fma(values[entry], tile, simd.load(sums, target, zero)))
 
 
-@_kernel
+@_inlined
+def _flush(line: Array, column: int, scale: float, target: Array) -> None:
+    target[column] += np.int64(np.rint(line[column] * scale))
+    line[column] = 0
+
+
+@kernel
 def multiply(
     indptr: Array, indices: Array, values: Array, lookup: Array | None, weights: Array, out: Array
 ) -> None:
@@ -91,7 +94,7 @@ def multiply(
             _gather(simd.zeros(out, 8), *task, lane, out, at)
 
 
-@_kernel
+@kernel
 def assign(
     scores: Array, offset: Array, mode: int, best: Array, sizes: Array
 ) -> tuple[float, float]:
@@ -141,7 +144,7 @@ def assign(
     return evidence, entropy
 
 
-@_kernel
+@kernel
 def spread(indptr: Array, memberships: Array) -> float:
     """The mean number of clusters that an entry of X contributes to."""
     work = 0
@@ -153,7 +156,7 @@ def spread(indptr: Array, memberships: Array) -> float:
     return float(work / max(indptr[-1] - indptr[0], 1))
 
 
-@_kernel
+@kernel
 def sum_by_cluster(
     indptr: Array, indices: Array, values: Array, memberships: Array, scale: float, total: Array
 ) -> None:
@@ -170,19 +173,23 @@ def sum_by_cluster(
             counts[cluster] += memberships[row, cluster] != 0
     line = np.zeros(total.shape[1], values.dtype)
     for cluster in range(n_clusters):
-        if counts[cluster] == 0:
-            continue
-        for row in members[cluster, : counts[cluster]]:
+        rows, target, touched = members[cluster, : counts[cluster]], total[cluster], 0
+        for row in rows:
             weight = memberships[row, cluster]
+            touched += indptr[row + 1] - indptr[row]
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
                 line[indices[entry]] += weight * values[entry]
-        target = total[cluster]
-        for column in range(len(line)):
-            target[column] += np.int64(np.rint(line[column] * scale))
-            line[column] = 0
+        if touched > len(line) // 8:
+            for column in range(len(line)):
+                _flush(line, column, scale, target)
+            continue
+        # In a wide table it is quicker to visit the entries again than every column.
+        for row in rows:
+            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                _flush(line, indices[entry], scale, target)
 
 
-@_kernel
+@kernel
 def sum_by_row(
     indptr: Array, indices: Array, values: Array, memberships: Array, sums: Array
 ) -> None:
@@ -200,7 +207,7 @@ def sum_by_row(
             _scatter(simd.zeros(sums, 8), *task, lane, sums)
 
 
-@_kernel
+@kernel
 def add_rounded(sums: Array, scale: float, total: Array) -> None:
     """total += round(scale * sums.T), without the padding of `sums`."""
     for first in range(0, len(sums), 128):
@@ -211,7 +218,7 @@ def add_rounded(sums: Array, scale: float, total: Array) -> None:
                 target[column] += np.int64(np.rint(band[column, cluster] * scale))
 
 
-@_kernel
+@kernel
 def profile(indices: Array, values: Array, stats: Array) -> None:
     """Update each column's least and greatest value and counts: non-zero, missing, fractional."""
     for entry in range(len(values)):

@@ -81,6 +81,9 @@ class Scores:
             weights = aligned(n_rows, n_clusters, dtype)
             weights[:, :n_clusters], weights[:, n_clusters:] = self.weights, 0
             self._padded.setdefault(dtype, weights)
+            if dtype == self.weights.dtype:
+                # The weights of a wide table are too large to hold twice.
+                object.__setattr__(self, "weights", self._padded[dtype][:, :n_clusters])
         return self._padded[dtype]
 
 

@@ -113,7 +113,7 @@ class BlockModel(BaseEstimator, ABC):
             setattr(self, name, arguments[name])
 
     def _search(self) -> SearchOptions:
-        return SearchOptions(_seed(self.random_state), self.n_init, self.max_iter, self.tol)
+        return SearchOptions(seed_from(self.random_state), self.n_init, self.max_iter, self.tol)
 
     @contextmanager
     def _problem(self, X: Any, n_row_clusters: int, seed: int) -> Iterator[Problem]:
@@ -143,7 +143,8 @@ class BlockModel(BaseEstimator, ABC):
         return self
 
 
-def _seed(random_state: Any) -> int:
+def seed_from(random_state: Any) -> int:
+    """The seed that a scikit-learn `random_state` stands for."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     if not isinstance(random_state, Integral):

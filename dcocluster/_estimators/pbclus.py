@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from dcocluster._engine.connect import connect
-from dcocluster._estimators.base import _seed
+from dcocluster._estimators.base import seed_from
 from dcocluster._estimators.inputs import as_table
 from dcocluster._seriation.options import SeriationOptions
 from dcocluster._seriation.seriate import seriate
@@ -77,7 +77,7 @@ class PBClus(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Seriate a store path, an array (dense, sparse or Dask) or a DataFrame. `y` is ignored."""
         settings = {field.name: getattr(self, field.name) for field in fields(SeriationOptions)}
-        options, seed = SeriationOptions(**settings), _seed(self.random_state)
+        options, seed = SeriationOptions(**settings), seed_from(self.random_state)
         table = as_table(self, X, fitting=True)
         with connect() as engine:
             self.seriation_ = seriate(table, options, engine, seed)

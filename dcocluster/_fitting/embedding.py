@@ -26,7 +26,7 @@ from dcocluster._tables.matrices import (
 )
 from dcocluster._types import Array, Matrix
 
-_POWER_PASSES = 6
+_POWER_PASSES = 4
 _OVERSAMPLING = 2
 
 

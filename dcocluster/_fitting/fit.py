@@ -1,6 +1,7 @@
 """A whole fit, from a table to numbered clusters."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, Point, Run
+from dcocluster._fitting.memory import check_memory
+from dcocluster._fitting.narrowing import Narrowing
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import ColumnClusters, Problem
-from dcocluster._fitting.search import compete, converge, default_starts, onto_all_rows
+from dcocluster._fitting.search import compete, converge, default_starts
 from dcocluster._fitting.starts import Starts
 
 
@@ -29,10 +32,17 @@ def fit(
         Effort(search.max_iter, search.tol),
     )
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
-    starts = cache(lambda: Starts.of(problem, shape, for_embeddings))
+    narrowing = Narrowing.of(problem, max(shape.columns))
+    check_memory(problem, narrowing.narrow, shape)
+    embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings))
     if start is None:
         n_starts = search.n_init or default_starts(problem, shape)
-        start = onto_all_rows(problem, compete(starts(), shape, n_starts, effort, for_starts))
+        winner = compete(embedded(), shape, n_starts, effort, for_starts)
+        narrowing.release()
+        (start,) = problem.run([narrowing.widen(winner)], shape)
+
+    def starts() -> Starts:
+        return replace(embedded(), problem=problem)
 
     def report(run: Run) -> None:
         show_progress(run)

@@ -7,8 +7,8 @@ from dcocluster._engine.runner import single_threaded
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
 
-_POINTS_PER_CLUSTER, _MIN_POINTS = 100, 2000
-_MAX_ITER = 20
+_POINTS_PER_CLUSTER, _MIN_POINTS = 40, 2000
+_MAX_ITER = 10
 
 
 def k_means(

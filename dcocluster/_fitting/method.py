@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcocluster._engine.sweep import HARD, SOFT, Scores, Sums, aligned, assign
+from dcocluster._engine.sweep import HARD, SOFT, Assignment, Scores, Sums, aligned, assign
 from dcocluster._fitting.encoding import Encoding, Group
 from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition
 from dcocluster._models.options import ModelOptions
+from dcocluster._slices import in_slices
 from dcocluster._types import Array
 
 _LEAST_PROPORTION = 1e-30
@@ -102,6 +103,16 @@ class Method:
         parts = zip(self.encoding.groups, self.encoding.split(sums), model.groups, strict=True)
         return Model(sums.sizes, tuple(self._move_columns(*part) for part in parts))
 
+    def extend(self, model: Model, sums: Sums, known: Array) -> Model:
+        """Assign all the columns by the blocks of a `model` that saw only the `known` ones."""
+        (group,), (fit,), (part,) = self.encoding.groups, model.groups, self.encoding.split(sums)
+        labels = np.full(len(group.columns), fit.partition.sizes.argmax())
+        labels[known] = fit.partition.labels
+        scores = group.family.column_scores(part, fit.blocks)
+        return self.estimate(
+            sums, [self._assign_columns(scores, labels, fit.partition.sizes)], model
+        )
+
     def log_proportions(self, sizes: Array) -> Array:
         if self.options.algorithm == "croki2":
             return np.zeros(len(sizes))
@@ -118,27 +129,37 @@ class Method:
         until_stable = self.options.rows_settle_first or self.options.columns_are_parameters
         for _ in range(_MAX_COLUMN_STEPS if until_stable else 1):
             old = fit.partition
-            new = self._assign_columns(group.family.column_scores(sums, fit.blocks), old)
+            new = self._assign_columns(
+                group.family.column_scores(sums, fit.blocks), old.labels, old.sizes
+            )
             fit = GroupFit(new, group.family.estimate(sums, new, fit.blocks))
             if np.array_equal(new.labels, old.labels):
                 break
         return fit
 
-    def _assign_columns(self, scores: ColumnScores, old: Partition) -> Partition:
-        n_clusters, dtype = len(old.sizes), self.encoding.dtype
-        buffer = aligned(len(old.labels), n_clusters, dtype)
-        if scores.weights is None:
-            buffer[:, :n_clusters], buffer[:, n_clusters:] = scores.features, 0
-        else:
+    def _assign_columns(self, scores: ColumnScores, labels: Array, sizes: Array) -> Partition:
+        """The best memberships for `scores`. `labels` and `sizes` are those they replace."""
+        n_clusters, dtype, soft = len(sizes), self.encoding.dtype, self.options.soft_columns
+        buffer = aligned(len(labels), n_clusters, dtype)
+        offset = scores.offset + self._column_log_proportions(sizes)
+        weights = None
+        if scores.weights is not None:
             weights = np.zeros((len(scores.weights), buffer.shape[1]), dtype)
             weights[:, :n_clusters] = scores.weights
-            np.matmul(scores.features, weights, out=buffer)
-        soft = self.options.soft_columns
-        offset = scores.offset + self._column_log_proportions(old.sizes)
-        new = assign(buffer, offset, SOFT if soft else HARD)
-        if not soft and not new.sizes.all():
-            return Partition.of_labels(_keep_filled(new.labels, old.labels), n_clusters, dtype)
-        return Partition(buffer[:, :n_clusters], new.labels, new.sizes, new.entropy, not soft)
+
+        def assign_slice(at: slice) -> Assignment:
+            if weights is None:
+                buffer[at, :n_clusters], buffer[at, n_clusters:] = scores.features[at], 0
+            else:
+                np.matmul(scores.features[at], weights, out=buffer[at])
+            return assign(buffer[at], offset, SOFT if soft else HARD)
+
+        parts = in_slices(assign_slice, len(buffer))
+        new = np.concatenate([part.labels for part in parts])
+        sizes, entropy = np.sum([part.sizes for part in parts], 0), sum(p.entropy for p in parts)
+        if not soft and not sizes.all():
+            return Partition.of_labels(_keep_filled(new, labels), n_clusters, dtype)
+        return Partition(buffer[:, :n_clusters], new, sizes, entropy, not soft)
 
 
 def _keep_filled(new: Array, old: Array) -> Array:

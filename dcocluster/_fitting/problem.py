@@ -24,6 +24,7 @@ from dcocluster._fitting.steps import Outcome, Steps, run_together
 from dcocluster._fitting.survey import Survey
 from dcocluster._models.options import KINDS, ModelOptions
 from dcocluster._models.poisson import Poisson
+from dcocluster._slices import sharing_out
 from dcocluster._tables.table import Table
 
 ColumnClusters = int | Mapping[str, int] | None
@@ -124,7 +125,7 @@ def prepare_surveyed(
     method = Method(options, plan_encoding(survey, options))
     rows = _encoded_rows(survey, method.encoding)
     sample = _sample(engine, rows, check_count("The number of row clusters", n_row_clusters), seed)
-    with single_threaded("blas"), warnings.catch_warnings():
+    with single_threaded("blas"), sharing_out(engine.centrally), warnings.catch_warnings():
         # Duplicate rows are ordinary here, and empty clusters are repaired.
         warnings.filterwarnings("ignore", "Number of distinct clusters")
         yield Problem(survey, method, rows, sample)
@@ -145,7 +146,8 @@ def _sample(engine: Engine, rows: Rows, n_row_clusters: int, seed: int) -> Rows:
     if share > 2 / 3:
         return rows
     _log.progress("Drawing a sample of rows for the starts")
-    n_chunks = 2 * math.ceil(len(rows.view) * share)
+    # Each chunk of the sample is drawn by one thread, so a long table needs more of them.
+    n_chunks = 2 * math.ceil(len(rows.view) * max(share, 1 / 64))
     view = rows.view.derive(partial(_thin, share, seed), n_chunks)
     count = sum(engine.run(view, Collect(_count_rows)))
     return Rows(view, count, rows.entries * share, rows.bound)

@@ -21,7 +21,7 @@ from dcocluster._types import Array
 Start = Callable[[Shape, np.random.Generator], Steps[Model]]
 
 _SURPLUS = Effort(max_iter=5, tol=0.0, hurried=True)
-_TEMPERATURES = np.geomspace(0.15, 1, 10)[:-1]
+_TEMPERATURES = np.geomspace(0.15, 1, 7)[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Starts:
         sparse = sample.entries < sample.count * encoding.n_features / 5
         if problem.method.options.model == "bernoulli" and sparse:
             kinds = text + kinds
-        n_axes = _with_surplus(largest.rows)
+        n_axes = with_surplus(largest.rows)
         computations = [
             kind(encoding, sample, n_axes, generator)
             for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
@@ -111,7 +111,7 @@ class Starts:
         method, sample = self.problem.method, self.problem.sample
         if method.options.diagonal:
             return (yield from self._from_directions(source, shape, rng))
-        larger = replace(shape, rows=min(_with_surplus(shape.rows), sample.count))
+        larger = replace(shape, rows=min(with_surplus(shape.rows), sample.count))
         labels = k_means(source.coordinates(larger.rows), larger.rows, rng)
         model = yield from self.from_labels(labels, larger, rng)
         run = yield from ascend(method, sample, Point(model), _SURPLUS)
@@ -139,5 +139,6 @@ class Starts:
         return model
 
 
-def _with_surplus(n_clusters: int) -> int:
+def with_surplus(n_clusters: int) -> int:
+    """The clusters of a start that is then merged down, and the axes of an embedding."""
     return n_clusters + max(2, n_clusters // 2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcocluster._slices import in_slices
 from dcocluster._types import Array, Matrix
 
 # The least probability or lift of a block. It keeps logarithms finite in an all-zero block.
@@ -54,12 +55,16 @@ class Partition:
 
     def total(self, by_column: Array) -> Array:
         """Sum (..., d) values into (..., m)."""
-        product: Array = by_column.astype(self.memberships.dtype, copy=False) @ self.memberships
-        return product.astype(float)
+        values = by_column.astype(self.memberships.dtype, copy=False)
+        parts = in_slices(lambda at: values[..., at] @ self.memberships[at], len(self.memberships))
+        total: Array = np.sum(parts, axis=0, dtype=float)
+        return total
 
     def spread(self, by_block: Array) -> Array:
         """The (d, g) expectation for each column of (g, m) values."""
-        product: Array = self.memberships @ by_block.T.astype(self.memberships.dtype)
+        table = by_block.T.astype(self.memberships.dtype)
+        product = np.empty((len(self.memberships), len(by_block)), table.dtype)
+        in_slices(lambda at: np.matmul(self.memberships[at], table, out=product[at]), len(product))
         return product
 
 

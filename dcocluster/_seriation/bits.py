@@ -1,20 +1,14 @@
 """Compiled loops over binary matrices, whose rows are packed into 64-bit words."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from dcocluster._engine.compiling import kernel
 from dcocluster._types import Array
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile `function`: it releases the GIL and is cached on disk."""
-    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
 
 
 def _count_bits(_: Any, word: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcocluster._seriation.bits import kernel
+from dcocluster._engine.compiling import kernel
 from dcocluster._types import Array
 
 

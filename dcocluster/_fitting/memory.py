@@ -1,0 +1,66 @@
+"""Refuse, before the first pass, a fit whose (d, g) and (d, m) arrays cannot fit in memory.
+
+Rows are never the limit: chunks that do not fit are streamed.
+"""
+
+from dcocluster._engine.engine import CACHE_SHARE, process_memory
+from dcocluster._engine.kernels import padded
+from dcocluster._errors import InputError
+from dcocluster._fitting.method import Shape
+from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.starts import with_surplus
+
+# Python, the libraries and the chunks being decoded.
+_BASE = 400 * 2**20
+_NOT_WORTH_ASKING = 2**27
+_FIXED_POINT = 8
+
+
+def check_memory(problem: Problem, starts: Problem, shape: Shape) -> None:
+    """`starts` is the problem on which the starts compete."""
+    fitting = _Sizes(problem, shape.rows, max(shape.columns))
+    starting = _Sizes(starts, with_surplus(shape.rows), max(shape.columns))
+    engine, central = problem.engine, max(fitting.central, starting.central)
+    if central < _NOT_WORTH_ASKING:
+        return
+    table = problem.rows.entries * (4 + problem.method.encoding.dtype.itemsize)
+
+    def passes(threads: int, limit: float) -> float:
+        cached = min(table / engine.capacity() * threads, CACHE_SHARE * limit)
+        return cached + max(each.passing(threads, engine.remote) for each in (fitting, starting))
+
+    own = process_memory()
+    if room := engine.worker_room():
+        limit, threads = room
+        fix = "Give the workers more memory (--memory-limit) or fewer threads"
+        _check("each worker", _BASE + passes(threads, limit), limit, shape, problem, fix)
+        _check("this process", _BASE + central, own, shape, problem, "Use a larger machine")
+    else:
+        needed = _BASE + central + passes(engine.threads, own)
+        _check("this process", needed, own, shape, problem, "Use fewer --threads or more memory")
+
+
+class _Sizes:
+    """The bytes of the arrays that have a row for each feature."""
+
+    def __init__(self, problem: Problem, n_row_clusters: int, n_col_clusters: int) -> None:
+        encoding = problem.method.encoding
+        line = encoding.n_features * encoding.dtype.itemsize
+        self._weights = line * padded(n_row_clusters)
+        self._partial = encoding.n_features * n_row_clusters * _FIXED_POINT
+        # The sums and memberships before and after a step, the weights, and a copy in transit.
+        self.central = 4 * self._weights + 2 * line * padded(n_col_clusters)
+
+    def passing(self, threads: int, merges: bool) -> int:
+        """The weights, each thread's sums and scratch, and another worker's sums to merge."""
+        return self._weights + threads * (self._partial + self._weights) + merges * self._partial
+
+
+def _check(who: str, needed: float, limit: float, shape: Shape, problem: Problem, fix: str) -> None:
+    if needed > limit:
+        raise InputError(
+            f"{problem.method.encoding.n_features:,} columns with {shape.rows} row and "
+            f"{max(shape.columns)} column clusters need about {needed / 2**30:.1f} GiB in {who}, "
+            f"which has {limit / 2**30:.1f} GiB. {fix}, ask for fewer clusters, or ingest with a "
+            "smaller vocabulary."
+        )
