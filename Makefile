@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint schema bench clean
 
 install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+# Only its schemas are used. Installed in the usual way, it would load in every `dask` command.
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade \
+		--target $(VENV)/share/dask-kubernetes "dask-kubernetes>=2026.3,<2027"
 	touch $@
 
 demo: install
@@ -24,6 +27,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+schema: install
+	$(BIN)/dcocluster run --schema > pipelines/schema.json
 
 bench: install
 	$(BIN)/python -m benchmarks.speed

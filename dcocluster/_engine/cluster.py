@@ -118,8 +118,8 @@ class ClusterEngine(Engine):
         }
         first = next(iter(shares))
         if view.key not in self._views:
-            self._views[view.key] = self._send(_Parcel(view), first)
-        work, name = self._send(_Parcel(jobs), first), jobs[0].name
+            self._views[view.key] = self._send("view", _Parcel(view), first)
+        work, name = self._send("parameters", _Parcel(jobs), first), jobs[0].name
         level = []
         for worker, chunks in shares.items():
             arguments = self._runner(worker), self._views[view.key], chunks, work
@@ -177,9 +177,10 @@ class ClusterEngine(Engine):
             self._runners[worker] = self._on(worker, "chunk-cache", _make_runner)
         return self._runners[worker]
 
-    def _send(self, value: Any, worker: str) -> Any:
+    def _send(self, name: str, value: Any, worker: str) -> Any:
+        key = task_key(name)
         try:
-            return self.client.scatter([value], workers=[worker], hash=False, timeout=2)[0]
+            return self.client.scatter({key: value}, workers=[worker], timeout=2)[key]
         except (OSError, KeyError) as error:
             raise WorkLost from error
 
@@ -191,7 +192,7 @@ class ClusterEngine(Engine):
             if hasattr(blocks[at], "dask"):
                 self._sent[key, at] = self.client.compute(blocks[at])
             else:
-                self._sent[key, at] = self._send(blocks[at], worker)
+                self._sent[key, at] = self._send("block", blocks[at], worker)
         return {at: self._sent[key, at] for at in blocks}
 
 

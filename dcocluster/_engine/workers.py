@@ -116,9 +116,8 @@ def ask_for_workers(client: Client, n_chunks: int) -> list[Any]:
     Autoscalers count waiting tasks, and a pass has only one task per worker. These need a resource
     that no worker has, so they wait for ever. By default Dask asks for a thread for ten of them.
     """
-    futures: list[Any] = client.map(
-        int, range(n_chunks), key=task_key("demand"), resources={"dcocluster-demand": 1}
-    )
+    keys = [task_key("demand") for _ in range(n_chunks)]
+    futures: list[Any] = client.map(str, keys, key=keys, resources={"dcocluster-demand": 1})
     return futures
 
 

@@ -1,13 +1,17 @@
 """Carry a fit over to a table that has since grown or changed."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dcocluster._engine.sweep import Labels, Sums
+from dcocluster._errors import InputError
 from dcocluster._fitting import moves
 from dcocluster._fitting.assigning import Placement, match_columns
+from dcocluster._fitting.encoding import Encoder, Encoding
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.fitted import Fitted, _reordered
 from dcocluster._fitting.loop import Point
@@ -27,23 +31,14 @@ class Inheritance:
     columns: Array
 
     @staticmethod
-    def of(earlier: Fitted, problem: Problem) -> "Inheritance":
-        """Columns are matched by name. It is an input error if `earlier` cannot take the table."""
-        table, known = problem.survey.table, earlier.method.encoding.columns
-        if known.names is None and table.columns.names is None:
-            # Appended files may reach further than the first ones did.
-            known = replace(known, names=_positions(known.count))
-            table = replace(
-                table, columns=replace(table.columns, names=_positions(table.columns.count))
-            )
-            encoding = replace(earlier.method.encoding, columns=known)
-            earlier = replace(earlier, method=replace(earlier.method, encoding=encoding))
-        placement = Placement.of_table(table, problem.engine, earlier)
-        rows = placement.labels().astype(np.int32)
-        problem.engine.forget(placement.view)
-        positions, columns = match_columns(known, table), np.full(table.columns.count, -1)
-        columns[positions[positions >= 0]] = earlier.column_clusters()[0][positions >= 0]
-        return Inheritance(earlier, rows, columns)
+    def of(earlier: Fitted, problem: Problem) -> "Inheritance | None":
+        """None if the table has no column that `earlier` can read."""
+        positions = _positions(earlier.method.encoding, problem)
+        if not (kept := positions >= 0).any():
+            return None
+        columns = np.full(problem.survey.table.columns.count, -1)
+        columns[positions[kept]] = earlier.column_clusters()[0][kept]
+        return Inheritance(earlier, _place_rows(earlier, problem, positions), columns)
 
     def start(self, problem: Problem, n_col_clusters: ColumnClusters, seed: int) -> Point:
         """The earlier clusters with today's parameters, and the new columns placed among them."""
@@ -93,6 +88,39 @@ def fresh_start_gain(problem: Problem, fitted: Fitted, search: SearchOptions) ->
     return (fresh.criterion - continued.criterion) / explained if explained > 0 else 0.0
 
 
+def _positions(earlier: Encoding, problem: Problem) -> Array:
+    """Where each earlier column is today, by name: -1 if it is gone or is of another type now."""
+    table, today = problem.survey.table, problem.method.encoding
+    positions, unnamed = np.full(earlier.columns.count, -1), earlier.columns.names is None
+    if unnamed and table.columns.names is None:
+        # Appended files may reach further than the first ones did.
+        shared = min(len(positions), table.columns.count)
+        positions[:shared] = np.arange(shared)
+    else:
+        with suppress(InputError):
+            positions = match_columns(earlier.columns, table)
+    usable = np.zeros(len(positions), bool)
+    for old, new in product(earlier.groups, today.groups):
+        if old.kind == new.kind and earlier.binarize == today.binarize:
+            usable[old.columns] |= np.isin(positions[old.columns], new.columns)
+    return np.where(usable, positions, -1)
+
+
+def _place_rows(earlier: Fitted, problem: Problem, positions: Array) -> Array:
+    survey, groups = problem.survey, []
+    for group in earlier.method.encoding.groups:
+        own = positions[group.columns]
+        lacking = (own < 0).any() and group.kind != "poisson"
+        masked = lacking or group.levels is not None or survey.profile.missing[own[own >= 0]].any()
+        groups.append(replace(group, masked=bool(masked)))
+    encoding = replace(earlier.method.encoding, groups=tuple(groups))
+    view = survey.view.derive(Encoder(encoding, survey.table.columns, survey.profile, positions))
+    method = replace(earlier.method, encoding=encoding)
+    labels = Placement(problem.engine, survey.table, view, method, earlier).labels()
+    problem.engine.forget(view)
+    return labels.astype(np.int32)
+
+
 def _one_cluster_criterion(problem: Problem, fitted: Fitted) -> float:
     method, sums = problem.method, fitted.sums
     totals = (each.sum(axis=0, keepdims=True) for each in (sums.columns, sums.sizes, sums.counts))
@@ -119,7 +147,3 @@ def _best_numbers(now: Array, before: Array, count: int) -> Array:
     shared = np.bincount(now[both] * np.int64(count) + before[both], minlength=count**2)
     numbers: Array = linear_sum_assignment(shared.reshape(count, count), maximize=True)[1]
     return numbers
-
-
-def _positions(count: int) -> Array:
-    return np.arange(count).astype(str).astype(object)

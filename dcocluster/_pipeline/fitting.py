@@ -6,7 +6,6 @@ from dataclasses import asdict
 from typing import Any
 
 from dcocluster import _log
-from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.continuity import Inheritance, fresh_start_gain
 from dcocluster._fitting.fit import fit
@@ -29,7 +28,9 @@ def fitted_rows(plan: Plan, problem: Problem) -> Iterator[tuple[Placement, dict[
     """The rows under the new model, and entries for the summary. A failed block keeps the fit."""
     pipeline, previous = plan.pipeline, plan.previous
     earlier = read_model(previous.url) if previous else None
-    inherited = _inherit(earlier, problem) if earlier else None
+    inherited = Inheritance.of(earlier, problem) if earlier else None
+    if not (inherited or plan.why_fresh):
+        _log.warn("The table has none of the previous model's columns, so the clusters are new.")
     continued = None if plan.why_fresh else inherited
     lineage = previous.name if previous and continued else None
     settings = {**pipeline.settings()["fit"], "continues": lineage}
@@ -53,14 +54,6 @@ def fitted_rows(plan: Plan, problem: Problem) -> Iterator[tuple[Placement, dict[
                 "fresh_start_better": None if gain is None else gain > _WORTHWHILE_GAIN,
             }
         yield placement, extras
-
-
-def _inherit(earlier: Fitted, problem: Problem) -> Inheritance | None:
-    try:
-        return Inheritance.of(earlier, problem)
-    except InputError as error:
-        _log.warn(f"The previous model does not suit this table, so the clusters are new. {error}")
-        return None
 
 
 def _fit(

@@ -14,6 +14,7 @@ from dcocluster._ingest.ingest import ingest, open_input
 from dcocluster._ingest.sources import list_sources, side_file
 from dcocluster._ingest.streams import Source
 from dcocluster._pipeline.pipeline import SIDE_FILES, STOP_LISTS, Pipeline
+from dcocluster._results.folder import writing
 from dcocluster._store import layout
 from dcocluster._store.files import accessing, filesystem, is_local, redact
 from dcocluster._store.read import open_store
@@ -106,16 +107,17 @@ class Inputs:
         yield open_store(self.store)
 
     def _ingest(self, names: list[str], engine: "Engine", *, append: bool) -> None:
-        ingest(
-            self.pipeline.sources,
-            self.store,
-            self.pipeline.reading,
-            engine,
-            append=append,
-            overwrite=not append,
-            only=[self.files[name].url for name in names],
-            provenance={"pipeline": {"reading": self.reading, "files": self.prints}},
-        )
+        with writing(self.store):
+            ingest(
+                self.pipeline.sources,
+                self.store,
+                self.pipeline.reading,
+                engine,
+                append=append,
+                overwrite=not append,
+                only=[self.files[name].url for name in names],
+                provenance={"pipeline": {"reading": self.reading, "files": self.prints}},
+            )
 
 
 def _provenance(store: str) -> Mapping[str, Any]:
