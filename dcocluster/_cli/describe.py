@@ -83,7 +83,8 @@ def _clusters_table(summary: Mapping[str, Any]) -> Table:
     if is_map:
         clusters.sort(key=lambda each: -each["size"])
     for each in clusters[:shown]:
-        label = [main_label(agreement, each["cluster"])] if agreement else []
+        main = main_label(agreement, each["cluster"])
+        label = [f"{main[0]} {main[1]:.0%}" if main else ""] if agreement else []
         terms = ", ".join(each.get("terms", [])[:_TERMS_SHOWN])
         table.add_row(*map(printable, (each["cluster"], f"{each['size']:,}", *label, terms)))
     if len(clusters) > shown:

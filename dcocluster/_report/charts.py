@@ -38,8 +38,8 @@ def agreement(found: Summary) -> Spec:
         "text": [[f"{count:,}" if count else "" for count in row] for row in counts.tolist()],
         "zmin": 0,
         "zmax": 1,
-        "colorscale": style.BLUES,
-        "hovertemplate": "%{y}: %{z:.0%} of cluster %{x}<br>%{text}<extra></extra>",
+        "colorscale": [[0, "#ffffff"], [1, "#62aee3"]],
+        "hovertemplate": "%{y}: %{z:.0%} of cluster %{x}<extra></extra>",
     }
     return _grid([found["labels"][at] for at in labels], clusters.tolist(), cells)
 
@@ -109,7 +109,11 @@ def convergence(history: Sequence[float]) -> Spec:
         "hovertemplate": "Iteration %{x}: %{y:,.1f}<extra></extra>",
     }
     xaxis = _whole_axis("Iteration", iterations)
-    return style.figure([trace], 260, xaxis=xaxis, yaxis=style.axis("Criterion"))
+    # Left to itself, Plotly would magnify a rounding error, and find no ticks for it.
+    low, high = min(history), max(history)
+    slack = max((high - low) / 10, 1e-5 * abs(high)) or 1
+    yaxis = style.axis("Criterion", range=[low - slack, high + slack])
+    return style.figure([trace], 260, xaxis=xaxis, yaxis=yaxis)
 
 
 def _whole_axis(title: str, values: Sequence[int]) -> Spec:
@@ -123,6 +127,7 @@ def _grid(names: Sequence[str], clusters: Sequence[int], cells: Spec) -> Spec:
         "type": "heatmap",
         "x": [str(cluster) if cluster >= 0 else "evicted" for cluster in clusters],
         "y": lines,
+        "textfont": {"color": style.INK},
         "xgap": 1,
         "ygap": 1,
         "showscale": False,

@@ -30,7 +30,7 @@ def atlas(found: Atlas, clusters: Sequence[Cluster]) -> Spec:
         marker = {
             "color": "#9aa4b1" if group < 0 and labels else style.PALETTE[colour],
             "symbol": _SYMBOLS[shape],
-            "size": 6,
+            "size": 5.5,
             "opacity": 0.7,
         }
         traces.append(
@@ -46,7 +46,7 @@ def atlas(found: Atlas, clusters: Sequence[Cluster]) -> Spec:
             }
         )
     side = {"visible": False, "range": [-1.05 - spacing / 2, 1.05 + spacing / 2]}
-    few = _regions(nodes, clusters, _NARROW_REGION_WIDTH)
+    few = _regions(nodes, clusters, _NARROW_REGION_WIDTH, spacing)
     return style.figure(
         traces,
         760,
@@ -55,7 +55,7 @@ def atlas(found: Atlas, clusters: Sequence[Cluster]) -> Spec:
         legend={"orientation": "h", "y": 0, "yanchor": "top", "itemsizing": "constant"},
         xaxis=side,
         yaxis=side,
-        annotations=_regions(nodes, clusters, _REGION_WIDTH),
+        annotations=_regions(nodes, clusters, _REGION_WIDTH, spacing),
     )
 
 
@@ -76,13 +76,14 @@ def _hover(row: Row) -> str:
     return "<br>".join([heading, *map(plain, textwrap.wrap(row.excerpt, 42))])
 
 
-def _regions(nodes: Array, clusters: Sequence[Cluster], width: float) -> list[Spec]:
+def _regions(nodes: Array, clusters: Sequence[Cluster], width: float, spacing: float) -> list[Spec]:
     """The terms of the largest nodes that are `width` apart. No term is written twice."""
     taken: list[Array] = []
     used: set[str] = set()
     annotations = []
     for cluster in sorted(clusters, key=lambda each: -each.size):
-        node = nodes[cluster.number]
+        # Between the nodes, where the words hide the fewest rows.
+        node = nodes[cluster.number] - np.copysign(spacing / 2, nodes[cluster.number])
         terms = [each.name for each in cluster.features if each.name not in used][:_REGION_TERMS]
         if not terms or any(np.abs(node - other).max() < width for other in taken):
             continue

@@ -39,19 +39,21 @@ def matrix(picture: Picture, findings: Findings, summary: Summary) -> Spec:
             }
         )
 
-    terms = {each.number: style.cluster_terms(each, 2) for each in findings.clusters}
-    row_ticks = _ticks(rows, terms if findings.terms else {}, 36)
-    if len(across) <= _NAMED_BINS:
-        named = {at + 0.02: plain(name, 22) for at, name in enumerate(columns.names)}
-        column_ticks, few_ticks = named, style.spaced(named, len(across) / 20)
+    # Beside a cluster's number, the positions of unnamed columns would only confuse.
+    worded = findings.terms and not all(name[:1].isdigit() for name in columns.names)
+    row_terms = {each.number: style.cluster_terms(each, 2) for each in findings.clusters if worded}
+    named = len(across) <= _NAMED_BINS
+    if named:
+        column_ticks = {at + 0.02: plain(name, 22) for at, name in enumerate(columns.names)}
+        few_ticks = style.spaced(column_ticks, len(across) / 20)
     else:
-        heaviest = {
-            each["cluster"]: "".join(each["terms"][:1]) for each in summary["column_clusters"]
-        }
-        shown = heaviest if findings.terms else {}
-        column_ticks, few_ticks = _ticks(columns, shown, 40), _ticks(columns, shown, 14)
+        described = summary["column_clusters"] if worded else []
+        heaviest = {each["cluster"]: "".join(each["terms"][:1]) for each in described}
+        column_ticks, few_ticks = _ticks(columns, heaviest, 40), _ticks(columns, heaviest, 14)
     frame = {"type": "category", "showline": True, "mirror": True, "linecolor": style.MUTED}
-    slant = -50 if findings.terms or len(across) <= _NAMED_BINS else 0
+    slant = -50 if worded or named else 0
+    title = "Columns" if named else "Column clusters"
+    row_ticks = _ticks(rows, row_terms, 36)
     box = (-0.5, len(across) - 0.5, len(down) - 0.5)
     return style.figure(
         traces,
@@ -63,7 +65,7 @@ def matrix(picture: Picture, findings: Findings, summary: Summary) -> Spec:
             "xaxis.ticktext": list(few_ticks.values()),
             "font.size": 10,
         },
-        xaxis=style.labelled_axis("Column clusters", column_ticks, tickangle=slant, **frame),
+        xaxis=style.labelled_axis(title, column_ticks, tickangle=slant, **frame),
         yaxis=style.labelled_axis("Row clusters", row_ticks, autorange="reversed", **frame),
         shapes=[style.rules(_borders(columns), _borders(rows), box)],
     )
@@ -71,13 +73,13 @@ def matrix(picture: Picture, findings: Findings, summary: Summary) -> Spec:
 
 def seriated(order: Order) -> Spec:
     """The matrix of common neighbours, above the cosine curve on the same axis."""
-    size, step = order.n_seriated, order.n_seriated / len(order.picture)
-    edges = [len(rows) for rows in np.array_split(np.arange(size), len(order.picture))]
-    positions = np.cumsum([0, *edges]).tolist() if step > 1 else [at + 0.5 for at in range(size)]
+    size = order.n_seriated
+    widths = [len(rows) for rows in np.array_split(np.arange(size), len(order.picture))]
+    edges = np.cumsum([0, *widths]).tolist()
     heatmap = {
         "type": "heatmap",
-        "x": positions,
-        "y": positions,
+        "x": edges,
+        "y": edges,
         "z": order.picture,
         "zmin": 0,
         "zmax": 1,

@@ -16,7 +16,7 @@ BLUE, ORANGE = PALETTE[:2]
 # These scales change in lightness, and from blue to orange, never from red to green.
 BLUES = [[0, "#ffffff"], [0.25, "#d9e8f5"], [0.55, "#5b9fd0"], [0.8, "#1a5fa3"], [1, "#08264f"]]
 PURPLES = [[0, "#ffffff"], [0.5, "#b0a6d3"], [1, "#46287d"]]
-LOW_HIGH = [[0, "#c96a12"], [0.25, "#f3bd80"], [0.5, "#f9f9f9"], [0.75, "#8fbfe2"], [1, "#2273b5"]]
+LOW_HIGH = [[0, "#e08426"], [0.25, "#f3bd80"], [0.5, "#f9f9f9"], [0.75, "#9cc7e6"], [1, "#4494d1"]]
 
 
 def plain(text: object, most: int = 200) -> str:
@@ -103,5 +103,5 @@ def rules(xs: Sequence[float], ys: Sequence[float], box: tuple[float, float, flo
     """One shape with lines at `xs` and `ys`. `box` is their start, and their ends in x and y."""
     start, right, bottom = box
     path = [f"M{x},{start}V{bottom}" for x in xs] + [f"M{start},{y}H{right}" for y in ys]
-    line = {"color": "rgba(28,36,48,0.35)", "width": 0.6 if len(path) < 100 else 0.25}
-    return {"type": "path", "path": "".join(path), "line": line}
+    line = {"color": INK, "width": min(1.2, 12 / max(len(path), 1) + 0.05)}
+    return {"type": "path", "path": "".join(path), "line": line, "opacity": 0.7}

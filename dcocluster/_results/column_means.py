@@ -11,8 +11,12 @@ from dcocluster._fitting.survey import Survey
 from dcocluster._models.categorical import Categorical
 from dcocluster._models.gaussian import Gaussian
 from dcocluster._models.options import ModelOptions
+from dcocluster._models.poisson import Poisson
 from dcocluster._tables.table import Table
 from dcocluster._types import Array
+
+# A table as sparse as this is described as text is: by shares, since means favour long rows.
+_TEXT_DENSITY = 0.1
 
 
 def column_means(table: Table, engine: Engine, labels: Array, n_clusters: int) -> Fitted | None:
@@ -25,7 +29,8 @@ def column_means(table: Table, engine: Engine, labels: Array, n_clusters: int) -
         return None
     encoding = Encoding(table.columns, groups, np.dtype(np.float64))
     view = survey.view.derive(Encoder(encoding, table.columns, survey.profile))
-    sums = engine.run(view, Sweep(Labels(np.arange(len(labels)), labels, n_clusters), len(labels)))
+    bound = survey.profile.total if encoding.counts_only else len(labels)
+    sums = engine.run(view, Sweep(Labels(np.arange(len(labels)), labels, n_clusters), bound))
     engine.forget(view)
     method = Method(ModelOptions("mixed"), encoding)
     return Fitted(method, Model(sums.sizes, ()), sums, (), (), True, table.settings)
@@ -34,6 +39,10 @@ def column_means(table: Table, engine: Engine, labels: Array, n_clusters: int) -
 def _groups(survey: Survey) -> tuple[Group, ...]:
     profile, levels = survey.profile, survey.table.columns.levels
     varies = profile.greatest > profile.least
+    filled = profile.nonzero.mean() / profile.n_rows
+    if not levels and profile.least.min() >= 0 and 0 < filled < _TEXT_DENSITY:
+        used = np.flatnonzero(profile.nonzero)
+        return (Group("poisson", used, Poisson(1.0, profile.total), masked=False),)
     groups = [
         Group("categorical", np.array([at]), Categorical(len(own)), False, np.array([own], object))
         for at, own in levels.items()

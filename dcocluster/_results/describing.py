@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from dcocluster._types import Array
 
 N_TYPICAL = 3
 _FEATURES, _PROFILED = 12, 24
-_INDEX_ENTRIES, _INDEX_VALUES = 25_000, 100_000
+_INDEX_ENTRIES, _INDEX_VALUES, _INDEX_NAME_BYTES = 25_000, 100_000, 600_000
 # A table with no more columns than this is one of measurements, whatever its model.
 _NARROW = 40
 # These keep the page small whatever the table's strings are.
@@ -40,16 +41,31 @@ class _Entries:
     def written(self, values: Array, at: Array) -> list[str]:
         """A value for each of the entries `at`: a mean, a frequency, or a multiple of overall."""
         if self.kind == "poisson":
-            return [f"{lift:.1f}×" for lift in ratio(values, self.overall[at]).tolist()]
-        return self._plain(values)
+            # An index has many lifts, but few that differ once rounded.
+            lifts, which = np.unique(ratio(values, self.overall[at]).round(1), return_inverse=True)
+            texts: list[str] = np.array([f"{x:.1f}×" for x in lifts], object)[which].tolist()
+            return texts
+        return self._plain(values, at)
 
     def written_overall(self, at: Array) -> list[str]:
-        return self._plain(self.overall[at])
+        return self._plain(self.overall[at], at)
 
-    def _plain(self, values: Array) -> list[str]:
-        if self.kind == "gaussian":
-            return [f"{x:.0f}" if 1e3 <= abs(x) < 1e15 else f"{x:.4g}" for x in values.tolist()]
-        return [f"{x:.2g}%" if x < 10 else f"{x:.0f}%" for x in (100 * values).round(5).tolist()]
+    def _plain(self, values: Array, at: Array) -> list[str]:
+        if self.kind != "gaussian":
+            percents = (100 * values).round(5).tolist()
+            return [f"{x:.2g}%" if x < 10 else f"{x:.0f}%" for x in percents]
+        return [
+            f"{x:z.{decimals}f}" if abs(x) < 1e15 and decimals < 10 else f"{x:.4g}"
+            for x, decimals in zip(values.tolist(), self._decimals[at].tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _decimals(self) -> Array:
+        """Enough to give three digits of the gaps between a column's cluster means."""
+        gaps, level = np.ptp(self.values, axis=0), np.abs(self.overall)
+        gaps = np.where(gaps > 1e-9 * level, gaps, np.where(level > 0, level, 1))
+        decimals: Array = (2 - np.floor(np.log10(gaps))).clip(0).astype(int)
+        return decimals
 
 
 def reads_as_terms(encoding: Encoding) -> bool:
@@ -73,7 +89,7 @@ def describe(
     ]
     terms = reads_as_terms(encoding)
     index = _index(encoding, entries, column_labels, numbers)
-    profiles = None if terms else _profiles(encoding, entries, sizes[numbers])
+    profiles = None if terms else _profiles(encoding, entries, column_labels, sizes[numbers])
     return Findings(clusters, terms, index, profiles)
 
 
@@ -124,7 +140,10 @@ def _index(encoding: Encoding, entries: list[_Entries], labels: Array, numbers: 
         1 + (np.ones(len(own.columns)) if own.kind == "gaussian" else own.overall)
         for own in entries
     ]
-    chosen = np.array(_best(heaviness, _INDEX_ENTRIES))
+    best = _best(heaviness, _INDEX_ENTRIES)
+    names = np.array([entries[part].name(encoding, at) for part, at in best], object)
+    fits = np.cumsum([len(name.encode(errors="replace")) for name in names]) <= _INDEX_NAME_BYTES
+    chosen, names = np.array(best)[fits], names[fits]
     depth = min(len(numbers), _INDEX_VALUES // len(chosen))
     index = Index([], [], [], [], [], complete=len(chosen) == sum(map(len, heaviness)))
     for part, own in enumerate(entries):
@@ -132,7 +151,7 @@ def _index(encoding: Encoding, entries: list[_Entries], labels: Array, numbers: 
         highest = np.argsort(-own.values[:, at].T, axis=1, kind="stable")[:, :depth]
         repeated = np.repeat(at, depth)
         values = own.written(own.values[highest.ravel(), repeated], repeated)
-        index.names.extend(own.name(encoding, each) for each in at.tolist())
+        index.names.extend(names[chosen[:, 0] == part])
         index.column_clusters.extend(labels[own.columns[at]].tolist())
         index.overall.extend(own.written_overall(at))
         index.row_clusters.extend(numbers[highest].tolist())
@@ -140,11 +159,18 @@ def _index(encoding: Encoding, entries: list[_Entries], labels: Array, numbers: 
     return index
 
 
-def _profiles(encoding: Encoding, entries: list[_Entries], sizes: Array) -> Profiles | None:
+def _profiles(
+    encoding: Encoding, entries: list[_Entries], labels: Array, sizes: Array
+) -> Profiles | None:
     deviations = [_deviations(own) for own in entries]
     chosen = _best([sizes @ each**2 for each in deviations], _PROFILED)
     profiles = Profiles([], [], [])
-    for part, at in sorted(chosen, key=lambda pair: entries[pair[0]].columns[pair[1]]):
+
+    def place(pair: tuple[int, int]) -> tuple[int, int]:
+        column = entries[pair[0]].columns[pair[1]]
+        return labels[column], column
+
+    for part, at in sorted(chosen, key=place):
         own = entries[part]
         profiles.names.append(own.name(encoding, at))
         profiles.values.append(own.written(own.values[:, at], np.full(len(sizes), at)))

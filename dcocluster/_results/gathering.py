@@ -69,8 +69,10 @@ class _Leaders:
     merits: Array
 
     def best(self) -> "_Leaders":
-        """The first few of each cluster, in order."""
+        """The first few of each cluster, in order. Of rows that tie, as copies do, one stays."""
         order = np.lexsort((self.rows, -self.merits, self.labels))
+        ties = (np.diff(self.merits[order]) == 0) & (np.diff(self.labels[order]) == 0)
+        order = np.delete(order, 1 + np.flatnonzero(ties))
         labels = self.labels[order]
         kept = order[np.arange(len(order)) - np.searchsorted(labels, labels) < N_TYPICAL]
         return _Leaders(self.rows[kept], self.labels[kept], self.merits[kept])

@@ -4,6 +4,8 @@ import gzip
 import json
 import zlib
 
+from jinja2 import UndefinedError
+
 from dcocluster._errors import InputError
 from dcocluster._report.findings import Findings, Summary
 from dcocluster._report.page import render
@@ -27,7 +29,7 @@ def rewrite_report(url: str) -> str:
     summary, findings = folder.read_summary(url), read_findings(url)
     try:
         page = render(summary, findings)
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, UndefinedError) as error:
         raise InputError(
             f"{redact(url)}/{folder.SUMMARY} is damaged ({error!r}). Restore it, or fit again."
         ) from error

@@ -55,7 +55,10 @@ function matching(names, query) {
 }
 
 function matchCard(at) {
-  const values = index.values[at].slice(0, CLUSTERS_SHOWN);
+  const counted = index.values[at][0].endsWith("×");
+  const values = index.values[at]
+    .slice(0, CLUSTERS_SHOWN)
+    .filter((value) => !counted || parseFloat(value) > 0);
   const numbers = values.map(parseFloat);
   const least = Math.min(0, ...numbers);
   const span = Math.max(...numbers) - least || 1;
@@ -74,9 +77,8 @@ function matchCard(at) {
   });
   const own = index.column_clusters[at];
   const link = element("a", { href: `#column-cluster-${own}` }, `Column cluster ${own}`);
-  const counted = values[0].endsWith("×");
   const overall = counted
-    ? `${index.overall[at]} of all counts. × compares a cluster's share with that.`
+    ? `${index.overall[at]} of all counts. 2× is twice that share.`
     : `Overall: ${index.overall[at]}`;
   return element(
     "article",
