@@ -1,6 +1,7 @@
 """The pass that every method shares: score the rows, assign them, and sum them by cluster."""
 
 import math
+import threading
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,7 @@ __all__ = ["HARD", "LINEAR", "SOFT"]
 # Sums over few values are merged as Python integers, in units of this.
 _SCALAR_UNIT = 2.0**-40
 _CACHE_LINE = 64
+_PADDING = threading.Lock()
 
 
 def aligned(n_rows: int, n_clusters: int, dtype: Any) -> Array:
@@ -57,7 +59,7 @@ class Scores:
     weights: Array
     offset: Array
     lookup: Array | None = None
-    _padded: dict[Any, Array] = field(default_factory=dict, init=False, repr=False)
+    _padded: list[Array] = field(default_factory=list, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scores, (self.weights, self.offset, self.lookup)
@@ -76,15 +78,15 @@ class Scores:
         return assign(scores, self.offset, mode)
 
     def _padded_weights(self, dtype: Any) -> Array:
-        if dtype not in self._padded:
-            n_rows, n_clusters = self.weights.shape
-            weights = aligned(n_rows, n_clusters, dtype)
-            weights[:, :n_clusters], weights[:, n_clusters:] = self.weights, 0
-            self._padded.setdefault(dtype, weights)
-            if dtype == self.weights.dtype:
-                # The weights of a wide table are too large to hold twice.
-                object.__setattr__(self, "weights", self._padded[dtype][:, :n_clusters])
-        return self._padded[dtype]
+        """Made once, and then the only copy: the weights of a wide table are large."""
+        with _PADDING:
+            if not self._padded:
+                n_rows, n_clusters = self.weights.shape
+                weights = aligned(n_rows, n_clusters, dtype)
+                weights[:, :n_clusters], weights[:, n_clusters:] = self.weights, 0
+                self._padded.append(weights)
+                object.__setattr__(self, "weights", weights[:, :n_clusters])
+        return self._padded[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ class Placed:
         """Posteriors, for hard algorithms too, unless their criterion is no likelihood."""
         if self.probabilistic:
             return np.asarray(softmax(self.scores, axis=1))
-        return np.eye(self.scores.shape[1]).take(self.scores.argmax(axis=1), axis=0)
+        return np.asarray(np.eye(self.scores.shape[1])[self.scores.argmax(axis=1)])
 
     def positions(self, nodes: Array, mean: bool = True) -> Array:
         """Where each row is on a map: its posterior mean, or its best node. NaN if it is empty."""

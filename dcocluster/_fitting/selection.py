@@ -144,7 +144,6 @@ class _Grid:
         """The sides on which a better candidate could lie outside the range."""
         problem = self._problem
         widest = max(len(group.columns) for group in problem.method.encoding.groups)
-        sides: Sequence[tuple[str, Sequence[int | None], int]]
         sides: Sequence[tuple[str, Sequence[int | None], int]] = [
             ("row", self._rows, problem.rows.count),
             ("column", self._columns, widest),

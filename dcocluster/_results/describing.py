@@ -9,7 +9,7 @@ import numpy as np
 from dcocluster._fitting.encoding import Encoding
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._report.findings import Cluster, Feature, Findings, Index, Profiles, Row
-from dcocluster._results.traits import _contrasts, _largest
+from dcocluster._results.traits import contrasts, largest
 from dcocluster._tables.matrices import ratio
 from dcocluster._tables.table import RowInfo
 from dcocluster._types import Array
@@ -79,9 +79,9 @@ def describe(
     """Describe the row clusters that are keys of `typical`."""
     encoding, numbers = fitted.method.encoding, np.array(list(typical))
     entries = [
-        _Entries(group.kind, group.columns, levels, values[numbers], overall, weights[numbers])
+        _Entries(group.kind, columns, levels, values[numbers], overall, weights[numbers])
         for group, sums in zip(encoding.groups, encoding.split(fitted.sums), strict=True)
-        for levels, values, overall, weights in _contrasts(group, sums)
+        for columns, levels, values, overall, weights in contrasts(group, sums)
     ]
     clusters = [
         Cluster(number, int(sizes[number]), _features(encoding, entries, at), rows)
@@ -117,7 +117,7 @@ def _shortened(name: object) -> str:
 def _best(merits: list[Array], count: int) -> list[tuple[int, int]]:
     """The `count` largest positive merits in order, each as (which array, where in it)."""
     starts = np.cumsum([0, *map(len, merits)])
-    found = _largest(np.concatenate(merits), count)
+    found = largest(np.concatenate(merits), count)
     parts = np.searchsorted(starts, found, side="right") - 1
     return list(zip(parts.tolist(), (found - starts[parts]).tolist(), strict=True))
 

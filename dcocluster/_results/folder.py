@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from dcocluster._errors import InputError, RunError
-from dcocluster._store.files import absolute, accessing, filesystem, redact
+from dcocluster._store.files import absolute, accessing, filesystem, move, redact
 
 FORMAT_VERSION = 1
 SUMMARY, MODEL, REPORT, CHECKPOINT = "summary.json", "model.zarr", "report.html", "checkpoint.zarr"
@@ -61,7 +61,7 @@ def staged(url: str) -> Iterator[str]:
         for each in (each for each in _FILES if each in old):
             fs.rm(f"{path}/{each}", recursive=True)
         for each in sorted(new, key=lambda each: each == SUMMARY):
-            fs.mv(f"{path}/{name}/{each}", f"{path}/{each}", recursive=True)
+            move(fs, f"{path}/{name}/{each}", f"{path}/{each}")
         for each in old:
             if each == CHECKPOINT or (each.startswith(_STAGING) and each != name):
                 fs.rm(f"{path}/{each}", recursive=True)

@@ -9,7 +9,7 @@ from dcocluster._fitting.assigning import Placement
 from dcocluster._results import tables
 from dcocluster._results.agreement import agreement
 from dcocluster._results.folder import writing
-from dcocluster._store.files import absolute, accessing, filesystem, redact
+from dcocluster._store.files import absolute, accessing, filesystem, move, redact
 
 
 def check_destination(url: str, overwrite: bool) -> None:
@@ -37,7 +37,7 @@ def write_predictions(placement: Placement, url: str, top: int) -> dict[str, Any
                 tables.check_parts(stage, len(parts))
             if fs.isdir(path) or (fs.exists(path) and not as_csv):
                 fs.rm(path, recursive=True)
-            fs.mv(path + suffix, path, recursive=not as_csv)
+            move(fs, path + suffix, path)
     finally:
         with suppress(OSError):
             fs.rm(path + suffix, recursive=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -12,6 +13,8 @@ from dcocluster._models.family import ColumnSums
 from dcocluster._models.gaussian import Gaussian
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
+
+_MAX_TERMS = 2**16
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,12 @@ def row_traits(fitted: Fitted, count: int) -> list[list[Trait]]:
     encoding = fitted.method.encoding
     traits: list[list[Trait]] = [[] for _ in range(fitted.n_row_clusters)]
     for group, sums in zip(encoding.groups, encoding.split(fitted.sums), strict=True):
-        for levels, values, overall, weights in _contrasts(group, sums):
+        for columns, levels, values, overall, weights in contrasts(group, sums):
             for cluster, found in enumerate(traits):
-                for at in _largest(weights[cluster], count):
-                    name = encoding.columns.name(group.columns[at])
+                for at in largest(weights[cluster], count):
                     numbers = values[cluster, at], overall[at], weights[cluster, at]
                     level = None if levels is None else str(levels[at])
+                    name = encoding.columns.name(columns[at])
                     found.append(Trait(name, group.kind, level, *map(float, numbers)))
     return [sorted(found, key=lambda trait: -trait.weight)[:count] for found in traits]
 
@@ -72,27 +75,39 @@ def column_clusters(fitted: Fitted, count: int) -> list[ColumnCluster]:
         for own, number in enumerate(fitted.column_numbers[at].tolist()):
             members = np.flatnonzero(fit.partition.labels == own)
             weights = heaviness[members] * fit.partition.memberships[members, own]
-            columns = group.columns[members[_largest(weights, count)]]
+            columns = group.columns[members[largest(weights, count)]]
             terms = [encoding.columns.name(column) for column in columns]
             clusters.append(ColumnCluster(number, len(members), group.kind, terms))
     return sorted(clusters, key=lambda each: each.cluster)
 
 
-def _contrasts(
-    group: Group, sums: ColumnSums
-) -> Iterator[tuple[Array | None, Array, Array, Array]]:
-    """For each level: its (d,) names, (g, d) values, (d,) overall values and (g, d) weights."""
-    planes, observed, family = sums.planes.astype(float), sums.observed, group.family
+class Contrast(NamedTuple):
+    """Some `columns`, or one level of each: (g, d) `values` and `weights`, and (d,) `overall`."""
+
+    columns: Array
+    levels: Array | None
+    values: Array
+    overall: Array
+    weights: Array
+
+
+def contrasts(group: Group, sums: ColumnSums) -> Iterator[Contrast]:
+    """How each row cluster differs from the whole table. Very rare terms are left out."""
+    kept, family = _heaviest(group, sums), group.family
+    totals = sums.planes[0].sum(axis=1, keepdims=True, dtype=float)
+    missing = None if sums.missing is None else sums.missing[:, kept]
+    sums = ColumnSums(sums.planes[:, :, kept].astype(float), missing, sums.sizes)
+    columns, planes, observed = group.columns[kept], sums.planes, sums.observed
     if isinstance(family, Gaussian):
         mean, square = ratio(planes.sum(axis=1), observed.sum(axis=0))
         means = np.where(observed > 1e-6, ratio(planes[0], observed), mean)
         weights = ratio((means - mean) ** 2 / 2, square - mean**2)
-        yield None, family.shift + family.span * means, family.shift + family.span * mean, weights
+        means, mean = (family.shift + family.span * each for each in (means, mean))
+        yield Contrast(columns, None, means, mean, weights)
     elif group.kind == "poisson":
-        totals = planes[0].sum(axis=1, keepdims=True)
         shares, overall = ratio(planes[0], totals), planes[0].sum(axis=0) / totals.sum()
         lengths = ratio(totals, sums.sizes[:, None])
-        yield None, shares, overall, lengths * _divergence(shares, overall)
+        yield Contrast(columns, None, shares, overall, lengths * _divergence(shares, overall))
     else:
         by_level = [np.maximum(observed - planes.sum(axis=0), 0), *planes]
         # The absence of a word is no description of a cluster.
@@ -100,7 +115,15 @@ def _contrasts(
             shares = ratio(by_level[level], observed)
             overall = ratio(by_level[level].sum(axis=0), observed.sum(axis=0))
             names = None if group.levels is None else group.levels[:, level]
-            yield names, shares, overall, _divergence(shares, overall)
+            yield Contrast(columns, names, shares, overall, _divergence(shares, overall))
+
+
+def _heaviest(group: Group, sums: ColumnSums) -> Array | slice:
+    """The terms with the largest shares of any clusters, if there are too many to describe."""
+    if len(group.columns) <= _MAX_TERMS or group.kind == "gaussian" or group.levels is not None:
+        return slice(None)
+    counts = sums.planes[0]
+    return np.sort(largest(ratio(1, counts.sum(axis=1)).astype(counts.dtype) @ counts, _MAX_TERMS))
 
 
 def _divergence(shares: Array, overall: Array) -> Array:
@@ -108,7 +131,7 @@ def _divergence(shares: Array, overall: Array) -> Array:
     return terms
 
 
-def _largest(weights: Array, count: int) -> Array:
+def largest(weights: Array, count: int) -> Array:
     """The positions of the `count` largest positive weights, in order."""
     least = np.partition(weights, -count)[-count] if len(weights) > count else 0
     candidates = np.flatnonzero((weights >= least) & (weights > 1e-12))

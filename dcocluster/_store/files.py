@@ -55,6 +55,16 @@ def filesystem(url: str) -> tuple[Any, str]:
     return fs, path
 
 
+def move(fs: Any, source: str, target: str) -> None:
+    """Move a file or a folder. fsspec's own move fails on the folders of an object store."""
+    if "file" in fs.protocol:
+        fs.mv(source, target)
+        return
+    files = [source] if fs.isfile(source) else fs.find(source)
+    fs.copy(files, [target + file.removeprefix(source) for file in files])
+    fs.rm(files)
+
+
 def zarr_store(url: str, read_only: bool) -> "Store":
     """The Zarr store at `url`. Nothing is read or created yet."""
     from zarr.storage import FsspecStore, LocalStore

@@ -1,0 +1,107 @@
+"""Kernels against SciPy, and a whole fit against scikit-learn, on 20 Newsgroups.
+
+Run it as `python -m benchmarks.speed`.
+"""
+
+from functools import partial
+
+import dask
+import numpy as np
+import scipy.sparse
+from dask.system import CPU_COUNT
+from scipy.special import softmax
+from sklearn.cluster import SpectralCoclustering
+from sklearn.metrics import normalized_mutual_info_score
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import load_corpus, print_table, seconds
+from dcocluster import PoissonLBM
+from dcocluster._engine.engine import ThreadEngine
+from dcocluster._fitting.fit import fit
+from dcocluster._fitting.options import SearchOptions
+from dcocluster._fitting.problem import prepare
+from dcocluster._models.options import ModelOptions
+from dcocluster._tables.arrays import table_from_array
+
+REPEATS, SEEDS = 15, range(5)
+
+
+def scipy_soft_pass(X, memberships, log_lifts):
+    return X.T @ softmax((X @ memberships) @ log_lifts.T, axis=1)
+
+
+def scipy_hard_pass(X, memberships, log_lifts):
+    """With sparse indicators, which are quicker here than dense ones."""
+    labels = ((X @ memberships) @ log_lifts.T).argmax(axis=1)
+    cells = labels, np.arange(len(labels))
+    return scipy.sparse.csr_array((np.ones(len(labels)), cells), (len(log_lifts), len(labels))) @ X
+
+
+def time_pass(X, algorithm: str, g: int, m: int) -> list:
+    """Ours includes building the weights and returning the sums, at a converged model."""
+    engine = ThreadEngine(1)
+    with prepare(table_from_array(X), engine, ModelOptions(algorithm=algorithm), g, 0) as problem:
+        model, method = fit(problem, g, m, SearchOptions(n_init=1)).model, problem.method
+        ours = seconds(
+            lambda: engine.run_batch([problem.rows.sweep(method.scores(model), method.mode)]),
+            REPEATS,
+        )
+    X, (group,) = X.astype(float), model.groups
+    memberships, log_lifts = (
+        group.partition.memberships.astype(float),
+        np.log(group.blocks.values[..., 0]),
+    )
+    baseline = partial(scipy_soft_pass, X, memberships, log_lifts)
+    if algorithm == "cem":
+        baseline = partial(scipy_hard_pass, X, scipy.sparse.csr_array(memberships), log_lifts)
+    theirs, floor = (
+        seconds(baseline, REPEATS),
+        seconds(partial(X.dot, np.ones(X.shape[1])), REPEATS),
+    )
+    name = "soft" if algorithm == "vem" else "hard"
+    return [name, g, m, 1000 * ours, 1000 * theirs, 1000 * floor, theirs / ours, ours / floor]
+
+
+def time_fits(X, classes, threads: int) -> list:
+    """Medians over the seeds. The two sides take turns, so that both meet the same machine."""
+    X, models, measures = X.astype(float), (PoissonLBM(20), SpectralCoclustering(20)), []
+    with threadpool_limits(threads), dask.config.set(num_workers=threads):
+        for seed in (0, *SEEDS):
+            times = [seconds(partial(each.set_params(random_state=seed).fit, X)) for each in models]
+            scores = [normalized_mutual_info_score(classes, each.row_labels_) for each in models]
+            measures.append(times + scores)
+    # The first round loads the libraries and the kernels.
+    ours, theirs, *scores = np.median(measures[1:], axis=0)
+    return [threads, ours, theirs, ours / theirs, *scores]
+
+
+def main() -> None:
+    X, classes = load_corpus("20news")
+    with threadpool_limits(1):
+        print_table(
+            "One pass, one thread",
+            [
+                "pass",
+                "g",
+                "m",
+                "ours, ms",
+                "SciPy, ms",
+                "X @ vector, ms",
+                "speed-up",
+                "over the floor",
+            ],
+            (
+                time_pass(X, name, g, m)
+                for name in ("vem", "cem")
+                for g, m in [(3, 20), (20, 60), (100, 100)]
+            ),
+        )
+    print_table(
+        "A default fit with 20 row clusters, against SpectralCoclustering",
+        ["threads", "ours, s", "spectral, s", "time ratio", "our NMI", "spectral NMI"],
+        (time_fits(X, classes, threads) for threads in sorted({1, CPU_COUNT})),
+    )
+
+
+if __name__ == "__main__":
+    main()
