@@ -1,6 +1,7 @@
 """Choose where a job runs."""
 
 import logging
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -41,7 +42,7 @@ def _client(compute: Compute, stack: ExitStack) -> Any:
     if compute.workers is not None:
         return _start_local_cluster(compute, compute.workers, stack)
     if compute.scheduler is not None:
-        return stack.enter_context(_join(compute.scheduler))
+        return stack.enter_context(_closing(_join(compute.scheduler)))
     if compute.threads is not None:
         return None
     if "distributed" in sys.modules:
@@ -52,7 +53,7 @@ def _client(compute: Compute, stack: ExitStack) -> Any:
         except ValueError:
             pass
     address = dask.config.get("scheduler-address", None)
-    return stack.enter_context(_join(address)) if address else None
+    return stack.enter_context(_closing(_join(address))) if address else None
 
 
 def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> Any:
@@ -72,7 +73,28 @@ def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> An
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.ERROR,
     )
-    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    client.run(_ignore_interrupts)
+    return client
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches every process of a terminal. Workers leave it to the client to close them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _closing(client: Any) -> Iterator[Any]:
+    """A client that is closed while it looks for a lost scheduler would log a traceback."""
+    logger = logging.getLogger("distributed.client")
+    try:
+        yield client
+    finally:
+        disabled, logger.disabled = logger.disabled, True
+        try:
+            client.close()
+        finally:
+            logger.disabled = disabled
 
 
 def _join(address: str) -> Any:

@@ -45,11 +45,9 @@ class Workers:
 
     def gather(self, futures: Sequence[Any], needed: Collection[str] = ()) -> list[Any]:
         """The results of `futures`, unless one of the `needed` workers leaves first."""
-        # A time limit on `gather` itself would cut off the transfer of a large result.
+        # A time limit on `Future.result` would cut off the transfer of a large result.
         loop: Any = self._client.loop
-        gathering = asyncio.run_coroutine_threadsafe(
-            self._client.gather(list(futures), asynchronous=True), loop.asyncio_loop
-        )
+        gathering = asyncio.run_coroutine_threadsafe(_results(futures), loop.asyncio_loop)
         try:
             while not concurrent.futures.wait([gathering], _POLL_SECONDS).done:
                 if not set(needed) <= set(self._connected() if needed else self.available()):
@@ -131,6 +129,11 @@ def refuse(problems: Sequence[str], fix: str) -> InputError:
     rest = len(problems) - _MOST_NAMED
     more = [f"So it is with {rest:,} more."] if rest > 0 else []
     return InputError(" ".join([*problems[:_MOST_NAMED], *more, fix]))
+
+
+async def _results(futures: Sequence[Any]) -> list[Any]:
+    # `Client.gather` would log a traceback for each future that is dropped after it is cancelled.
+    return await asyncio.gather(*futures)
 
 
 def _check_versions(answers: Mapping[str, object]) -> None:

@@ -5,7 +5,7 @@ A run is finished once it has a manifest, and is the latest once `latest.json` n
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -40,19 +40,15 @@ class History:
         return f"{self.url}/runs/{name}"
 
     def latest(self) -> Finished | None:
-        with accessing(self.url):
-            if self._fs.isfile(self._path):
-                raise InputError(f"{redact(self.url)} is a file. Give output.path a folder.")
-            if not self._fs.exists(f"{self._path}/{LATEST}"):
-                return None
+        if not self._exists(LATEST):
+            return None
         (name,) = self._read(LATEST, "run")
         inputs, settings = self._read(f"runs/{name}/{MANIFEST}", "input_digest", "settings")
         return Finished(name, self.folder(name), inputs, settings)
 
     def next_name(self) -> str:
         """An unfinished run keeps its number, so that the next try finds its checkpoint."""
-        finished = next(filter(self._is_finished, self._names()), "0")
-        return f"{int(finished) + 1:06d}"
+        return f"{int(next(self._finished(), 0)) + 1:06d}"
 
     def publish(self, name: str, manifest: Mapping[str, Any]) -> None:
         """Finish a run whose result is written, and make it the latest."""
@@ -75,36 +71,37 @@ class History:
     def prune(self, keep: int) -> None:
         """Remove finished runs but the last `keep`. The new result stands even if this fails."""
         try:
-            for name in list(filter(self._is_finished, self._names()))[keep:]:
+            for name in list(self._finished())[keep:]:
                 self._fs.rm(f"{self._path}/runs/{name}", recursive=True)
                 _log.note(f"Removed run {name}, to keep {keep}.")
-        except OSError as error:
+        except (OSError, InputError) as error:
             _log.warn(redact(f"Cannot remove old runs from {self.url} ({error})."))
 
-    def _names(self) -> list[str]:
-        """The runs, newest first."""
-        runs = f"{self._path}/runs"
-        with accessing(self.url):
-            listed = self._fs.ls(runs, detail=False) if self._fs.isdir(runs) else []
-        names = (entry.rstrip("/").rpartition("/")[2] for entry in listed)
-        return sorted(filter(str.isdecimal, names), key=int, reverse=True)
+    def _finished(self) -> Iterator[str]:
+        """The finished runs, newest first."""
+        names: list[str] = []
+        with accessing(self.url), suppress(FileNotFoundError):
+            listed = self._fs.ls(f"{self._path}/runs", detail=False)
+            names = [entry.rstrip("/").rpartition("/")[2] for entry in listed]
+        for name in sorted(filter(str.isdecimal, names), key=int, reverse=True):
+            if self._exists(f"runs/{name}/{MANIFEST}"):
+                yield name
 
-    def _is_finished(self, name: str) -> bool:
-        return bool(self._fs.isfile(f"{self._path}/runs/{name}/{MANIFEST}"))
+    def _exists(self, name: str) -> bool:
+        """fsspec's own `exists` and `isfile` may take failing storage for an absent file."""
+        with accessing(self.url), suppress(FileNotFoundError):
+            return bool(self._fs.info(f"{self._path}/{name}"))
+        return False
 
     def _read(self, name: str, *keys: str) -> list[Any]:
-        shown = redact(f"{self.url}/{name}")
+        shown, text = redact(f"{self.url}/{name}"), b""
+        with accessing(self.url), suppress(FileNotFoundError):
+            text = self._fs.cat_file(f"{self._path}/{name}")
         try:
-            content = json.loads(self._fs.cat_file(f"{self._path}/{name}"))
+            content = json.loads(text)
             check_version(content["format_version"], FORMAT_VERSION, shown)
             return [content[key] for key in keys]
-        except (
-            FileNotFoundError,
-            json.JSONDecodeError,
-            UnicodeError,
-            KeyError,
-            TypeError,
-        ) as error:
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
             raise InputError(
                 f"{shown} is missing or damaged. Restore it, or remove {LATEST} to start afresh."
             ) from error

@@ -1,5 +1,6 @@
 """Workers that die, join, leave, or are not fit for the work."""
 
+import gc
 import os
 import re
 import signal
@@ -36,12 +37,16 @@ def fit(cli, fit_command, scheduler, client, tmp_path):
     return lambda: cli(*fit_command, "--scheduler", scheduler.address, "--out", tmp_path / "out")
 
 
-def test_a_worker_is_killed_in_mid_pass(processes, scheduler, client, fit, undisturbed, tmp_path):
+def test_a_worker_is_killed_in_mid_pass(
+    processes, scheduler, client, fit, undisturbed, tmp_path, caplog
+):
     doomed, survivor = processes.workers(scheduler, 2)
     with happening({"Iteration 8": lambda: client.run(die_in_next_pass, workers=[doomed.address])}):
         outcome = fit()
     assert outcome.status == 0, outcome.err
     assert "A worker left" in outcome.err
+    gc.collect()
+    assert [record for record in caplog.records if record.exc_info] == []
     assert (doomed.wait(), survivor.poll()) == (-signal.SIGKILL, None)
     assert_same_result(tmp_path / "out", undisturbed)
 
@@ -140,14 +145,15 @@ def test_an_unreachable_scheduler_is_named_without_its_password(cli, fit_command
     assert "hunter2" not in outcome.err
 
 
-def test_a_local_cluster_listens_only_on_loopback():
+def test_a_local_cluster_listens_only_on_loopback_and_leaves_ctrl_c_to_its_client():
     def listening():
         me = psutil.Process()
         sockets = [it for each in (me, *me.children(True)) for it in each.net_connections()]
         return {it.laddr for it in sockets if it.status == psutil.CONN_LISTEN}
 
     before = listening()
-    with connect(Compute(workers=1)):
+    with connect(Compute(workers=1)) as engine:
         opened = listening() - before
+        assert set(engine.client.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
     assert len(opened) >= 4
     assert {address.ip for address in opened} == {"127.0.0.1"}

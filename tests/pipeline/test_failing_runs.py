@@ -14,8 +14,9 @@ from dcocluster._errors import RunError
 from dcocluster._pipeline import lock
 from dcocluster._store.files import filesystem
 from tests.failures.events import happening, terminate
-from tests.failures.processes import ended
+from tests.failures.processes import ended, free_port
 from tests.failures.results import assert_same_result, snapshot
+from tests.pipeline.projects import Project
 from tests.s3 import s3_bucket  # noqa: F401
 
 
@@ -90,6 +91,15 @@ def test_a_broken_new_file_leaves_everything_as_it_was(project, output):
     Path(project.path, "incoming/b.csv").write_text("id,body\n1,no text column\n")
     assert "b.csv" in project.run(status=2).err
     assert snapshot(output) == before
+
+
+def test_an_object_store_that_is_down_is_named(cli, monkeypatch, processes, s3_bucket):  # noqa: F811
+    project = Project(cli, monkeypatch, f"{s3_bucket}/corpus")
+    down = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}", "AWS_MAX_ATTEMPTS": "1"}
+    status, log = ended(processes.start(["dcocluster", "run", project.pipeline], down))
+    assert status != 0
+    assert log.startswith(f"Error: Cannot access {project.url}/clusters")
+    assert "Traceback" not in log
 
 
 class TestLease:

@@ -128,6 +128,13 @@ def test_a_store_of_the_users_own_is_never_replaced(project, cli):
     assert "was not made by a pipeline" in project.run(status=2).err
 
 
+def test_a_file_in_the_way_of_the_output_is_kept(project):
+    project.deliver("a.csv", slice(0, 100))
+    Path(project.path, "clusters").write_text("mine")
+    assert f"Cannot access {project.path}/clusters" in project.run(status=2).err
+    assert Path(project.path, "clusters").read_text() == "mine"
+
+
 def test_the_output_may_not_be_among_the_sources(project):
     project.deliver("a.csv", slice(0, 100))
     outcome = project.run("--set", f"input.sources={project.path}", status=2)
