@@ -33,3 +33,10 @@ def test_one_cpu_never_loads_the_code_of_another(processes, tmp_path):
     assert run(processes, **cache) == (0, "42 compiled\n")
     assert run(processes, **cache, NUMBA_CPU_NAME="generic") == (0, "42 compiled\n")
     assert run(processes, **cache) == (0, "42 loaded\n")
+
+
+def test_the_package_imports_with_no_cache_folder(processes):
+    # Numba may then only use NUMBA_CACHE_DIR, which is empty.
+    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
+    modules = "dcocluster._engine.kernels, dcocluster._seriation.bits, dcocluster.seriation"
+    assert ended(processes.start(["python", "-c", f"import {modules}"], nowhere)) == (0, "")
