@@ -5,7 +5,7 @@ future, so Dask frees it when the client goes away. There is one recovery rule: 
 during a pass, the pass is shared out again among those that remain.
 """
 
-import copy
+import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
@@ -19,16 +19,15 @@ from distributed import Client, Future, get_worker
 from distributed.protocol.pickle import dumps
 
 from dcocluster import _log
-from dcocluster._engine.engine import CACHE_SHARE, Engine, Item, process_memory
+from dcocluster._engine.engine import BRANCHES, CACHE_SHARE, Engine, Item, Room, process_memory
 from dcocluster._engine.jobs import Job, Result
-from dcocluster._engine.runner import Runner, merge_partials
+from dcocluster._engine.runner import Runner, finish_all, merge_partials
 from dcocluster._engine.views import View
 from dcocluster._engine.workers import Workers, WorkLost, ask_for_workers, refuse, task_key
 from dcocluster._errors import RunError
 from dcocluster._tables.table import Table
 from dcocluster._types import Array
 
-_FAN_IN = 4
 _MAX_ATTEMPTS = 10
 _MAX_DEMAND = 10_000
 
@@ -61,8 +60,6 @@ class _Call:
 class ClusterEngine(Engine):
     """Runs passes through `client`, which it does not own."""
 
-    remote = True
-
     def __init__(self, client: Client, threads: int) -> None:
         self.client, self._workers = client, Workers(client)
         super().__init__(threads)
@@ -83,6 +80,12 @@ class ClusterEngine(Engine):
 
     def capacity(self) -> int:
         return sum(self._workers.available().values())
+
+    def worker_room(self) -> Room:
+        threads = self._workers.available()
+        known = self.client.scheduler_info(n_workers=-1)["workers"].values()
+        memory = min((each["memory_limit"] or math.inf for each in known), default=math.inf)
+        return Room(memory, max(threads.values()), min(len(threads) - 1, BRANCHES))
 
     def forget(self, *views: View) -> None:
         keys = {view.key for view in views}
@@ -105,33 +108,33 @@ class ClusterEngine(Engine):
         return _Call(future, self._workers)
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
-        partials: list[Any] = self._gather(partial(self._plan, view, jobs))[0]
-        return partials
+        results: list[Any] = self._gather(partial(self._plan, view, jobs))[0]
+        return results
 
     def _plan(self, view: View, jobs: Sequence[Job[Any, Any]], workers: list[str]) -> list[Any]:
-        """Submit one task per worker and a tree of merges. Returns the root."""
+        """Submit one task per worker. Jobs go down a tree of the workers, and sums come up it."""
         self._check_store(view, workers)
-        shares = {
-            worker: chunks
-            for worker, chunks in zip(workers, _split(view.entries, len(workers)), strict=True)
-            if chunks
-        }
-        first = next(iter(shares))
+        split = zip(workers, _split(view.entries, len(workers)), strict=True)
+        shares = [(worker, chunks) for worker, chunks in split if chunks]
+        root = shares[0][0]
         if view.key not in self._views:
-            self._views[view.key] = self._send("view", _Parcel(view), first)
-        work, name = self._send("parameters", _Parcel(jobs), first), jobs[0].name
-        level = []
-        for worker, chunks in shares.items():
+            self._views[view.key] = self._send("view", _Parcel(view), root)
+
+        def subtree(at: int, work: Any) -> Any:
+            worker, chunks = shares[at]
+            children = range(BRANCHES * at + 1, min(BRANCHES * (at + 1) + 1, len(shares)))
+            if at and children:
+                # Under a key of its own, so that the children fetch it from here.
+                work = self._on(worker, "relay", _relay, work)
+            below = [subtree(child, work) for child in children]
             arguments = self._runner(worker), self._views[view.key], chunks, work
             blocks = self._blocks_on(worker, view, chunks)
-            level.append((worker, self._on(worker, name, _run_share, *arguments, blocks)))
-        while len(level) > 1:
-            groups = [level[at : at + _FAN_IN] for at in range(0, len(level), _FAN_IN)]
-            level = [
-                (group[0][0], self._on(group[0][0], "merge", _merge, work, *dict(group).values()))
-                for group in groups
-            ]
-        return [level[0][1]]
+            own = self._on(worker, jobs[0].name, _run_share, *arguments, blocks)
+            if at and not children:
+                return own
+            return self._on(worker, "merge", _merge, work, at == 0, own, *below)
+
+        return [subtree(0, self._send("parameters", _Parcel(jobs), root))]
 
     def _check_store(self, view: View, workers: list[str]) -> None:
         """Name the workers that cannot read the table behind `view`."""
@@ -232,9 +235,14 @@ def _run_share(
     return runner.run(view.content, chunks, jobs.content, blocks)
 
 
-def _merge(jobs: _Parcel, first: list[Any], *others: list[Any]) -> list[Any]:
-    # Dask may run a task twice, so its inputs must stay as they are.
-    return merge_partials(jobs.content, copy.deepcopy(first), *others)
+def _relay(jobs: _Parcel) -> _Parcel:
+    return jobs
+
+
+def _merge(jobs: _Parcel, last: bool, *shares: list[Any]) -> list[Any]:
+    """Merges in place. That is safe, as a failed pass is planned again under new keys."""
+    merged = merge_partials(jobs.content, *shares)
+    return finish_all(jobs.content, merged) if last else merged
 
 
 def _apply(call: _Parcel) -> Any:

@@ -73,7 +73,9 @@ def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> An
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.ERROR,
     )
-    client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    client = stack.enter_context(
+        Client(stack.enter_context(cluster), set_as_default=False, direct_to_workers=True)
+    )
     client.run(_ignore_interrupts)
     return client
 

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from dcocluster._engine.jobs import Job, Request, Result
-from dcocluster._engine.runner import Runner
+from dcocluster._engine.runner import Runner, finish_all
 from dcocluster._engine.views import View
 from dcocluster._tables.table import Table
 
@@ -15,12 +16,21 @@ Item = TypeVar("Item")
 
 # The share of a process's memory limit that cached chunks may take.
 CACHE_SHARE = 0.4
+# The most workers that one worker passes jobs to, and merges sums from.
+BRANCHES = 4
+
+
+@dataclass(frozen=True)
+class Room:
+    """The least memory of any worker, the most threads, and the most sums that one merges."""
+
+    memory: float
+    threads: int
+    merges: int
 
 
 class Engine(ABC):
     """Runs passes. `threads` is the client's own number of threads, for central steps."""
-
-    remote = False
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
@@ -44,9 +54,7 @@ class Engine(ABC):
         results: dict[int, Any] = {}
         for view in dict.fromkeys(request.view for request in requests):
             jobs = {at: request.job for at, request in enumerate(requests) if request.view is view}
-            partials = self._sweep(view, list(jobs.values()))
-            for (at, job), partial in zip(jobs.items(), partials, strict=True):
-                results[at] = job.finish(partial)
+            results.update(zip(jobs, self._sweep(view, list(jobs.values())), strict=True))
         return [results[at] for at in range(len(requests))]
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -78,8 +86,8 @@ class Engine(ABC):
     def capacity(self) -> int:
         """How many chunks can be worked on at once."""
 
-    def worker_room(self) -> tuple[float, int] | None:
-        """The least memory of any worker and the most threads, or None with no workers."""
+    def worker_room(self) -> Room | None:
+        """What the workers have to work in, or None if passes run in this process."""
         return None
 
     @abstractmethod
@@ -88,7 +96,7 @@ class Engine(ABC):
 
     @abstractmethod
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
-        """The partial result of each job over all the chunks of `view`."""
+        """The result of each job over all the chunks of `view`."""
 
     @abstractmethod
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
@@ -118,7 +126,9 @@ class ThreadEngine(Engine):
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
         chunks = range(len(view))
-        return self._runner.run(view, chunks, jobs, self._blocks_for(view, chunks))
+        return finish_all(
+            jobs, self._runner.run(view, chunks, jobs, self._blocks_for(view, chunks))
+        )
 
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
         return self._pool.submit(function, item)

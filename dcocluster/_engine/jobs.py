@@ -29,7 +29,7 @@ class Job(ABC, Generic[Partial, Result]):
 
     @abstractmethod
     def finish(self, partial: Partial) -> Result:
-        """Turn the partial result of all chunks into the result, on the client."""
+        """Turn the partial result of all chunks into the result."""
 
 
 @dataclass(frozen=True)

@@ -69,24 +69,31 @@ class Placement:
         """New rows. Columns are matched by name where both sides have names."""
         survey, encoding = Survey.of(table, engine), fitted.method.encoding
         positions = match_columns(encoding.columns, table)
-        groups = []
+        mixed, binarized = fitted.method.options.model == "mixed", encoding.binarize is not None
         for group in encoding.groups:
             own = positions[group.columns]
-            present = own[own >= 0]
-            mixed = fitted.method.options.model == "mixed"
-            if group.levels is None and len(present):
-                survey.check(
-                    group.kind, present, mixed=mixed, binarized=encoding.binarize is not None
-                )
-            lacking = len(present) < len(own) and group.kind != "poisson"
-            if lacking:
+            if group.levels is None and own.max() >= 0:
+                survey.check(group.kind, own[own >= 0], mixed=mixed, binarized=binarized)
+            if group.kind != "poisson" and own.min() < 0:
                 names = list_names(encoding.columns, group.columns[own < 0])
                 _log.warn(f"{table.name} lacks the columns {names}. They count as missing.")
-            masked = lacking or group.levels is not None or survey.profile.missing[present].any()
-            groups.append(replace(group, masked=bool(masked)))
-        encoding = replace(encoding, groups=tuple(groups))
+        return Placement.of_matched(survey, fitted, positions)
+
+    @staticmethod
+    def of_matched(survey: Survey, fitted: Fitted, positions: Array) -> "Placement":
+        """`positions` gives the table's column for each of the model's, or -1."""
+        table, groups = survey.table, []
+        for group in fitted.method.encoding.groups:
+            own = positions[group.columns]
+            lacking = own.min() < 0 and group.kind != "poisson"
+            missing = survey.profile.missing[own[own >= 0]].any()
+            groups.append(
+                replace(group, masked=bool(lacking or missing or group.levels is not None))
+            )
+        encoding = replace(fitted.method.encoding, groups=tuple(groups))
         view = survey.view.derive(Encoder(encoding, table.columns, survey.profile, positions))
-        return Placement(engine, table, view, replace(fitted.method, encoding=encoding), fitted)
+        method = replace(fitted.method, encoding=encoding)
+        return Placement(survey.engine, table, view, method, fitted)
 
     def map(self, function: Callable[[Placed], Result]) -> list[Result]:
         """One pass, in which the workers call the picklable `function` on each chunk."""

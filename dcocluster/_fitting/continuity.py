@@ -11,11 +11,11 @@ from dcocluster._engine.sweep import Labels, Sums
 from dcocluster._errors import InputError
 from dcocluster._fitting import moves
 from dcocluster._fitting.assigning import Placement, match_columns
-from dcocluster._fitting.encoding import Encoder, Encoding
+from dcocluster._fitting.encoding import Encoding
 from dcocluster._fitting.fit import fit
-from dcocluster._fitting.fitted import Fitted, _reordered
+from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Point
-from dcocluster._fitting.method import Method, Model
+from dcocluster._fitting.method import Method
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import ColumnClusters, Problem
 from dcocluster._models.family import Partition
@@ -38,7 +38,10 @@ class Inheritance:
             return None
         columns = np.full(problem.survey.table.columns.count, -1)
         columns[positions[kept]] = earlier.column_clusters()[0][kept]
-        return Inheritance(earlier, _place_rows(earlier, problem, positions), columns)
+        placement = Placement.of_matched(problem.survey, earlier, positions)
+        rows = placement.labels().astype(np.int32)
+        problem.engine.forget(placement.view)
+        return Inheritance(earlier, rows, columns)
 
     def start(self, problem: Problem, n_col_clusters: ColumnClusters, seed: int) -> Point:
         """The earlier clusters with today's parameters, and the new columns placed among them."""
@@ -59,16 +62,12 @@ class Inheritance:
         """Give each cluster the number of the earlier one that it has most in common with."""
         labels = Placement.of_fit(problem, fitted).labels()
         order = np.argsort(_best_numbers(labels, self.rows, fitted.n_row_clusters))
-        paired, sums = fitted.method.options.diagonal, fitted.sums
-        groups = tuple(_reordered(each, order, paired) for each in fitted.model.groups)
-        numbers = np.arange(fitted.n_col_clusters)
-        if not paired:
-            numbers = _best_numbers(fitted.column_clusters()[0], self.columns, len(numbers))
+        fitted = fitted.with_row_order(order)
+        if fitted.method.options.diagonal:
+            return fitted
+        numbers = _best_numbers(fitted.column_clusters()[0], self.columns, fitted.n_col_clusters)
         return replace(
-            fitted,
-            model=Model(fitted.model.row_sizes[order], groups),
-            sums=Sums(sums.columns[order], sums.sizes[order], sums.counts[order], sums.evidence),
-            column_numbers=tuple(numbers[each] for each in fitted.column_numbers),
+            fitted, column_numbers=tuple(numbers[each] for each in fitted.column_numbers)
         )
 
 
@@ -104,21 +103,6 @@ def _positions(earlier: Encoding, problem: Problem) -> Array:
         if old.kind == new.kind and earlier.binarize == today.binarize:
             usable[old.columns] |= np.isin(positions[old.columns], new.columns)
     return np.where(usable, positions, -1)
-
-
-def _place_rows(earlier: Fitted, problem: Problem, positions: Array) -> Array:
-    survey, groups = problem.survey, []
-    for group in earlier.method.encoding.groups:
-        own = positions[group.columns]
-        lacking = (own < 0).any() and group.kind != "poisson"
-        masked = lacking or group.levels is not None or survey.profile.missing[own[own >= 0]].any()
-        groups.append(replace(group, masked=bool(masked)))
-    encoding = replace(earlier.method.encoding, groups=tuple(groups))
-    view = survey.view.derive(Encoder(encoding, survey.table.columns, survey.profile, positions))
-    method = replace(earlier.method, encoding=encoding)
-    labels = Placement(problem.engine, survey.table, view, method, earlier).labels()
-    problem.engine.forget(view)
-    return labels.astype(np.int32)
 
 
 def _one_cluster_criterion(problem: Problem, fitted: Fitted) -> float:

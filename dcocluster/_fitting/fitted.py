@@ -36,19 +36,24 @@ class Fitted:
         method: Method, run: Run, settings: Mapping[str, Any], nodes: Array | None = None
     ) -> "Fitted":
         """Number the clusters of `run` from the largest down. Those of a map keep their node's."""
-        order = np.argsort(-run.sums.counts, kind="stable")
-        if nodes is not None:
-            order = np.arange(len(nodes))
-        sums = run.sums
-        sums = Sums(sums.columns[order], sums.sizes[order], sums.counts[order], sums.evidence)
-        groups = tuple(_reordered(fit, order, method.options.diagonal) for fit in run.model.groups)
-        counts = [fit.partition.counts for fit in groups]
+        counts = [fit.partition.counts for fit in run.model.groups]
         numbers = np.argsort(np.argsort(-np.concatenate(counts), kind="stable"))
         if method.options.diagonal:
-            numbers = np.arange(len(order))
+            numbers = np.arange(len(numbers))
         by_group = tuple(np.split(numbers, np.cumsum([*map(len, counts)])[:-1]))
-        model = Model(run.model.row_sizes[order], groups)
-        return Fitted(method, model, sums, by_group, run.history, run.converged, settings, nodes)
+        fitted = Fitted(
+            method, run.model, run.sums, by_group, run.history, run.converged, settings, nodes
+        )
+        if nodes is not None:
+            return fitted
+        return fitted.with_row_order(np.argsort(-run.sums.counts, kind="stable"))
+
+    def with_row_order(self, order: Array) -> "Fitted":
+        """The same fit, in which row cluster `order[k]` has the number k."""
+        sums, paired = self.sums, self.method.options.diagonal
+        groups = tuple(_reordered(fit, order, paired) for fit in self.model.groups)
+        sums = Sums(sums.columns[order], sums.sizes[order], sums.counts[order], sums.evidence)
+        return replace(self, model=Model(self.model.row_sizes[order], groups), sums=sums)
 
     @property
     def criterion(self) -> float:

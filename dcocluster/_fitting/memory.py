@@ -3,7 +3,7 @@
 Rows are never the limit: chunks that do not fit are streamed.
 """
 
-from dcocluster._engine.engine import CACHE_SHARE, process_memory
+from dcocluster._engine.engine import CACHE_SHARE, Room, process_memory
 from dcocluster._engine.kernels import padded
 from dcocluster._errors import InputError
 from dcocluster._fitting.method import Shape
@@ -25,18 +25,17 @@ def check_memory(problem: Problem, starts: Problem, shape: Shape) -> None:
         return
     table = problem.rows.entries * (4 + problem.method.encoding.dtype.itemsize)
 
-    def passes(threads: int, limit: float) -> float:
-        cached = min(table / engine.capacity() * threads, CACHE_SHARE * limit)
-        return cached + max(each.passing(threads, engine.remote) for each in (fitting, starting))
+    def passes(room: Room) -> float:
+        cached = min(table / engine.capacity() * room.threads, CACHE_SHARE * room.memory)
+        return cached + max(each.passing(room) for each in (fitting, starting))
 
     own = process_memory()
     if room := engine.worker_room():
-        limit, threads = room
         fix = "Give the workers more memory (--memory-limit) or fewer threads"
-        _check("each worker", _BASE + passes(threads, limit), limit, shape, problem, fix)
+        _check("each worker", _BASE + passes(room), room.memory, shape, problem, fix)
         _check("this process", _BASE + central, own, shape, problem, "Use a larger machine")
     else:
-        needed = _BASE + central + passes(engine.threads, own)
+        needed = _BASE + central + passes(Room(own, engine.threads, merges=0))
         _check("this process", needed, own, shape, problem, "Use fewer --threads or more memory")
 
 
@@ -51,9 +50,9 @@ class _Sizes:
         # The sums and memberships before and after a step, the weights, and a copy in transit.
         self.central = 4 * self._weights + 2 * line * padded(n_col_clusters)
 
-    def passing(self, threads: int, merges: bool) -> int:
-        """The weights, each thread's sums and scratch, and another worker's sums to merge."""
-        return self._weights + threads * (self._partial + self._weights) + merges * self._partial
+    def passing(self, room: Room) -> int:
+        """The weights, each thread's sums and scratch, and other workers' sums to merge."""
+        return self._weights * (1 + room.threads) + self._partial * (room.threads + room.merges)
 
 
 def _check(who: str, needed: float, limit: float, shape: Shape, problem: Problem, fix: str) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._engine.sweep import SOFT, Labels, Sums
-from dcocluster._fitting import embedding, moves
-from dcocluster._fitting.embedding import Embedding
+from dcocluster._fitting import moves, weighting
+from dcocluster._fitting.embedding import Embedding, embed
 from dcocluster._fitting.kmeans import filled, k_means, split_worst
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
@@ -36,14 +36,14 @@ class Starts:
         """Embed the sample, on enough axes for any shape up to `largest`."""
         _log.progress("Finding the leading factors")
         encoding, sample = problem.method.encoding, problem.sample
-        text = [embedding.correspondence, embedding.latent_semantic]
-        kinds = text if encoding.counts_only else [embedding.principal]
+        text: list[weighting.Weighting] = [weighting.correspondence, weighting.latent_semantic]
+        kinds = text if encoding.counts_only else [weighting.principal]
         sparse = sample.entries < sample.count * encoding.n_features / 5
         if problem.method.options.model == "bernoulli" and sparse:
             kinds = text + kinds
         n_axes = with_surplus(largest.rows)
         computations = [
-            kind(encoding, sample, n_axes, generator)
+            embed(kind, encoding, sample, n_axes, generator)
             for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
         ]
         embeddings = problem.run(computations, largest)

@@ -29,23 +29,32 @@ _NAMED: dict[str, dict[str, Any]] = {
 class ModelOptions:
     """Model"""
 
-    model: ModelName | None = option(None, "Distribution of the cells. Default: poisson.")
-    algorithm: AlgorithmName = option(
-        "vem", "vem, cem, or a named method, which also sets the model."
+    model: ModelName | None = option(
+        None, "poisson (the default), bernoulli, gaussian, categorical or mixed.", metavar="NAME"
     )
-    proportions: Proportions | None = option(None, "Cluster proportions. Default: free.")
+    algorithm: AlgorithmName = option(
+        "vem",
+        "vem, cem, or a method that sets the model too: "
+        "cemcroki2, croki2, itcc, gem, gem-cem or croeuc.",
+        metavar="NAME",
+    )
+    proportions: Proportions | None = option(
+        None, "Cluster proportions: free (the default) or equal.", metavar="NAME"
+    )
     variances: Variances | None = option(
-        None, "Gaussian: what each variance belongs to. Default: block."
+        None,
+        "Gaussian: one for each block (the default), row or column cluster, or common.",
+        metavar="NAME",
     )
     diagonal: bool = option(False, "Poisson: pair each row cluster with its own column cluster.")
     standardize: bool | None = option(
         None, "Gaussian: standardise the columns. Default: if their units differ."
     )
     binarize: float | None = option(
-        None, "Bernoulli: take values above this as 1, and others as 0.", min=0
+        None, "Bernoulli: take values above this as 1, and others as 0.", metavar="X"
     )
     column_types: str | None = option(
-        None, "Mixed: override inferred types, as age=gaussian,zip=categorical.", metavar="TYPES"
+        None, "Mixed: override inferred types, as age=gaussian, zip=categorical.", metavar="TYPES"
     )
 
     def resolved(self) -> "ModelOptions":

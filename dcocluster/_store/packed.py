@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numcodecs import blosc, get_codec  # type: ignore[import-untyped, unused-ignore]
+from numcodecs import blosc, get_codec
 
 from dcocluster._store.files import absolute, filesystem
 from dcocluster._types import Array

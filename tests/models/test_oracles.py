@@ -179,7 +179,7 @@ def test_the_criterion_never_decreases(case, seed):
 
 @pytest.mark.parametrize("name", ["poisson-vem", "cemcroki2"])
 def test_the_criterion_never_decreases_in_single_precision(name):
-    X = dc.datasets.make_counts(4000, 2000, 8, 12, row_total=50, separation=1, random_state=0).X
+    X = dc.datasets.make_counts(4000, 2000, 8, 12, row_total=50, separation=0.7, random_state=0).X
     model = BY_NAME[name].model(n_row_clusters=8, n_col_clusters=12, tol=1e-6, n_init=1).fit(X)
     assert model._fitted.method.encoding.dtype == np.float32
     assert model.n_iter_ > 10
