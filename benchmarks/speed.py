@@ -23,7 +23,7 @@ from dcocluster._fitting.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._tables.arrays import table_from_array
 
-REPEATS, SEEDS = 15, range(5)
+REPEATS, SEEDS = 11, range(5)
 
 
 def scipy_soft_pass(X, memberships, log_lifts):
@@ -42,22 +42,20 @@ def time_pass(X, algorithm: str, g: int, m: int) -> list:
     engine = ThreadEngine(1)
     with prepare(table_from_array(X), engine, ModelOptions(algorithm=algorithm), g, 0) as problem:
         model, method = fit(problem, g, m, SearchOptions(n_init=1)).model, problem.method
-        ours = seconds(
-            lambda: engine.run_batch([problem.rows.sweep(method.scores(model), method.mode)]),
-            REPEATS,
-        )
-    X, (group,) = X.astype(float), model.groups
-    memberships, log_lifts = (
-        group.partition.memberships.astype(float),
-        np.log(group.blocks.values[..., 0]),
-    )
-    baseline = partial(scipy_soft_pass, X, memberships, log_lifts)
-    if algorithm == "cem":
-        baseline = partial(scipy_hard_pass, X, scipy.sparse.csr_array(memberships), log_lifts)
-    theirs, floor = (
-        seconds(baseline, REPEATS),
-        seconds(partial(X.dot, np.ones(X.shape[1])), REPEATS),
-    )
+        X, (group,) = X.astype(float), model.groups
+        memberships = group.partition.memberships.astype(float)
+        log_lifts = np.log(group.blocks.values[..., 0])
+        baseline = partial(scipy_soft_pass, X, memberships, log_lifts)
+        if algorithm == "cem":
+            baseline = partial(scipy_hard_pass, X, scipy.sparse.csr_array(memberships), log_lifts)
+
+        def our_pass() -> None:
+            engine.run_batch([problem.rows.sweep(method.scores(model), method.mode)])
+
+        # They take turns, so that all meet the same machine. A second call finds a warm cache.
+        contenders = our_pass, baseline, partial(X.dot, np.ones(X.shape[1]))
+        rounds = [[seconds(each, 2) for each in contenders] for _ in range(REPEATS)]
+    ours, theirs, floor = np.median(rounds, axis=0)
     name = "soft" if algorithm == "vem" else "hard"
     return [name, g, m, 1000 * ours, 1000 * theirs, 1000 * floor, theirs / ours, ours / floor]
 

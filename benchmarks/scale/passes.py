@@ -1,14 +1,15 @@
 """The time of one soft pass as the table, the threads and the workers grow."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 from benchmarks.common import print_table, seconds
 from benchmarks.scale.corpora import MEDIUM, SMALL, Corpus
-from dcocluster._engine import engine as engines
 from dcocluster._engine import runner
 from dcocluster._engine.connect import connect
 from dcocluster._engine.engine import Engine
@@ -20,7 +21,7 @@ from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
 from dcocluster._store.read import open_store
 
-REPEATS = 7
+REPEATS = 9
 
 
 @cache
@@ -50,17 +51,25 @@ def one_pass(corpus: Corpus, folder: Path, engine: Engine) -> Iterator[Callable[
         yield run
 
 
-def pass_seconds(corpus: Corpus, folder: Path, compute: Compute) -> float:
-    with connect(compute) as engine, one_pass(corpus, folder, engine) as run:
-        return seconds(run, REPEATS)
-
-
 def growth(folder: Path) -> None:
-    small = pass_seconds(SMALL, folder, Compute(threads=1))
-    thread, threads = (pass_seconds(MEDIUM, folder, Compute(threads=count)) for count in (1, 2))
-    worker, workers = (pass_seconds(MEDIUM, folder, Compute(1, workers=count)) for count in (1, 2))
-    with patch.object(engines, "CACHE_SHARE", 0), patch.object(runner, "_ALWAYS_FITS", 0):
-        streamed = pass_seconds(MEDIUM, folder, Compute(threads=1))
+    """Medians of rounds in which every setting takes a turn, so all meet the same machine."""
+    with ExitStack() as stack:
+
+        def ready(corpus: Corpus, compute: Compute, cached: bool = True) -> Callable[[], object]:
+            engine = stack.enter_context(connect(compute))
+            if not cached:
+                engine._runner = runner.Runner(1, lambda: 0)
+            return stack.enter_context(one_pass(corpus, folder, engine))
+
+        stack.enter_context(patch.object(runner, "_ALWAYS_FITS", 0))
+        passes = [
+            ready(SMALL, Compute(threads=1)),
+            *(ready(MEDIUM, Compute(threads=count)) for count in (1, 2)),
+            *(ready(MEDIUM, Compute(threads=1, workers=count)) for count in (1, 2)),
+            ready(MEDIUM, Compute(threads=1), cached=False),
+        ]
+        rounds = [[seconds(each) for each in passes] for _ in range(REPEATS)]
+    small, thread, threads, worker, workers, streamed = np.median(rounds, axis=0)
     print_table(
         "One soft pass with 200,000 columns and g = 20. Unless said, 100 million non-zeros",
         ["first", "seconds", "second", "seconds", "ratio", "target"],

@@ -21,6 +21,8 @@ SOFT, HARD, LINEAR = range(3)
 # A posterior under exp(-18) of the best cannot change a float32 sum. Making it exactly zero avoids
 # denormals and lets most rows scatter into one cluster.
 _CUTOFF_32, _CUTOFF_64 = -18.0, -40.0
+# How many entries ahead a column's weights or sums are fetched into the cache.
+_AHEAD = np.uint64(16)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -32,6 +34,12 @@ def padded(n_clusters: int) -> int:
 
 def _inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+@_inlined
+def _prefetch(array: Array, start: int, count: int) -> None:
+    for at in range(start, start + count, 16):
+        simd.prefetch(array, at)
 
 
 @_inlined
@@ -48,6 +56,9 @@ def _gather(
         first, second = indices[entry], indices[entry + one]
         if lookup is not None:
             first, second = lookup[first], lookup[second]
+        elif entry + _AHEAD + one < np.uint64(len(indices)):
+            simd.prefetch(weights, indices[entry + _AHEAD] * width + lane)
+            simd.prefetch(weights, indices[entry + _AHEAD + one] * width + lane)
         even = simd.fma(values[entry], simd.load(weights, first * width + lane, zero), even)
         odd = simd.fma(values[entry + one], simd.load(weights, second * width + lane, zero), odd)
         entry += one + one
@@ -66,6 +77,8 @@ def _scatter(
     width = sums.shape[1]
     tile = simd.load(memberships, at + lane, zero)
     for entry in range(np.uint64(start), np.uint64(stop)):
+        if lane == 0 and width > 16 and entry + _AHEAD < np.uint64(len(indices)):
+            _prefetch(sums, indices[entry + _AHEAD] * width, width)
         target = indices[entry] * width + lane
         simd.store(sums, target, simd.fma(values[entry], tile, simd.load(sums, target, zero)))
 
@@ -145,22 +158,28 @@ def assign(
 
 
 @kernel
-def spread(indptr: Array, memberships: Array) -> float:
-    """The mean number of clusters that an entry of X contributes to."""
+def spread(indptr: Array, memberships: Array, least: float) -> float:
+    """The mean number of clusters that an entry of X has a membership over `least` in."""
     work = 0
     for row in range(len(indptr) - 1):
         active = 0
         for cluster in range(memberships.shape[1]):
-            active += memberships[row, cluster] != 0
+            active += abs(memberships[row, cluster]) > least
         work += active * (indptr[row + 1] - indptr[row])
     return float(work / max(indptr[-1] - indptr[0], 1))
 
 
 @kernel
 def sum_by_cluster(
-    indptr: Array, indices: Array, values: Array, memberships: Array, scale: float, total: Array
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    memberships: Array,
+    least: float,
+    scale: float,
+    total: Array,
 ) -> None:
-    """total += round(scale * memberships.T @ X), for memberships that are mostly zero.
+    """total += round(scale * memberships.T @ X), over the few memberships above `least`.
 
     Taking one cluster at a time keeps the only accumulator, one value per column, in cache.
     """
@@ -170,11 +189,15 @@ def sum_by_cluster(
     for row in range(n_rows):
         for cluster in range(n_clusters):
             members[cluster, counts[cluster]] = row
-            counts[cluster] += memberships[row, cluster] != 0
+            counts[cluster] += abs(memberships[row, cluster]) > least
     line = np.zeros(total.shape[1], values.dtype)
     for cluster in range(n_clusters):
         rows, target, touched = members[cluster, : counts[cluster]], total[cluster], 0
-        for row in rows:
+        for place, row in enumerate(rows):
+            # The members lie apart, so the CPU cannot guess where the next one starts.
+            after = rows[min(place + 1, len(rows) - 1)]
+            _prefetch(indices, indptr[after], indptr[after + 1] - indptr[after])
+            _prefetch(values, indptr[after], indptr[after + 1] - indptr[after])
             weight = memberships[row, cluster]
             touched += indptr[row + 1] - indptr[row]
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
@@ -216,6 +239,14 @@ def add_rounded(sums: Array, scale: float, total: Array) -> None:
             target = total[cluster, first : first + 128]
             for column in range(len(band)):
                 target[column] += np.int64(np.rint(band[column, cluster] * scale))
+
+
+@kernel
+def from_fixed(total: Array, scale: float, out: Array) -> None:
+    """out = total / scale, in one sweep. `scale` is a power of two."""
+    unit = 1 / scale
+    for at in range(len(total)):
+        out[at] = total[at] * unit
 
 
 @kernel

@@ -201,3 +201,18 @@ def exp_above(_: Any, vector: Any, cutoff: Any) -> Any:
         return builder.select(above, value, ir.Constant(x.type, None))
 
     return vector(vector, vector.dtype), emit
+
+
+@_operation
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask for the cache line of position `at`. A position past the end is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into every level, as data.
+        builder.call(hint, [address, *map(_INT32, (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit

@@ -19,6 +19,8 @@ __all__ = ["HARD", "LINEAR", "SOFT"]
 # Sums over few values are merged as Python integers, in units of this.
 _SCALAR_UNIT = 2.0**-40
 _CACHE_LINE = 64
+# A float32 score has a larger error than this, so a smaller posterior is not worth a sweep.
+_NEGLIGIBLE = 4e-6
 _PADDING = threading.Lock()
 
 
@@ -61,8 +63,15 @@ class Scores:
     lookup: Array | None = None
     _padded: list[Array] = field(default_factory=list, init=False, repr=False)
 
+    @staticmethod
+    def of_padded(weights: Array, offset: Array) -> "Scores":
+        """Scores whose weights come from `aligned`, with zeros in the padding."""
+        scores = Scores(weights[:, : len(offset)], offset)
+        scores._padded.append(weights)
+        return scores
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scores, (self.weights, self.offset, self.lookup)
+        return Scores, (np.ascontiguousarray(self.weights), self.offset, self.lookup)
 
     def tempered(self, factor: float) -> "Scores":
         return Scores(self.weights * factor, self.offset * factor, self.lookup)
@@ -150,7 +159,10 @@ class Sweep(Job[_FixedSums, Sums]):
         if partial is None:
             columns = np.zeros((n_clusters, matrix.shape[1]), np.int64)
             partial = _FixedSums(columns, np.zeros(2 * n_clusters + 1, object), matrix.dtype)
-        _add_columns(matrix, rows.memberships, fixed_point_scale(self.bound), partial.columns)
+        least = _NEGLIGIBLE if self.mode == SOFT and matrix.dtype == np.float32 else 0.0
+        _add_columns(
+            matrix, rows.memberships, least, fixed_point_scale(self.bound), partial.columns
+        )
         counts = np.bincount(rows.labels, minlength=n_clusters)
         scalars = [*rows.sizes.tolist(), *counts.tolist(), rows.evidence]
         partial.scalars += np.array([round(value / _SCALAR_UNIT) for value in scalars], object)
@@ -162,8 +174,8 @@ class Sweep(Job[_FixedSums, Sums]):
         return left
 
     def finish(self, partial: _FixedSums) -> Sums:
-        columns = partial.columns.astype(partial.dtype)
-        columns *= 1 / fixed_point_scale(self.bound)
+        columns = np.empty(partial.columns.shape, partial.dtype)
+        kernels.from_fixed(partial.columns.ravel(), fixed_point_scale(self.bound), columns.ravel())
         scalars = partial.scalars.astype(float) * _SCALAR_UNIT
         sizes, counts = np.split(scalars[:-1], 2)
         return Sums(columns, sizes, counts.astype(np.int64), float(scalars[-1]))
@@ -174,14 +186,16 @@ def fixed_point_scale(bound: float) -> float:
     return math.ldexp(1.0, 61 - math.frexp(bound)[1])
 
 
-def _add_columns(matrix: Matrix, memberships: Array, scale: float, total: Array) -> None:
+def _add_columns(
+    matrix: Matrix, memberships: Array, least: float, scale: float, total: Array
+) -> None:
     if not scipy.sparse.issparse(matrix):
         kernels.add_rounded(matrix.T @ memberships, scale, total)
         return
     arrays = _csr_arrays(matrix)
     # One scalar sweep per cluster costs about as much as a vector sweep over 16 clusters.
-    if kernels.spread(arrays[0], memberships) <= 1 + memberships.shape[1] / 16:
-        kernels.sum_by_cluster(*arrays, memberships, scale, total)
+    if kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16:
+        kernels.sum_by_cluster(*arrays, memberships, least, scale, total)
     else:
         sums = aligned(matrix.shape[1], len(total), matrix.dtype)
         sums[:] = 0

@@ -29,7 +29,7 @@ class _CountModel(BlockModel):
         return tags
 
     def _expose(self, blocks: list[Array]) -> None:
-        self.lifts_ = np.hstack(blocks)
+        self.lifts_ = np.column_stack([block[:, 0] for block in blocks])
 
 
 class PoissonLBM(_CountModel):

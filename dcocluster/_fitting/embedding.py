@@ -51,11 +51,11 @@ def embed(
     width = min(padded(n_axes + _OVERSAMPLING), len(centre))
     basis = _orthonormal(rng.standard_normal((width, len(centre)), dtype=np.float32), encoding)
     for _ in range(_SMALL_POWER_PASSES if rows.entries < _SMALL_ENTRIES else _POWER_PASSES):
-        scores = Scores(basis.T, -basis @ centre)
+        scores = _along(basis, centre)
         sums = yield Request(view, Sweep(scores, 2 * weighted.bound, LINEAR))
         product = sums.columns if radial else sums.columns - np.outer(sums.sizes, centre)
         basis = _orthonormal(product, encoding)
-    parts = yield Request(view, Collect(partial(_project, Scores(basis.T, -basis @ centre))))
+    parts = yield Request(view, Collect(partial(_project, _along(basis, centre))))
     positions, points = map(np.concatenate, zip(*parts, strict=True))
     axes = np.linalg.eigh(points.T @ points)[1][:, ::-1]
     return Embedding(positions, points @ axes[:, :n_axes], radial, view)
@@ -63,11 +63,20 @@ def embed(
 
 def _orthonormal(vectors: Array, encoding: Encoding) -> Array:
     """Orthonormal rows with the same span. Through the Gram matrix: many times faster than QR."""
-    vectors = vectors.astype(np.float64)
-    squares, axes = np.linalg.eigh(vectors @ vectors.T)
-    lengths = np.sqrt(np.where(squares > 1e-12 * squares[-1], squares, 0))
-    basis: Array = ratio(axes, lengths).T @ vectors
-    return basis.astype(encoding.dtype)
+    vectors = vectors.astype(encoding.dtype, copy=False)
+    gram = (vectors @ vectors.T).astype(np.float64)
+    # Rows of equal length keep the Gram matrix well conditioned.
+    scales = ratio(1, np.sqrt(np.diag(gram)))
+    squares, axes = np.linalg.eigh(scales * gram * scales[:, None])
+    lengths = np.sqrt(
+        np.where(squares > 10 * np.finfo(encoding.dtype).eps * squares[-1], squares, 0)
+    )
+    basis: Array = (ratio(axes, lengths).T * scales).astype(encoding.dtype) @ vectors
+    return basis
+
+
+def _along(basis: Array, centre: Array) -> Scores:
+    return Scores(basis.T, -(basis @ centre.astype(basis.dtype)))
 
 
 def _project(scores: Scores, chunk: Chunk) -> tuple[Array, Array]:

@@ -16,7 +16,9 @@ def k_means(
 ) -> Array:
     """Labels that use every cluster. The centres are fitted on a sample drawn by weight."""
     size = max(_MIN_POINTS, _POINTS_PER_CLUSTER * n_clusters)
-    points = np.ascontiguousarray(points - points.mean(axis=0))
+    # Seeding is quicker in float64, to which scikit-learn would convert at every step.
+    points = np.array(points, np.float64, order="C")
+    points -= points.mean(axis=0)
     chosen, weights = _sample(len(points), size, rng, weights)
     n_centres = min(n_clusters, len(np.unique(points[chosen] @ rng.random(points.shape[1]))))
     with single_threaded("openmp"):

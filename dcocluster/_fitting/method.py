@@ -7,7 +7,7 @@ import numpy as np
 
 from dcocluster._engine.sweep import HARD, SOFT, Assignment, Scores, Sums, aligned, assign
 from dcocluster._fitting.encoding import Encoding, Group
-from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition
+from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition, RowWeights
 from dcocluster._models.options import ModelOptions
 from dcocluster._slices import in_slices
 from dcocluster._types import Array
@@ -57,23 +57,22 @@ class Method:
 
     def scores(self, model: Model) -> Scores:
         """The row scores for the next pass."""
-        tables, lookups, offset = [], [], self.log_proportions(model.row_sizes)
-        look_up = all(fit.partition.hard for fit in model.groups)
-        for group, fit in zip(self.encoding.groups, model.groups, strict=True):
-            weights = group.family.row_weights(fit.blocks, fit.partition, group.masked)
-            offset = offset + weights.offset
-            for table in weights.by_block:
-                tables.append(table.T if look_up else fit.partition.spread(table))
-                lookups.append(fit.partition.labels)
-            tables += weights.by_column
-            lookups += [np.arange(len(group.columns))] * len(weights.by_column)
-        stacked = tables[0] if len(tables) == 1 else np.concatenate(tables)
-        stacked = stacked.astype(self.encoding.dtype, copy=False)
-        if not look_up:
-            return Scores(stacked, offset)
-        starts = np.cumsum([0, *map(len, tables[:-1])])
-        lookup = np.concatenate([at + start for at, start in zip(lookups, starts, strict=True)])
-        return Scores(stacked, offset, lookup.astype(np.uint32))
+        parts = [
+            (fit.partition, group.family.row_weights(fit.blocks, fit.partition, group.masked))
+            for group, fit in zip(self.encoding.groups, model.groups, strict=True)
+        ]
+        offset = self.log_proportions(model.row_sizes) + sum(each.offset for _, each in parts)
+        if all(partition.hard for partition, _ in parts):
+            return _looked_up(parts, offset)
+        # The weights are built in place, in the layout that the kernels want.
+        weights = aligned(self.encoding.n_features, len(offset), self.encoding.dtype)
+        for (partition, own), (_, features) in zip(parts, self.encoding.features(), strict=True):
+            planes = weights[features].reshape(-1, len(partition.labels), weights.shape[1])
+            for plane, table in zip(planes, own.by_block, strict=False):
+                partition.spread(table, out=plane)
+            for plane, table in zip(planes[len(own.by_block) :], own.by_column, strict=True):
+                plane[:, : len(offset)], plane[:, len(offset) :] = table, 0
+        return Scores.of_padded(weights, offset)
 
     def criterion(self, model: Model, sums: Sums) -> float:
         """The criterion of `model` together with the row memberships behind `sums`."""
@@ -160,6 +159,18 @@ class Method:
         if not soft and not sizes.all():
             return Partition.of_labels(_keep_filled(new, labels), n_clusters, dtype)
         return Partition(buffer[:, :n_clusters], new, sizes, entropy, not soft)
+
+
+def _looked_up(parts: Sequence[tuple[Partition, RowWeights]], offset: Array) -> Scores:
+    """Hard columns need only one row of weights for each of their clusters."""
+    tables, lookups = [], []
+    for partition, own in parts:
+        tables += [table.T for table in own.by_block] + own.by_column
+        lookups += [partition.labels] * len(own.by_block)
+        lookups += [np.arange(len(partition.labels))] * len(own.by_column)
+    starts = np.cumsum([0, *map(len, tables[:-1])])
+    lookup = np.concatenate([at + start for at, start in zip(lookups, starts, strict=True)])
+    return Scores(np.concatenate(tables), offset, lookup.astype(np.uint32))
 
 
 def _keep_filled(new: Array, old: Array) -> Array:

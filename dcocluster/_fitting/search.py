@@ -12,7 +12,7 @@ from dcocluster._fitting.problem import Problem
 from dcocluster._fitting.starts import Starts
 from dcocluster._fitting.steps import Steps
 
-_TRIAL_ITERATIONS = 4
+_TRIAL_ITERATIONS = 3
 _MIN_STARTS, _MAX_STARTS, _STARTS_PER_FINALIST = 4, 16, 4
 # The default number of starts keeps their passes near this many entries times clusters.
 _START_BUDGET = 10**8

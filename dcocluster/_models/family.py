@@ -60,10 +60,12 @@ class Partition:
         total: Array = np.sum(parts, axis=0, dtype=float)
         return total
 
-    def spread(self, by_block: Array) -> Array:
-        """The (d, g) expectation for each column of (g, m) values."""
-        table = by_block.T.astype(self.memberships.dtype)
-        product = np.empty((len(self.memberships), len(by_block)), table.dtype)
+    def spread(self, by_block: Array, out: Array | None = None) -> Array:
+        """The (d, g) expectation for each column of (g, m) values. A wider `out` gets zeros too."""
+        shape, dtype = (len(self.memberships), len(by_block)), self.memberships.dtype
+        product = np.empty(shape, dtype) if out is None else out
+        table = np.zeros((by_block.shape[1], product.shape[1]), dtype)
+        table[:, : len(by_block)] = by_block.T
         in_slices(lambda at: np.matmul(self.memberships[at], table, out=product[at]), len(product))
         return product
 

@@ -24,7 +24,10 @@ from dcocluster._types import Array, Matrix
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Family):
-    """The free model. Values are multiplied by `scale`, and then add up to `total`."""
+    """The free model. Values are multiplied by `scale`, and then add up to `total`.
+
+    A block's two numbers are its lift, and the share of the total that its columns hold.
+    """
 
     scale: float
     total: float
@@ -40,16 +43,18 @@ class Poisson(Family):
         shares = sums.planes[0].sum(axis=0)
         shares /= max(shares.sum(), TINY)
         observed = columns.total(sums.planes[0])
-        expected = np.outer(observed.sum(axis=1), ratio(observed.sum(axis=0), observed.sum()))
+        cluster_shares = ratio(observed.sum(axis=0), observed.sum())
+        expected = np.outer(observed.sum(axis=1), cluster_shares)
         if sums.missing is not None:
             expected -= columns.total(sums.missing * shares)
         lift, coefficients = self._lift(observed, expected, previous)
-        return Blocks(np.maximum(lift, TINY)[..., None], shares, coefficients)
+        values = np.broadcast_arrays(np.maximum(lift, TINY), cluster_shares)
+        return Blocks(np.dstack(values), shares, coefficients)
 
     def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
         assert blocks.column_shares is not None
         gain, cost = self._terms(blocks.values[..., 0])
-        table = gain - (cost @ columns.total(blocks.column_shares))[:, None]
+        table = gain - (cost * blocks.values[..., 1]).sum(axis=1, keepdims=True)
         refund = [blocks.column_shares[:, None] * columns.spread(cost)] if masked else []
         return RowWeights([table], refund, np.zeros(len(table)))
 

@@ -54,6 +54,7 @@ def test_the_active_client_does_the_work_and_keeps_nothing(cluster):
         before = cluster.scheduler.n_tasks
         assert answer(model.fit(X)) == alone
         assert cluster.scheduler.n_tasks > before + 2 * model.n_iter_
+        client.nthreads()  # Futures are released on the event loop, which this waits for.
         assert not client.futures
 
 

@@ -50,7 +50,8 @@ def best_blocks(kind, x, rows, columns, options, n_levels):
         observed, expected = total(x), total(np.outer(x.sum(1), x.sum(0)) / x.sum())
         off = ~np.eye(3, dtype=bool)
         pooled = observed[off].sum() / expected[off].sum()
-        return np.where(off & options.diagonal, pooled, observed / expected)[..., None]
+        lifts = np.where(off & options.diagonal, pooled, observed / expected)
+        return np.dstack(np.broadcast_arrays(lifts, x.sum(0) @ columns / x.sum()))
     cells = weights.sum((0, 1))
     if kind != "gaussian":
         return np.dstack([total(x == level) / cells for level in range(n_levels)])
