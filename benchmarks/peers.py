@@ -17,7 +17,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from benchmarks.common import load_corpus, print_table
 
-TIME_LIMIT = 240
+TIME_LIMIT = 100
 
 
 def ours(X):

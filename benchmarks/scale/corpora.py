@@ -14,6 +14,7 @@ class Corpus:
     n_columns: int = 200_000
     g: int = 20
     m: int = 60
+    row_total: int = 104
 
     def store(self, folder: Path) -> str:
         path = folder / f"{self.n_rows}x{self.n_columns}.zarr"
@@ -22,7 +23,7 @@ class Corpus:
             shares = np.geomspace(10, 1, self.g)
             shape = self.n_rows, self.n_columns, self.g, self.m
             planted = make_counts(
-                *shape, row_total=104, proportions=shares, store=path, random_state=0
+                *shape, row_total=self.row_total, proportions=shares, store=path, random_state=0
             )
             np.save(path.with_suffix(".npy"), planted.row_labels.astype(np.int16))
         return str(path)
@@ -31,5 +32,5 @@ class Corpus:
         return np.load(Path(self.store(folder)).with_suffix(".npy"))
 
 
-SMALL, MEDIUM, BILLION = Corpus(100_000), Corpus(1_000_000), Corpus(10_000_000)
+SMALL, MEDIUM, BILLION = Corpus(100_000), Corpus(1_000_000), Corpus(10_000_000, row_total=106)
 WIDE = Corpus(1_000_000, 1_000_000, 100, 100)

@@ -42,6 +42,8 @@ def fit_command(corpus: Corpus, folder: Path, limit: str, *options: str) -> list
         "--overwrite",
         *options,
     ]
+    # JSON logs carry the time of each step.
+    command += ["--log-format", "json"]
     client, peaks = psutil.Popen(command, stdout=subprocess.DEVNULL), {}
     while client.poll() is None:
         with suppress(psutil.Error, OSError):

@@ -71,7 +71,8 @@ def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> An
         memory_limit=compute.memory_limit or "auto",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        silence_logs=logging.ERROR,
+        # A worker would log, with a traceback, each error that the client then reports.
+        silence_logs=logging.CRITICAL,
     )
     client = stack.enter_context(
         Client(stack.enter_context(cluster), set_as_default=False, direct_to_workers=True)

@@ -58,7 +58,8 @@ class Runner:
                     break
                 chunk = self._load(view, index, blocks)
                 partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
-            return partials
+            pairs = zip(jobs, partials, strict=True)
+            return [None if partial is None else job.trim(partial) for job, partial in pairs]
 
         with single_threaded("blas"):
             if min(self._threads, len(chunks)) == 1:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -135,6 +135,8 @@ class _FixedSums:
     columns: Array
     scalars: Array
     dtype: Any
+    # One chunk's floating-point sums. Fresh memory is slow, so it serves all of a thread's chunks.
+    scratch: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,13 +162,14 @@ class Sweep(Job[_FixedSums, Sums]):
             columns = np.zeros((n_clusters, matrix.shape[1]), np.int64)
             partial = _FixedSums(columns, np.zeros(2 * n_clusters + 1, object), matrix.dtype)
         least = _NEGLIGIBLE if self.mode == SOFT and matrix.dtype == np.float32 else 0.0
-        _add_columns(
-            matrix, rows.memberships, least, fixed_point_scale(self.bound), partial.columns
-        )
+        _add_columns(matrix, rows.memberships, least, fixed_point_scale(self.bound), partial)
         counts = np.bincount(rows.labels, minlength=n_clusters)
         scalars = [*rows.sizes.tolist(), *counts.tolist(), rows.evidence]
         partial.scalars += np.array([round(value / _SCALAR_UNIT) for value in scalars], object)
         return partial
+
+    def trim(self, partial: _FixedSums) -> _FixedSums:
+        return replace(partial, scratch=None)
 
     def merge(self, left: _FixedSums, right: _FixedSums) -> _FixedSums:
         left.columns += right.columns
@@ -187,8 +190,9 @@ def fixed_point_scale(bound: float) -> float:
 
 
 def _add_columns(
-    matrix: Matrix, memberships: Array, least: float, scale: float, total: Array
+    matrix: Matrix, memberships: Array, least: float, scale: float, partial: _FixedSums
 ) -> None:
+    total = partial.columns
     if not scipy.sparse.issparse(matrix):
         kernels.add_rounded(matrix.T @ memberships, scale, total)
         return
@@ -197,10 +201,11 @@ def _add_columns(
     if kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16:
         kernels.sum_by_cluster(*arrays, memberships, least, scale, total)
     else:
-        sums = aligned(matrix.shape[1], len(total), matrix.dtype)
-        sums[:] = 0
-        kernels.sum_by_row(*arrays, memberships, sums)
-        kernels.add_rounded(sums, scale, total)
+        if partial.scratch is None:
+            partial.scratch = aligned(matrix.shape[1], len(total), matrix.dtype)
+        partial.scratch[:] = 0
+        kernels.sum_by_row(*arrays, memberships, partial.scratch)
+        kernels.add_rounded(partial.scratch, scale, total)
 
 
 def _csr_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:

@@ -18,8 +18,6 @@ from dcocluster._tables.matrices import (
 )
 from dcocluster._types import Array
 
-# A small table can afford more exact axes.
-_POWER_PASSES, _SMALL_POWER_PASSES, _SMALL_ENTRIES = 4, 8, 500_000
 _OVERSAMPLING = 2
 
 
@@ -42,7 +40,12 @@ class Embedding:
 
 
 def embed(
-    weigh: Weighting, encoding: Encoding, rows: Rows, n_axes: int, rng: np.random.Generator
+    weigh: Weighting,
+    encoding: Encoding,
+    rows: Rows,
+    n_axes: int,
+    n_passes: int,
+    rng: np.random.Generator,
 ) -> Steps[Embedding]:
     """Subspace iteration on the rows as `weigh` transforms them."""
     weighted = yield from weigh(encoding, rows)
@@ -50,7 +53,7 @@ def embed(
     radial = not weighted.centred
     width = min(padded(n_axes + _OVERSAMPLING), len(centre))
     basis = _orthonormal(rng.standard_normal((width, len(centre)), dtype=np.float32), encoding)
-    for _ in range(_SMALL_POWER_PASSES if rows.entries < _SMALL_ENTRIES else _POWER_PASSES):
+    for _ in range(n_passes):
         scores = _along(basis, centre)
         sums = yield Request(view, Sweep(scores, 2 * weighted.bound, LINEAR))
         product = sums.columns if radial else sums.columns - np.outer(sums.sizes, centre)

@@ -13,7 +13,7 @@ from dcocluster._fitting.memory import check_memory
 from dcocluster._fitting.narrowing import Narrowing
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import ColumnClusters, Problem
-from dcocluster._fitting.search import compete, converge, default_starts
+from dcocluster._fitting.search import compete, converge
 from dcocluster._fitting.starts import Starts
 
 
@@ -36,7 +36,7 @@ def fit(
     check_memory(problem, narrowing.narrow, shape)
     embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings))
     if start is None:
-        n_starts = search.n_init or default_starts(problem, shape)
+        n_starts = search.n_init or problem.affordable_starts(shape)
         winner = compete(embedded(), shape, n_starts, effort, for_starts)
         narrowing.release()
         (start,) = problem.run([narrowing.widen(winner)], shape)
@@ -53,6 +53,8 @@ def fit(
     steps = converge(
         problem, starts, start, effort, search.seed, drop_empty_columns=free, observe=report
     )
+    # The first model of a wide table is too large to keep.
+    del start
     (run,) = problem.run([steps], shape)
     warn_if_unfinished(run, effort)
     return Fitted.of(problem.method, run, problem.survey.table.settings)

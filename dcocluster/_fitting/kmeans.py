@@ -7,7 +7,7 @@ from dcocluster._engine.runner import single_threaded
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
 
-_POINTS_PER_CLUSTER, _MIN_POINTS = 40, 2000
+_POINTS_PER_CLUSTER, _MIN_POINTS = 40, 4000
 _MAX_ITER = 10
 
 

@@ -94,3 +94,5 @@ def ascend(
         move = stalled or effort.hurried or not method.options.rows_settle_first
         model = method.update(point.model, sums, move_columns=move)
         point = Point(model, run.history, move, point.repairs)
+        # These are large on a wide table, and the next pass needs the room.
+        del run, sums

@@ -14,7 +14,7 @@ from dcocluster._fitting.loop import Effort, ascend
 from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.options import MapOptions, SearchOptions
 from dcocluster._fitting.problem import ColumnClusters, Problem, prepare_surveyed
-from dcocluster._fitting.search import default_starts, onto_all_rows, trial
+from dcocluster._fitting.search import onto_all_rows, trial
 from dcocluster._fitting.starts import Starts
 from dcocluster._fitting.steps import Steps
 from dcocluster._fitting.survey import Survey
@@ -51,7 +51,7 @@ def fit_map(
     shape, effort = replace(guide, rows=len(nodes)), Effort(search.max_iter, search.tol)
     rng = np.random.default_rng(search.seed)
     starts = Starts.of(problem, guide, *rng.spawn(1))
-    n_starts = search.n_init or default_starts(problem, shape) // 4
+    n_starts = search.n_init or problem.affordable_starts(shape) // 4
     _log.progress("Unfolding the map")
     models = [
         _unfolded(starts, at, shape, layout.grid, each)

@@ -1,6 +1,6 @@
 """From many starts to one converged run with no empty cluster."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,23 +8,13 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
-from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.problem import MIN_STARTS, Problem
 from dcocluster._fitting.starts import Starts
 from dcocluster._fitting.steps import Steps
 
 _TRIAL_ITERATIONS = 3
-_MIN_STARTS, _MAX_STARTS, _STARTS_PER_FINALIST = 4, 16, 4
-# The default number of starts keeps their passes near this many entries times clusters.
-_START_BUDGET = 10**8
-_MAX_REPAIRS = 3
-
-
-def default_starts(problem: Problem, shape: Shape) -> int:
-    """More starts where they are cheap: on a small table, or next to the passes of a large one."""
-    sample = problem.sample
-    affordable = _START_BUDGET / (sample.entries * max(shape.rows, 8))
-    affordable = max(affordable, problem.rows.count / sample.count / 4)
-    return int(np.clip(affordable, _MIN_STARTS, _MAX_STARTS))
+_STARTS_PER_FINALIST = 4
+_MAX_REPAIRS = _MAX_REARRANGEMENTS = 3
 
 
 def rank(run: Run) -> tuple[int, float]:
@@ -62,7 +52,22 @@ def compete(
         _log.progress("Running the best starts on")
         hurried = replace(effort, hurried=True)
         runs = problem.run([carry_on(problem, run, hurried) for run in runs], shape)
-    return max(runs, key=rank)
+    best = max(runs, key=rank)
+    if problem.affordable_starts(shape) > MIN_STARTS and not problem.method.options.diagonal:
+        (best,) = problem.run([_rearranged(starts, best, effort, rng)], shape)
+    return best
+
+
+def _rearranged(starts: Starts, run: Run, effort: Effort, rng: np.random.Generator) -> Steps[Run]:
+    """Split and merge for as long as that gains. Like more starts, it is for when it is cheap."""
+    problem, hurried = starts.problem, replace(effort, hurried=True)
+    for _ in range(_MAX_REARRANGEMENTS):
+        model = yield from starts.split_and_merged(run, rng)
+        new = yield from ascend(problem.method, problem.sample, Point(model), hurried)
+        gain, run = new.criterion - run.criterion, max(run, new, key=rank)
+        if gain <= effort.tol * problem.sample.entries:
+            break
+    return run
 
 
 def onto_all_rows(problem: Problem, run: Run) -> Point:
@@ -84,23 +89,31 @@ def converge(
 
     If they keep emptying, the answer is the best state seen in which none was empty.
     """
-    fallback: Sequence[Run] = []
+    fallback: Point | None = None
+    best = -np.inf
 
     def watch(run: Run) -> None:
-        nonlocal fallback
+        nonlocal fallback, best
         observe(run)
-        if not (run.n_empty_rows or run.n_empty_columns):
-            fallback = [max([run, *fallback], key=rank)]
+        if not (run.n_empty_rows or run.n_empty_columns) and run.criterion >= best:
+            fallback, best = run.point, run.criterion
 
     while True:
-        run = yield from ascend(problem.method, problem.rows, point, effort, watch)
+        ascent = ascend(problem.method, problem.rows, point, effort, watch)
+        del point
+        run = yield from ascent
         if not (run.n_empty_rows or run.n_empty_columns):
             return run
-        shape, repairs = run.model.shape, point.repairs + 1
+        shape, repairs = run.model.shape, run.point.repairs + 1
         if drop_empty_columns and run.n_empty_columns:
             used = (int(np.count_nonzero(fit.partition.counts)) for fit in run.model.groups)
-            shape, repairs, fallback = replace(shape, columns=tuple(used)), point.repairs, []
+            shape, repairs = replace(shape, columns=tuple(used)), run.point.repairs
+            fallback, best = None, -np.inf
         if repairs > _MAX_REPAIRS:
-            return fallback[0] if fallback else run
+            break
         model = yield from starts().from_run(run, shape, np.random.default_rng([seed, repairs]))
         point = Point(model, repairs=repairs)
+        del run, model
+    if fallback is None:
+        return run
+    return (yield from ascend(problem.method, problem.rows, fallback, replace(effort, max_iter=1)))

@@ -14,7 +14,7 @@ from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Method, Shape
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import Problem
-from dcocluster._fitting.search import carry_on, default_starts, onto_all_rows, rank, trial
+from dcocluster._fitting.search import carry_on, onto_all_rows, rank, trial
 from dcocluster._fitting.starts import Starts
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
@@ -182,7 +182,7 @@ class _Grid:
         )
         if cell not in self.candidates:
             # The neighbour's solution is the main start, so a few fresh ones are enough.
-            count = default_starts(self._problem, shape)
+            count = self._problem.affordable_starts(shape)
             count = search.n_init or (count // 4 if self.candidates else count)
             models += [start(shape, *self._rng.spawn(1)) for start in starts.first(count)]
         return [

@@ -13,7 +13,7 @@ from dcocluster._fitting.embedding import Embedding, embed
 from dcocluster._fitting.kmeans import filled, k_means, split_worst
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
-from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.problem import MIN_STARTS, Problem
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
 from dcocluster._types import Array
@@ -42,8 +42,10 @@ class Starts:
         if problem.method.options.model == "bernoulli" and sparse:
             kinds = text + kinds
         n_axes = with_surplus(largest.rows)
+        # The axis of a small cluster is the last to emerge.
+        n_passes = 8 if problem.affordable_starts(largest) > MIN_STARTS else 4
         computations = [
-            embed(kind, encoding, sample, n_axes, generator)
+            embed(kind, encoding, sample, n_axes, n_passes, generator)
             for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
         ]
         embeddings = problem.run(computations, largest)
@@ -79,6 +81,20 @@ class Starts:
             sums = yield from self._sums(split_worst(points, labels, shape.rows, rng), shape)
         return moves.with_columns(method, sums, shape, rng, run.model)
 
+    def split_and_merged(self, run: Run, rng: np.random.Generator) -> Steps[Model]:
+        """Halve every cluster, let the halves settle, and merge back down.
+
+        This frees a small cluster that hides in a large one while another is cut in two.
+        """
+        method, sample, shape = self.problem.method, self.problem.sample, run.model.shape
+        labels = 2 * (yield from moves.labels_of(method, sample, run.model))
+        points = self.embeddings[0].coordinates(with_surplus(shape.rows))
+        for label in np.flatnonzero(np.bincount(labels) > 1):
+            labels[labels == label] += k_means(points[labels == label], 2, rng)
+        sums = yield from self._sums(labels, replace(shape, rows=2 * shape.rows))
+        model = method.estimate(sums, [fit.partition for fit in run.model.groups])
+        return (yield from self._settled_and_merged(model, shape))
+
     def from_labels(self, labels: Array, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
         """The model of given clusters of the sample's rows."""
         sums = yield from self._sums(labels, shape)
@@ -108,13 +124,16 @@ class Starts:
         self, source: Embedding, shape: Shape, rng: np.random.Generator
     ) -> Steps[Model]:
         """Fit more clusters than wanted, and merge them: a small topic then gets its own."""
-        method, sample = self.problem.method, self.problem.sample
-        if method.options.diagonal:
+        if self.problem.method.options.diagonal:
             return (yield from self._from_directions(source, shape, rng))
-        larger = replace(shape, rows=min(with_surplus(shape.rows), sample.count))
-        labels = k_means(source.coordinates(larger.rows), larger.rows, rng)
-        model = yield from self.from_labels(labels, larger, rng)
-        run = yield from ascend(method, sample, Point(model), _SURPLUS)
+        count = min(with_surplus(shape.rows), self.problem.sample.count)
+        labels = k_means(source.coordinates(count), count, rng)
+        model = yield from self.from_labels(labels, replace(shape, rows=count), rng)
+        return (yield from self._settled_and_merged(model, shape))
+
+    def _settled_and_merged(self, model: Model, shape: Shape) -> Steps[Model]:
+        method = self.problem.method
+        run = yield from ascend(method, self.problem.sample, Point(model), _SURPLUS)
         return moves.merged(method, run, shape.rows)
 
     def _random(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:

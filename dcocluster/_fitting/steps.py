@@ -31,11 +31,15 @@ def run_together(
             outcomes[at] = stop.value
             return None
 
-    while waiting or replies:
-        while waiting and len(replies) < at_once:
-            replies[waiting.pop()[0]] = None
+    def step() -> None:
+        """A function of its own, so that one pass's weights are freed before the next are made."""
         running = list(replies)
         asked = engine.centrally(advance, running) if threaded else map(advance, running)
         requests = {at: ask for at, ask in zip(running, asked, strict=True) if ask is not None}
         replies.update(zip(requests, engine.run_batch(list(requests.values())), strict=True))
+
+    while waiting or replies:
+        while waiting and len(replies) < at_once:
+            replies[waiting.pop()[0]] = None
+        step()
     return [outcomes[at] for at in range(len(computations))]

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 import scipy.sparse
@@ -56,7 +57,8 @@ class Checkpoints:
             "settings": json.loads(json.dumps({**asdict(problem.method.options), **settings})),
         }
         self._point: Point | None = None
-        self._saved: Point | None = None
+        # Weak, since the point of a wide table is too large to keep.
+        self._saved: WeakSet[Point] = WeakSet()
         self._last_save = time.monotonic()
 
     def load(self) -> Point | None:
@@ -69,7 +71,7 @@ class Checkpoints:
         except InputError as error:
             raise OtherFit(self._out, "is damaged") from error
         _log.note(f"Resuming from the checkpoint at iteration {len(point.history) + 1}.")
-        self._saved = point
+        self._saved.add(point)
         return point
 
     def observe(self, run: Run) -> None:
@@ -91,7 +93,7 @@ class Checkpoints:
 
     def _save(self) -> bool:
         """Whether the latest point is now on disk. A fit is worth going on with even if not."""
-        if self._point is self._saved or self._point is None:
+        if self._point is None or self._point in self._saved:
             return self._point is not None
         fs, path = filesystem(self._url)
         try:
@@ -108,7 +110,7 @@ class Checkpoints:
             return False
         finally:
             self._last_save = time.monotonic()
-        self._saved = self._point
+        self._saved.add(self._point)
         return True
 
     def _check(self, url: str) -> None:
