@@ -9,7 +9,7 @@ import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -109,7 +109,7 @@ class ClusterEngine(Engine):
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
         results: list[Any] = self._gather(partial(self._plan, view, jobs))[0]
-        return results
+        return [_realigned(result) for result in results]
 
     def _plan(self, view: View, jobs: Sequence[Job[Any, Any]], workers: list[str]) -> list[Any]:
         """Submit one task per worker. Jobs go down a tree of the workers, and sums come up it."""
@@ -233,6 +233,15 @@ def _run_share(
     runner: Runner, view: _Parcel, chunks: range, jobs: _Parcel, blocks: Mapping[int, Any]
 ) -> list[Any]:
     return runner.run(view.content, chunks, jobs.content, blocks)
+
+
+def _realigned(value: Any) -> Any:
+    """Arrays may come off the wire at odd addresses, where NumPy adds them in another order."""
+    if isinstance(value, np.ndarray):
+        return np.require(value, requirements="AW")
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **{name: _realigned(each) for name, each in vars(value).items()})
+    return value
 
 
 def _relay(jobs: _Parcel) -> _Parcel:

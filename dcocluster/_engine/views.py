@@ -10,6 +10,7 @@ import scipy.sparse
 
 from dcocluster._errors import InputError
 from dcocluster._tables.arrays import as_matrix
+from dcocluster._tables.matrices import map_entries
 from dcocluster._tables.table import Table
 from dcocluster._types import Array, Matrix
 
@@ -54,6 +55,8 @@ class _Reader:
         matrix = as_matrix(block, self.name)
         if scipy.sparse.issparse(matrix):
             matrix = self._canonical(matrix, f"{self.name}, rows {start} to {stop - 1}")
+        # A block that was sent here may lie at an odd address, where sums round differently.
+        matrix = map_entries(matrix, lambda values, _: np.require(values, requirements="A"))
         return Chunk(start, stop, np.arange(start, stop), matrix)
 
     def _canonical(self, matrix: Matrix, place: str) -> Matrix:

@@ -10,6 +10,7 @@ import pytest
 import scipy.sparse
 
 from dcocluster._cli.signals import Stopped, stoppable
+from dcocluster._fitting import search
 from dcocluster.datasets import make_mixed
 from tests.failures.events import happening, terminate
 from tests.failures.processes import Processes, ended, wait_until
@@ -77,7 +78,9 @@ def test_a_signal_that_lands_in_a_destructor_still_stops():
 
 
 @pytest.mark.parametrize("method", ["--algorithm=cem", "--algorithm=cemcroki2", "--diagonal"])
-def test_other_algorithms_resume(cli, store, tmp_path, method):
+def test_other_algorithms_resume(cli, store, tmp_path, method, monkeypatch):
+    # Splitting and merging would leave too few iterations to interrupt.
+    monkeypatch.setattr(search, "_MAX_REARRANGEMENTS", 0)
     command = ["fit", store, "--rows=5", "--n-init=1", "--tol=0", "--max-iter=12", method]
     cli(*command, "--out", tmp_path / "whole")
     with happening({"Iteration 8": terminate}):

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import gammaln, softmax, xlogy
 
 import dcocluster as dc
+from dcocluster._fitting import search
 from tests.methods import BY_NAME, CASES, WITH_MISSING_CELLS, name_of
 
 EVERY_TABLE = [(case, 0.0) for case in CASES] + [(case, 0.15) for case in WITH_MISSING_CELLS]
@@ -179,7 +180,9 @@ def test_the_criterion_never_decreases(case, seed):
 
 
 @pytest.mark.parametrize("name", ["poisson-vem", "cemcroki2"])
-def test_the_criterion_never_decreases_in_single_precision(name):
+def test_the_criterion_never_decreases_in_single_precision(name, monkeypatch):
+    # Splitting and merging would leave too few iterations to look at.
+    monkeypatch.setattr(search, "_MAX_REARRANGEMENTS", 0)
     X = dc.datasets.make_counts(4000, 2000, 8, 12, row_total=50, separation=0.7, random_state=0).X
     model = BY_NAME[name].model(n_row_clusters=8, n_col_clusters=12, tol=1e-6, n_init=1).fit(X)
     assert model._fitted.method.encoding.dtype == np.float32
