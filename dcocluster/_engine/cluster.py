@@ -238,7 +238,7 @@ def _run_share(
 def _realigned(value: Any) -> Any:
     """Arrays may come off the wire at odd addresses, where NumPy adds them in another order."""
     if isinstance(value, np.ndarray):
-        return np.require(value, requirements="AW")
+        return np.require(value, requirements=["A", "W"])
     if is_dataclass(value) and not isinstance(value, type):
         return replace(value, **{name: _realigned(each) for name, each in vars(value).items()})
     return value
