@@ -18,6 +18,14 @@ from dcocluster._store.files import redact
 
 _CONNECT_SECONDS = 5
 _ENCRYPTION = "distributed.comm.require-encryption"
+_LOCAL = {
+    # Dask has glibc return freed memory at once, so each chunk and transfer would fault it back in.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 2**26,
+    # The profiler wakes every worker a hundred times a second.
+    "distributed.worker.profile.enabled": False,
+}
 
 
 @contextmanager
@@ -65,6 +73,7 @@ def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> An
         raise InputError(
             f"--memory-limit {compute.memory_limit!r} is not a size. Write it as 2GiB."
         ) from None
+    stack.enter_context(dask.config.set({k: v for k, v in _LOCAL.items() if _is_default(k)}))
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=compute.threads or max(1, CPU_COUNT // workers),
@@ -79,6 +88,12 @@ def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> An
     )
     client.run(_ignore_interrupts)
     return client
+
+
+def _is_default(setting: str) -> bool:
+    """Whether the user has left this setting of Dask's alone. Their own value always stands."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return bool(dask.config.get(setting, None) == dask.config.get(setting, None, config=defaults))
 
 
 def _ignore_interrupts() -> None:
@@ -104,10 +119,8 @@ def _join(address: str) -> Any:
     from distributed import Client
 
     setting = "distributed.comm.timeouts.connect"
-    timeout = dask.config.get(setting)
-    # Dask's default of 30 s is long to wait for a typing mistake. A user's own value stands.
-    if timeout == dask.config.get(setting, config=dask.config.merge(*dask.config.defaults)):
-        timeout = _CONNECT_SECONDS
+    # Dask's default of 30 s is long to wait for a typing mistake.
+    timeout = _CONNECT_SECONDS if _is_default(setting) else dask.config.get(setting)
     try:
         return Client(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from dcocluster._engine import buffers
 from dcocluster._engine.jobs import Job, Request, Result
 from dcocluster._engine.runner import Runner, finish_all
 from dcocluster._engine.views import View
@@ -81,6 +82,7 @@ class Engine(ABC):
     def close(self) -> None:
         """Free the threads and every cached chunk."""
         self._pool.shutdown(cancel_futures=True)
+        buffers.release()
 
     @abstractmethod
     def capacity(self) -> int:

@@ -23,10 +23,6 @@ class Job(ABC, Generic[Partial, Result]):
     def add(self, chunk: Chunk, partial: Partial | None) -> Partial:
         """Include one more chunk. `partial` may be changed in place."""
 
-    def trim(self, partial: Partial) -> Partial:
-        """Drop whatever only `add` needed."""
-        return partial
-
     @abstractmethod
     def merge(self, left: Partial, right: Partial) -> Partial:
         """Combine two partial results. `left` may be changed in place."""

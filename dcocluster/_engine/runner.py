@@ -1,6 +1,7 @@
 """One process's share of a pass. The client runs it for a local job, and each worker otherwise."""
 
 import threading
+import weakref
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
@@ -9,6 +10,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from dcocluster._engine import buffers
 from dcocluster._engine.jobs import Job
 from dcocluster._engine.views import Chunk, View
 
@@ -35,6 +37,8 @@ class Runner:
         self._cache: dict[tuple[str, int], Chunk] = {}
         self._cached_bytes = 0
         self._lock = threading.Lock()
+        # On a worker nothing closes a runner: Dask drops it.
+        weakref.finalize(self, buffers.release)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """When Dask spills or moves a runner, its cache is dropped: the store has the rows."""
@@ -58,8 +62,7 @@ class Runner:
                     break
                 chunk = self._load(view, index, blocks)
                 partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
-            pairs = zip(jobs, partials, strict=True)
-            return [None if partial is None else job.trim(partial) for job, partial in pairs]
+            return partials
 
         with single_threaded("blas"):
             if min(self._threads, len(chunks)) == 1:

@@ -2,13 +2,13 @@
 
 import math
 import threading
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from dcocluster._engine import kernels
+from dcocluster._engine import buffers, kernels
 from dcocluster._engine.jobs import Job
 from dcocluster._engine.kernels import HARD, LINEAR, SOFT, padded
 from dcocluster._engine.views import Chunk
@@ -18,7 +18,6 @@ __all__ = ["HARD", "LINEAR", "SOFT"]
 
 # Sums over few values are merged as Python integers, in units of this.
 _SCALAR_UNIT = 2.0**-40
-_CACHE_LINE = 64
 # A float32 score has a larger error than this, so a smaller posterior is not worth a sweep.
 _NEGLIGIBLE = 4e-6
 _PADDING = threading.Lock()
@@ -26,12 +25,7 @@ _PADDING = threading.Lock()
 
 def aligned(n_rows: int, n_clusters: int, dtype: Any) -> Array:
     """An uninitialised array for the kernels: padded, with rows that start on cache lines."""
-    width = padded(n_clusters)
-    size = n_rows * width * np.dtype(dtype).itemsize
-    buffer = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -buffer.ctypes.data % _CACHE_LINE
-    array: Array = buffer[start : start + size].view(dtype)
-    return array.reshape(n_rows, width)
+    return buffers.empty((n_rows, padded(n_clusters)), dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +65,10 @@ class Scores:
         return scores
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scores, (np.ascontiguousarray(self.weights), self.offset, self.lookup)
+        """The padding stays behind."""
+        weights = buffers.empty(self.weights.shape, self.weights.dtype)
+        weights[:] = self.weights
+        return Scores, (weights, self.offset, self.lookup)
 
     def tempered(self, factor: float) -> "Scores":
         return Scores(self.weights * factor, self.offset * factor, self.lookup)
@@ -135,8 +132,6 @@ class _FixedSums:
     columns: Array
     scalars: Array
     dtype: Any
-    # One chunk's floating-point sums. Fresh memory is slow, so it serves all of a thread's chunks.
-    scratch: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,17 +154,16 @@ class Sweep(Job[_FixedSums, Sums]):
             rows = self.rule.assign(matrix, self.mode)
         n_clusters = len(rows.sizes)
         if partial is None:
-            columns = np.zeros((n_clusters, matrix.shape[1]), np.int64)
+            columns = buffers.zeros((n_clusters, matrix.shape[1]), np.int64)
             partial = _FixedSums(columns, np.zeros(2 * n_clusters + 1, object), matrix.dtype)
         least = _NEGLIGIBLE if self.mode == SOFT and matrix.dtype == np.float32 else 0.0
-        _add_columns(matrix, rows.memberships, least, fixed_point_scale(self.bound), partial)
+        _add_columns(
+            matrix, rows.memberships, least, fixed_point_scale(self.bound), partial.columns
+        )
         counts = np.bincount(rows.labels, minlength=n_clusters)
         scalars = [*rows.sizes.tolist(), *counts.tolist(), rows.evidence]
         partial.scalars += np.array([round(value / _SCALAR_UNIT) for value in scalars], object)
         return partial
-
-    def trim(self, partial: _FixedSums) -> _FixedSums:
-        return replace(partial, scratch=None)
 
     def merge(self, left: _FixedSums, right: _FixedSums) -> _FixedSums:
         left.columns += right.columns
@@ -177,7 +171,7 @@ class Sweep(Job[_FixedSums, Sums]):
         return left
 
     def finish(self, partial: _FixedSums) -> Sums:
-        columns = np.empty(partial.columns.shape, partial.dtype)
+        columns = buffers.empty(partial.columns.shape, partial.dtype)
         kernels.from_fixed(partial.columns.ravel(), fixed_point_scale(self.bound), columns.ravel())
         scalars = partial.scalars.astype(float) * _SCALAR_UNIT
         sizes, counts = np.split(scalars[:-1], 2)
@@ -190,9 +184,8 @@ def fixed_point_scale(bound: float) -> float:
 
 
 def _add_columns(
-    matrix: Matrix, memberships: Array, least: float, scale: float, partial: _FixedSums
+    matrix: Matrix, memberships: Array, least: float, scale: float, total: Array
 ) -> None:
-    total = partial.columns
     if not scipy.sparse.issparse(matrix):
         kernels.add_rounded(matrix.T @ memberships, scale, total)
         return
@@ -201,11 +194,9 @@ def _add_columns(
     if kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16:
         kernels.sum_by_cluster(*arrays, memberships, least, scale, total)
     else:
-        if partial.scratch is None:
-            partial.scratch = aligned(matrix.shape[1], len(total), matrix.dtype)
-        partial.scratch[:] = 0
-        kernels.sum_by_row(*arrays, memberships, partial.scratch)
-        kernels.add_rounded(partial.scratch, scale, total)
+        sums = buffers.zeros((matrix.shape[1], memberships.shape[1]), matrix.dtype)
+        kernels.sum_by_row(*arrays, memberships, sums)
+        kernels.add_rounded(sums, scale, total)
 
 
 def _csr_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
