@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.common import print_table, seconds
 from benchmarks.scale.corpora import MEDIUM, SMALL, Corpus
-from dcocluster._engine import runner
 from dcocluster._engine.connect import connect
 from dcocluster._engine.engine import Engine
+from dcocluster._engine.runner import Runner
 from dcocluster._engine.sweep import SOFT, Scores
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.options import SearchOptions
@@ -58,10 +58,10 @@ def growth(folder: Path) -> None:
         def ready(corpus: Corpus, compute: Compute, cached: bool = True) -> Callable[[], object]:
             engine = stack.enter_context(connect(compute))
             if not cached:
-                engine._runner = runner.Runner(1, lambda: 0)
+                engine._runner = Runner(1, lambda: 0)
             return stack.enter_context(one_pass(corpus, folder, engine))
 
-        stack.enter_context(patch.object(runner, "_ALWAYS_FITS", 0))
+        stack.enter_context(patch("dcocluster._engine.cache._ALWAYS_FITS", 0))
         passes = [
             ready(SMALL, Compute(threads=1)),
             *(ready(MEDIUM, Compute(threads=count)) for count in (1, 2)),

@@ -3,7 +3,9 @@
 Fresh memory costs a fault for each page, and on a virtual machine that can outweigh the pass.
 """
 
+import ctypes
 import math
+import sys
 import weakref
 from collections import defaultdict
 from typing import Any
@@ -26,7 +28,8 @@ def empty(shape: tuple[int, ...], dtype: Any) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = _borrow(size + _CACHE_LINE)
     start = -buffer.ctypes.data % _CACHE_LINE
-    return buffer[start : start + size].view(dtype).reshape(shape)
+    array: Array = buffer[start : start + size].view(dtype).reshape(shape)
+    return array
 
 
 def zeros(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -35,11 +38,20 @@ def zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     return array
 
 
+def copy(array: Array, dtype: Any) -> Array:
+    result = empty(array.shape, dtype)
+    result[...] = array
+    return result
+
+
 def release() -> None:
-    """Free the idle blocks. Those in use are freed with their arrays."""
+    """Return idle memory to the system. Blocks in use are freed with their arrays."""
     global _shelves
     old, _shelves = _shelves, _Shelves(list)
     old.clear()
+    # glibc keeps freed memory that lies between live blocks, and Dask would count it as in use.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _borrow(size: int) -> Array:

@@ -19,7 +19,7 @@ from distributed import Client, Future, get_worker
 from distributed.protocol.pickle import dumps
 
 from dcocluster import _log
-from dcocluster._engine.engine import BRANCHES, CACHE_SHARE, Engine, Item, Room, process_memory
+from dcocluster._engine.engine import BRANCHES, Engine, Item, Room, process_memory
 from dcocluster._engine.jobs import Job, Result
 from dcocluster._engine.runner import Runner, finish_all, merge_partials
 from dcocluster._engine.views import View
@@ -226,7 +226,7 @@ def _read_error(source: bytes) -> str:
 def _make_runner() -> Runner:
     worker = get_worker()
     limit = worker.memory_manager.memory_limit or process_memory()
-    return Runner(worker.state.nthreads, partial(float, CACHE_SHARE * limit))
+    return Runner(worker.state.nthreads, partial(float, limit))
 
 
 def _run_share(

@@ -15,8 +15,6 @@ from dcocluster._tables.table import Table
 
 Item = TypeVar("Item")
 
-# The share of a process's memory limit that cached chunks may take.
-CACHE_SHARE = 0.4
 # The most workers that one worker passes jobs to, and merges sums from.
 BRANCHES = 4
 
@@ -114,7 +112,7 @@ class ThreadEngine(Engine):
 
     def __init__(self, threads: int) -> None:
         super().__init__(threads)
-        self._runner = Runner(threads, lambda: CACHE_SHARE * process_memory())
+        self._runner = Runner(threads, process_memory)
 
     def capacity(self) -> int:
         return self.threads

@@ -194,10 +194,13 @@ def sum_by_cluster(
     for cluster in range(n_clusters):
         rows, target, touched = members[cluster, : counts[cluster]], total[cluster], 0
         for place, row in enumerate(rows):
-            # The members lie apart, so the CPU cannot guess where the next one starts.
-            after = rows[min(place + 1, len(rows) - 1)]
-            _prefetch(indices, indptr[after], indptr[after + 1] - indptr[after])
-            _prefetch(values, indptr[after], indptr[after + 1] - indptr[after])
+            # The members lie apart, so the CPU cannot guess where the next ones start.
+            near, far = rows[min(place + 2, len(rows) - 1)], rows[min(place + 6, len(rows) - 1)]
+            simd.prefetch(indptr, far)
+            simd.prefetch(memberships, far * memberships.shape[1] + cluster)
+            for entry in range(indptr[near], indptr[near + 1] + 15, 16):
+                simd.prefetch(indices, entry)
+                simd.prefetch(values, entry)
             weight = memberships[row, cluster]
             touched += indptr[row + 1] - indptr[row]
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
@@ -254,6 +257,7 @@ def profile(indices: Array, values: Array, stats: Array) -> None:
     """Update each column's least and greatest value and counts: non-zero, missing, fractional."""
     for entry in range(len(values)):
         value, column = values[entry], indices[entry]
+        simd.prefetch(stats, indices[min(entry + 24, len(values) - 1)] * stats.shape[1] + 1)
         if np.isnan(value):
             stats[column, 3] += 1
         else:

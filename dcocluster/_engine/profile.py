@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse
 
-from dcocluster._engine import kernels
+from dcocluster._engine import buffers, kernels
 from dcocluster._engine.jobs import Job
 from dcocluster._engine.sweep import fixed_point_scale
 from dcocluster._engine.views import Chunk
@@ -56,8 +56,8 @@ class ProfileColumns(Job[_Tally, Profile]):
             stats = np.tile([np.inf, -np.inf, 0, 0, 0], (n_columns, 1))
             partial = _Tally(stats, np.zeros(3, np.int64), Fraction(), sparse)
         values, columns = entries(matrix)
-        values = values.astype(np.float64).ravel()
-        kernels.profile(np.array(columns, np.uint32).ravel(), values, partial.stats)
+        values = buffers.copy(values, np.float64).ravel()
+        kernels.profile(buffers.copy(columns, np.uint32).ravel(), values, partial.stats)
         nonzero = np.diff(matrix.indptr) if sparse else np.count_nonzero(matrix, axis=1)
         missing = np.zeros(n_rows)
         with np.errstate(all="ignore"):

@@ -10,11 +10,9 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from dcocluster._engine import buffers
+from dcocluster._engine.cache import ChunkCache
 from dcocluster._engine.jobs import Job
-from dcocluster._engine.views import Chunk, View
-
-_ALWAYS_FITS = 2**26
+from dcocluster._engine.views import View
 
 
 @cache
@@ -31,18 +29,16 @@ def single_threaded(api: str) -> AbstractContextManager[Any]:
 class Runner:
     """Runs jobs over chunks on threads. It keeps the chunks that fit and streams the others."""
 
-    def __init__(self, threads: int, budget: Callable[[], float]) -> None:
-        self._threads, self._budget = threads, budget
+    def __init__(self, threads: int, memory_limit: Callable[[], float]) -> None:
+        self._threads, self._memory_limit = threads, memory_limit
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="dcocluster")
-        self._cache: dict[tuple[str, int], Chunk] = {}
-        self._cached_bytes = 0
-        self._lock = threading.Lock()
+        self._cache = ChunkCache(memory_limit)
         # On a worker nothing closes a runner: Dask drops it.
-        weakref.finalize(self, buffers.release)
+        weakref.finalize(self, self._cache.clear)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """When Dask spills or moves a runner, its cache is dropped: the store has the rows."""
-        return Runner, (self._threads, self._budget)
+        return Runner, (self._threads, self._memory_limit)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
@@ -52,7 +48,7 @@ class Runner:
         self, view: View, chunks: range, jobs: Sequence[Job[Any, Any]], blocks: Mapping[int, Any]
     ) -> list[Any]:
         """The partial result of each job over `chunks`, each of which is loaded once."""
-        self._evict(lambda key, index: key == view.key and index not in chunks)
+        self._cache.evict(lambda key, index: key == view.key and index not in chunks)
         queue, stop = iter(chunks), threading.Event()
 
         def work() -> list[Any]:
@@ -60,7 +56,8 @@ class Runner:
             for index in queue:
                 if stop.is_set():
                     break
-                chunk = self._load(view, index, blocks)
+                chunk = view.load(index, blocks, self._cache.chunks)
+                self._cache.offer(view, index, chunk)
                 partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
             return partials
 
@@ -76,21 +73,7 @@ class Runner:
 
     def forget(self, keys: Collection[str]) -> None:
         """Drop the cached chunks of these views."""
-        self._evict(lambda key, _: key in keys)
-
-    def _load(self, view: View, index: int, blocks: Mapping[int, Any]) -> Chunk:
-        chunk = view.load(index, blocks, self._cache)
-        with self._lock:
-            if view.transform is not None and (view.key, index) not in self._cache:
-                needed = self._cached_bytes + chunk.nbytes
-                if needed <= _ALWAYS_FITS or needed <= self._budget():
-                    self._cache[view.key, index], self._cached_bytes = chunk, needed
-        return chunk
-
-    def _evict(self, stale: Callable[[str, int], bool]) -> None:
-        with self._lock:
-            for entry in [entry for entry in self._cache if stale(*entry)]:
-                self._cached_bytes -= self._cache.pop(entry).nbytes
+        self._cache.evict(lambda key, _: key in keys)
 
 
 def finish_all(jobs: Sequence[Job[Any, Any]], partials: Sequence[Any]) -> list[Any]:

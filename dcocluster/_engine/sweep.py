@@ -66,9 +66,7 @@ class Scores:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The padding stays behind."""
-        weights = buffers.empty(self.weights.shape, self.weights.dtype)
-        weights[:] = self.weights
-        return Scores, (weights, self.offset, self.lookup)
+        return Scores, (buffers.copy(self.weights, self.weights.dtype), self.offset, self.lookup)
 
     def tempered(self, factor: float) -> "Scores":
         return Scores(self.weights * factor, self.offset * factor, self.lookup)
@@ -78,7 +76,7 @@ class Scores:
         weights = self._padded_weights(matrix.dtype)
         scores = aligned(matrix.shape[0], len(self.offset), matrix.dtype)
         if scipy.sparse.issparse(matrix):
-            kernels.multiply(*_csr_arrays(matrix), self.lookup, weights, scores)
+            kernels.multiply(*csr_arrays(matrix), self.lookup, weights, scores)
         else:
             np.matmul(matrix, weights if self.lookup is None else weights[self.lookup], out=scores)
         return assign(scores, self.offset, mode)
@@ -189,7 +187,7 @@ def _add_columns(
     if not scipy.sparse.issparse(matrix):
         kernels.add_rounded(matrix.T @ memberships, scale, total)
         return
-    arrays = _csr_arrays(matrix)
+    arrays = csr_arrays(matrix)
     # One scalar sweep per cluster costs about as much as a vector sweep over 16 clusters.
     if kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16:
         kernels.sum_by_cluster(*arrays, memberships, least, scale, total)
@@ -199,7 +197,7 @@ def _add_columns(
         kernels.add_rounded(sums, scale, total)
 
 
-def _csr_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
+def csr_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
     """The arrays of a chunk, always with the same types, so that each kernel compiles once."""
     indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
     arrays = matrix.indptr.astype(np.int64), indices, np.ascontiguousarray(matrix.data).view()

@@ -33,13 +33,14 @@ def fit(
     )
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
     narrowing = Narrowing.of(problem, max(shape.columns))
-    check_memory(problem, narrowing.narrow, shape)
+    check_memory(problem, shape, starts=narrowing.narrow)
     embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings))
+    free = n_col_clusters is None and not problem.method.options.diagonal
     if start is None:
         n_starts = search.n_init or problem.affordable_starts(shape)
         winner = compete(embedded(), shape, n_starts, effort, for_starts)
         narrowing.release()
-        (start,) = problem.run([narrowing.widen(winner)], shape)
+        (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
     def starts() -> Starts:
         return replace(embedded(), problem=problem)
@@ -49,7 +50,6 @@ def fit(
         if observe:
             observe(run)
 
-    free = n_col_clusters is None and not problem.method.options.diagonal
     steps = converge(
         problem, starts, start, effort, search.seed, drop_empty_columns=free, observe=report
     )

@@ -11,6 +11,7 @@ from dcocluster._errors import InputError
 from dcocluster._fitting.fit import show_progress
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, ascend
+from dcocluster._fitting.memory import check_memory
 from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.options import MapOptions, SearchOptions
 from dcocluster._fitting.problem import ColumnClusters, Problem, prepare_surveyed
@@ -49,6 +50,7 @@ def fit_map(
     problem = _smoothed(problem, basis_functions(nodes, layout.basis), layout.ridge)
     guide = problem.shape(min(_AXES, problem.rows.count), n_col_clusters)
     shape, effort = replace(guide, rows=len(nodes)), Effort(search.max_iter, search.tol)
+    check_memory(problem, shape)
     rng = np.random.default_rng(search.seed)
     starts = Starts.of(problem, guide, *rng.spawn(1))
     n_starts = search.n_init or problem.affordable_starts(shape) // 4

@@ -3,31 +3,34 @@
 Rows are never the limit: chunks that do not fit are streamed.
 """
 
-from dcocluster._engine.engine import CACHE_SHARE, Room, process_memory
+from dcocluster._engine.buffers import MAX_IDLE_BYTES
+from dcocluster._engine.cache import CACHE_SHARE
+from dcocluster._engine.engine import Room, process_memory
 from dcocluster._engine.kernels import padded
 from dcocluster._errors import InputError
 from dcocluster._fitting.method import Shape
 from dcocluster._fitting.problem import Problem
 from dcocluster._fitting.starts import with_surplus
 
-# Python, the libraries and the chunks being decoded.
-_BASE = 400 * 2**20
+# Python, the libraries, the chunks being decoded, and buffers that wait for their next use.
+_BASE = 400 * 2**20 + MAX_IDLE_BYTES
 _NOT_WORTH_ASKING = 2**27
 _FIXED_POINT = 8
 
 
-def check_memory(problem: Problem, starts: Problem, shape: Shape) -> None:
-    """`starts` is the problem on which the starts compete."""
-    fitting = _Sizes(problem, shape.rows, max(shape.columns))
-    starting = _Sizes(starts, with_surplus(shape.rows), max(shape.columns))
-    engine, central = problem.engine, max(fitting.central, starting.central)
+def check_memory(problem: Problem, shape: Shape, starts: Problem | None = None) -> None:
+    """`starts` is the problem on which starts with surplus clusters compete, if any do."""
+    stages = [_Sizes(problem, shape.rows, max(shape.columns))]
+    if starts:
+        stages.append(_Sizes(starts, with_surplus(shape.rows), max(shape.columns)))
+    engine, central = problem.engine, max(stage.central for stage in stages)
     if central < _NOT_WORTH_ASKING:
         return
     table = problem.rows.entries * (4 + problem.method.encoding.dtype.itemsize)
 
     def passes(room: Room) -> float:
         cached = min(table / engine.capacity() * room.threads, CACHE_SHARE * room.memory)
-        return cached + max(each.passing(room) for each in (fitting, starting))
+        return cached + max(stage.passing(room) for stage in stages)
 
     own = process_memory()
     if room := engine.worker_room():

@@ -35,6 +35,12 @@ class Model:
     def shape(self) -> "Shape":
         return Shape(len(self.row_sizes), tuple(len(fit.partition.sizes) for fit in self.groups))
 
+    @property
+    def used_shape(self) -> "Shape":
+        """The shape without the column clusters that are no column's best."""
+        used = (int(np.count_nonzero(fit.partition.counts)) for fit in self.groups)
+        return Shape(len(self.row_sizes), tuple(used))
+
 
 @dataclass(frozen=True, order=True)
 class Shape:

@@ -14,6 +14,7 @@ from dcocluster._fitting.loop import Point, Run
 from dcocluster._fitting.problem import Problem
 from dcocluster._fitting.search import onto_all_rows
 from dcocluster._fitting.steps import Steps
+from dcocluster._models.family import Partition
 from dcocluster._types import Array
 
 _MIN_COLUMNS, _SHARE_OF_ENTRIES = 16384, 0.8
@@ -46,7 +47,7 @@ class Narrowing:
         method = replace(problem.method, encoding=encoding)
         return Narrowing(problem, Problem(problem.survey, method, rows, rows), kept)
 
-    def widen(self, run: Run) -> Steps[Point]:
+    def widen(self, run: Run, *, drop_empty_columns: bool) -> Steps[Point]:
         """Where a run on the narrow table leaves a run on the whole one."""
         if self.kept is None:
             return onto_all_rows(self.whole, run)
@@ -56,7 +57,13 @@ class Narrowing:
         lookup[self.kept] = np.arange(len(self.kept)) if scores.lookup is None else scores.lookup
         weights = np.pad(scores.weights, ((0, 1), (0, 0)))
         sums = yield self.whole.rows.sweep(Scores(weights, scores.offset, lookup), method.mode)
-        return Point(method.extend(run.model, sums, self.kept))
+        model = method.extend(run.model, sums, self.kept)
+        if drop_empty_columns and model.used_shape != model.shape:
+            # Now, since after the ascent it would take a second one on all rows.
+            used, labels = np.unique(model.groups[0].partition.labels, return_inverse=True)
+            partition = Partition.of_labels(labels, len(used), method.encoding.dtype)
+            model = method.estimate(sums, [partition])
+        return Point(model)
 
     def release(self) -> None:
         if self.kept is not None:

@@ -106,8 +106,7 @@ def converge(
             return run
         shape, repairs = run.model.shape, run.point.repairs + 1
         if drop_empty_columns and run.n_empty_columns:
-            used = (int(np.count_nonzero(fit.partition.counts)) for fit in run.model.groups)
-            shape, repairs = replace(shape, columns=tuple(used)), run.point.repairs
+            shape, repairs = run.model.used_shape, run.point.repairs
             fallback, best = None, -np.inf
         if repairs > _MAX_REPAIRS:
             break

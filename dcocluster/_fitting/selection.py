@@ -11,6 +11,7 @@ from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
+from dcocluster._fitting.memory import check_memory
 from dcocluster._fitting.method import Method, Shape
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import Problem
@@ -110,6 +111,7 @@ class _Grid:
         self._tried: set[tuple[_Cell, _Cell]] = set()
         self._rng = np.random.default_rng(search.seed)
         self._largest = self._shape((self.extent[0] - 1, self.extent[1] - 1))
+        check_memory(problem, self._largest, starts=problem)
         self._starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
 
     def around(self, centre: _Cell, strides: Iterable[int]) -> list[_Cell]:

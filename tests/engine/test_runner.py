@@ -6,6 +6,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dcocluster._engine import cache
 from dcocluster._engine.jobs import Collect
 from dcocluster._engine.runner import Runner
 from dcocluster._engine.views import View
@@ -22,14 +23,49 @@ def counted_view(reads, rows_per_chunk):
     return View.of(Table("t", Columns(1000), bounds, np.ones(4), read)).derive(lambda chunk: chunk)
 
 
-@pytest.mark.parametrize(("budget", "reads_in_three_passes"), [(1e12, 4), (1.7e8, 8), (0, 12)])
-def test_chunks_that_fit_stay_and_the_others_are_streamed(budget, reads_in_three_passes):
+@pytest.fixture(autouse=True)
+def resident(monkeypatch):
+    """The memory of the process, which is nothing until a test says otherwise."""
+    size = [0]
+    monkeypatch.setattr(cache, "resident_bytes", lambda: size[0])
+    return size
+
+
+def scan(runner, view):
+    runner.run(view, range(len(view)), [Collect(lambda chunk: chunk.start)], {})
+
+
+@pytest.mark.parametrize(("limit", "reads_in_three_passes"), [(1e12, 4), (4.2e8, 8), (0, 12)])
+def test_chunks_that_fit_stay_and_the_others_are_streamed(limit, reads_in_three_passes):
     reads = []
-    view, runner = counted_view(reads, 10_000), Runner(2, lambda: budget)
+    view, runner = counted_view(reads, 10_000), Runner(2, lambda: limit)
     job = Collect(lambda chunk: chunk.start)
     for _ in range(3):
         assert job.finish(*runner.run(view, range(4), [job], {})) == [0, 10_000, 20_000, 30_000]
     assert len(reads) == reads_in_three_passes
+
+
+def test_a_sample_displaces_chunks_of_the_table_and_is_not_displaced():
+    reads = []
+    table, runner = counted_view(reads, 10_000), Runner(1, lambda: 4.2e8)
+    sample = table.derive(lambda chunk: chunk.take(chunk.rows % 10 == 0), n_chunks=1)
+    for view in (table, sample, table):
+        scan(runner, view)
+    reads.clear()
+    scan(runner, sample)
+    assert reads == []
+
+
+def test_the_cache_shrinks_when_the_process_is_short_of_memory(resident):
+    reads = []
+    view, runner = counted_view(reads, 10_000), Runner(1, lambda: 1e9)
+    scan(runner, view)
+    for share, n_reads in [(0.6, 0), (0.7, 4), (0.6, 4), (0.3, 0)]:
+        resident[0] = share * 1e9
+        scan(runner, view)
+        reads.clear()
+        scan(runner, view)
+        assert len(reads) == n_reads
 
 
 def test_jobs_of_a_batch_share_each_read():
