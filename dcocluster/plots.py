@@ -82,7 +82,7 @@ def _examine(estimator: Any, X: Any, y: Any) -> tuple[Summary, Findings]:
         placement = Placement.of_table(table, engine, estimator._fitted)
         summary = summarise(placement.fitted, table)
         if table.row_info and table.row_info(0, 1).labels is not None:
-            parts = tables.row_parts(placement, 1, csv=False, parquet=None)
+            parts = placement.map(tables.row_formatter(placement, 1, csv=False, parquet=None))
             summary["agreement"] = agreement(tables.label_counts(parts))
         return summary, gather(placement)
 

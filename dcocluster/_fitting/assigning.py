@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -24,6 +24,7 @@ from dcocluster._tables.table import Columns, Table
 from dcocluster._types import Array
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,13 @@ class Placement:
         place = _PlaceRows(self.method.scores(model), prior, probabilistic, function)
         return self.engine.run(self.view, Collect(place))
 
+    def map_both(
+        self, first: Callable[[Placed], Result], second: Callable[[Placed], Other]
+    ) -> tuple[list[Result], list[Other]]:
+        """`map` of two functions, which share the pass and the scores."""
+        pairs = self.map(partial(_call_both, first, second))
+        return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+
     def labels(self) -> Array:
         return np.concatenate(self.map(_labels))
 
@@ -149,6 +157,12 @@ class _PlaceRows(Generic[Result]):
         at = chunk.rows - chunk.start
         labels[at], scores[at] = own.argmax(axis=1), own
         return self.then(Placed(chunk, labels, scores, self.probabilistic))
+
+
+def _call_both(
+    first: Callable[[Placed], Result], second: Callable[[Placed], Other], placed: Placed
+) -> tuple[Result, Other]:
+    return first(placed), second(placed)
 
 
 def _labels(placed: Placed) -> Array:

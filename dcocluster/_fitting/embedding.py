@@ -13,9 +13,7 @@ from dcocluster._fitting.encoding import Encoding
 from dcocluster._fitting.loop import Rows
 from dcocluster._fitting.steps import Steps
 from dcocluster._fitting.weighting import Weighting
-from dcocluster._tables.matrices import (
-    ratio,
-)
+from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
 
 _OVERSAMPLING = 2

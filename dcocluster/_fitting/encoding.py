@@ -11,7 +11,13 @@ from dcocluster._engine.profile import Profile
 from dcocluster._engine.sweep import Sums
 from dcocluster._engine.views import Chunk
 from dcocluster._models.family import ColumnSums, Family
-from dcocluster._tables.matrices import as_dtype, map_entries, side_by_side, without_zeros
+from dcocluster._tables.matrices import (
+    as_dtype,
+    map_entries,
+    repeated_row,
+    side_by_side,
+    without_zeros,
+)
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix
 
@@ -171,8 +177,7 @@ def _recode(values: Matrix, keys: Array) -> Matrix:
     if not (scipy.sparse.issparse(values) and implied.any()):
         return without_zeros(map_entries(values, codes))
     # In these columns an unstored zero is not level 0, so it has to be stored.
-    filled = scipy.sparse.csr_array(np.ones((values.shape[0], 1)))
-    filled = filled @ scipy.sparse.csr_array(np.where(np.isnan(implied), -1, implied)[None, :])
+    filled = repeated_row(np.nan_to_num(implied, nan=-1), values.shape[0])
     change = map_entries(
         values,
         lambda x, at: np.nan_to_num(codes(x, at), nan=-1) - np.nan_to_num(implied[at], nan=-1),

@@ -21,8 +21,8 @@ from dcocluster._store import layout
 from dcocluster._store.destination import check_destination
 from dcocluster._store.files import absolute, filesystem, is_local, redact
 from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
-from dcocluster._store.write import StoreWriter, longer_store, new_store, positions
-from dcocluster._tables.table import RowInfo, Table
+from dcocluster._store.write import StoreWriter, longer_store, new_store
+from dcocluster._tables.table import RowInfo, Table, positions
 
 __all__ = ["Like", "expand_sources", "ingest", "open_input"]
 

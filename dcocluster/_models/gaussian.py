@@ -16,7 +16,7 @@ from dcocluster._models.family import (
     Partition,
     RowWeights,
 )
-from dcocluster._tables.matrices import ratio, scale_columns, side_by_side
+from dcocluster._tables.matrices import ratio, repeated_row, scale_columns, side_by_side
 from dcocluster._types import Array, Matrix
 
 # The axes of the (g, m) blocks over which one variance is shared.
@@ -42,11 +42,8 @@ class Gaussian(Family):
 
     def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
         if self.shift.any():
-            shifts = self.shift[None, :]
-            if scipy.sparse.issparse(values):
-                ones = scipy.sparse.csr_array(np.ones((values.shape[0], 1)))
-                shifts = ones @ scipy.sparse.csr_array(shifts)
-            values = values - shifts
+            sparse = scipy.sparse.issparse(values)
+            values = values - (repeated_row(self.shift, values.shape[0]) if sparse else self.shift)
             if missing is not None:
                 values = values + scale_columns(missing, self.shift)
         scaled = scale_columns(values, 1 / self.span)

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
+from dcocluster._engine.compiling import kernel
+from dcocluster._engine.sweep import csr_arrays
 from dcocluster._fitting.encoding import Encoding, Group
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.kinds import list_names
@@ -66,6 +68,29 @@ def indicators(bins: Array, n_bins: int) -> Matrix:
     """The (n_bins, n) matrix that adds up the members of each bin."""
     members = np.arange(len(bins))
     return scipy.sparse.csr_array((np.ones(len(bins)), (bins, members)), (n_bins, len(bins)))
+
+
+def sum_bins(matrix: Matrix, bins: Array, n_bins: int, weights: Matrix) -> Array:
+    """The sum of `matrix @ weights` over the rows of each bin. `weights` is CSR."""
+    if not scipy.sparse.issparse(matrix):
+        return np.asarray(indicators(bins, n_bins) @ matrix @ weights)
+    totals = np.zeros((n_bins, weights.shape[1]))
+    _add_to_bins(*csr_arrays(matrix), bins, *csr_arrays(weights), totals)
+    return totals
+
+
+@kernel
+def _add_to_bins(
+    indptr: Array, indices: Array, values: Array, bins: Array,
+    starts: Array, targets: Array, factors: Array, totals: Array,
+) -> None:  # fmt: skip
+    """Five times the speed of SciPy, which would store the product of the first two."""
+    for row in range(len(bins)):
+        line = totals[bins[row]]
+        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            column = indices[entry]
+            for at in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
+                line[targets[at]] += values[entry] * factors[at]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,9 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.encoding import Encoding
 from dcocluster._report.findings import Atlas, Findings, Row
 from dcocluster._results.arranging import arrange
-from dcocluster._results.binning import Cut, column_strips, indicators
+from dcocluster._results.binning import Cut, column_strips, sum_bins
 from dcocluster._results.describing import N_TYPICAL, describe, reads_as_terms, rows_at
 from dcocluster._tables.table import RowInfo
 from dcocluster._types import Array, Matrix
@@ -24,10 +23,13 @@ _MAP_ROWS = 3000
 _MISSING_PENALTY = 1e6
 
 
-def gather(placement: Placement) -> Findings:
-    """Everything that the report of a block model or a map shows."""
+def gather(placement: Placement, tallies: Sequence["Tally"] | None = None) -> Findings:
+    """Everything that the report of a block model or a map shows.
+
+    A caller that makes a pass of its own can run `CountRows` in it, and give the `tallies`.
+    """
     fitted, table, encoding = placement.fitted, placement.table, placement.method.encoding
-    tallies = placement.map(_CountRows.of(encoding, fitted.sums.columns, fitted.sums.sizes))
+    tallies = tallies or placement.map(CountRows.of(placement))
     counts = np.array([tally.counts for tally in tallies])
     cut = Cut.of(counts.sum(axis=0))
     leaders = _Leaders.merged([tally.leaders for tally in tallies])
@@ -84,14 +86,14 @@ class _Leaders:
 
 
 @dataclass(frozen=True, eq=False)
-class _Tally:
+class Tally:
     start: int
     counts: Array
     leaders: _Leaders
 
 
 @dataclass(frozen=True, eq=False)
-class _CountRows:
+class CountRows:
     """A typical document has the most evidence per word. Any other row is the likeliest.
 
     `usual_length` is added to a document's own, so that neither the shortest nor the longest
@@ -102,26 +104,30 @@ class _CountRows:
     masks: Sequence[slice]
 
     @staticmethod
-    def of(encoding: Encoding, totals: Array, sizes: Array) -> "_CountRows":
+    def of(placement: Placement) -> "CountRows":
+        encoding, sums = placement.method.encoding, placement.fitted.sums
         masks = [
             slice(features.stop - len(group.columns), features.stop)
             for group, features in encoding.features()
             if group.masked
         ]
-        length = float(totals.sum(dtype=float) / sizes.sum())
-        return _CountRows(length if reads_as_terms(encoding) else None, masks)
+        length = float(sums.columns.sum(dtype=float) / sums.sizes.sum())
+        return CountRows(length if reads_as_terms(encoding) else None, masks)
 
-    def __call__(self, placed: Placed) -> _Tally:
+    def __call__(self, placed: Placed) -> Tally:
         chunk = placed.chunk
         labels, scores = (each[chunk.rows - chunk.start] for each in (placed.labels, placed.scores))
         merits = scores.max(axis=1)
         if self.usual_length is not None:
             lengths = chunk.matrix.sum(axis=1) + self.usual_length
-            merits = (merits - np.median(scores, axis=1)) / lengths
+            # The median. Sorting short rows is several times faster than `np.median`.
+            half = scores.shape[1] // 2
+            middle = np.sort(scores, axis=1)[:, [half, -1 - half]].mean(axis=1)
+            merits = (merits - middle) / lengths
         for mask in self.masks:
             merits = merits - _MISSING_PENALTY * (chunk.matrix[:, mask] != 0).sum(axis=1)
         counts = np.bincount(labels, minlength=scores.shape[1])
-        return _Tally(chunk.start, counts, _Leaders(chunk.rows, labels, merits).best())
+        return Tally(chunk.start, counts, _Leaders(chunk.rows, labels, merits).best())
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +153,7 @@ class _SumBins:
         chunk = placed.chunk
         own = self.cut.bins(placed.labels[chunk.rows - chunk.start], self.before[chunk.start])
         bins, members = np.unique(own, return_inverse=True)
-        totals = indicators(members, len(bins)) @ chunk.matrix @ self.weights
-        totals = totals.toarray() if scipy.sparse.issparse(totals) else totals
+        totals = sum_bins(chunk.matrix, members, len(bins), self.weights)
         wanted = np.intersect1d(self.wanted, chunk.rows)
         positions = {}
         if self.nodes is not None:

@@ -30,7 +30,8 @@ def write_predictions(placement: Placement, url: str, top: int) -> dict[str, Any
     stage = absolute(url) + suffix
     try:
         with writing(url):
-            parts = tables.row_parts(placement, top, csv=as_csv, parquet=None if as_csv else stage)
+            parquet = None if as_csv else stage
+            parts = placement.map(tables.row_formatter(placement, top, csv=as_csv, parquet=parquet))
             if as_csv:
                 tables.write_csv(parts, stage)
             else:

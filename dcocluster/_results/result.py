@@ -10,7 +10,7 @@ from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._results import folder, model_file, tables
 from dcocluster._results.agreement import agreement
-from dcocluster._results.gathering import gather
+from dcocluster._results.gathering import CountRows, gather
 from dcocluster._results.options import OutputOptions
 from dcocluster._results.report_file import write_report
 from dcocluster._results.summary import summarise
@@ -27,7 +27,8 @@ def write_result(
         rows_url, columns_url = (
             f"{stage}/{side}.parquet" if output.parquet else None for side in ("rows", "columns")
         )
-        parts = tables.row_parts(placement, output.top, csv=True, parquet=rows_url)
+        formatter = tables.row_formatter(placement, output.top, csv=True, parquet=rows_url)
+        parts, tallies = placement.map_both(formatter, CountRows.of(placement))
         tables.write_csv(parts, f"{stage}/rows.csv")
         tables.write_csv([tables.column_part(fitted, columns_url)], f"{stage}/columns.csv")
         if rows_url:
@@ -37,7 +38,7 @@ def write_result(
         summary |= {"agreement": agreement(tables.label_counts(parts)), **extras}
         if "selection" in summary:
             _write_scores(summary["selection"]["candidates"], f"{stage}/scores.csv")
-        write_report(stage, summary, gather(placement))
+        write_report(stage, summary, gather(placement, tallies))
         folder.write_summary(stage, summary)
     return summary
 

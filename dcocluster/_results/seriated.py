@@ -15,15 +15,12 @@ from dcocluster._results.agreement import agreement
 from dcocluster._results.column_means import column_means
 from dcocluster._results.describing import N_TYPICAL, describe, rows_at
 from dcocluster._results.report_file import write_report
-from dcocluster._results.summary import summary_head
-from dcocluster._results.traits import row_traits
+from dcocluster._results.summary import summarise_rows, summary_head
 from dcocluster._seriation.distances import PRECOMPUTED
 from dcocluster._seriation.result import Seriation
 from dcocluster._store.files import redact
-from dcocluster._tables.table import RowInfo, Table
+from dcocluster._tables.table import RowInfo, Table, positions
 from dcocluster._types import Array
-
-_TERMS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +71,13 @@ def account_of(seriation: Seriation, table: Table, engine: Engine, metric: str) 
         findings = Findings(clusters, terms=False)
     else:
         findings = describe(means, np.full(table.columns.count, -1), sizes, typical)
-    traits = [[] for _ in sizes] if means is None else row_traits(means, _TERMS)
     summary = {
         **summary_head("seriation", table),
         "n_row_clusters": n_clusters,
         "n_col_clusters": 0,
         "n_evicted_rows": int(sizes[-1]),
         "sampled": seriation.sampled,
-        "row_clusters": [
-            {"cluster": cluster, "size": size, "terms": [str(trait) for trait in traits[cluster]]}
-            for cluster, size in enumerate(sizes[:-1].tolist())
-        ],
+        "row_clusters": summarise_rows(sizes[:-1].tolist(), means),
         "agreement": agreement(tables.label_counts(parts)),
     }
     findings = replace(_with_evicted(findings, n_clusters), order=_order(seriation))
@@ -135,8 +128,7 @@ class _RowRange:
 
     def format(self) -> tuple[tables.Part, dict[int, Row]]:
         start, stop = self.start, self.start + len(self.labels)
-        numbered = np.arange(start, stop).astype(str)
-        rows = self.row_info(start, stop) if self.row_info else RowInfo(numbered)
+        rows = self.row_info(start, stop) if self.row_info else RowInfo(positions(start, stop))
         certain = (self.labels >= 0).astype(float)
         columns = {"cluster": self.labels, "probability": certain, "position": self.positions}
         part = tables.make_part(rows, columns, start, csv=True, parquet=None)
@@ -148,9 +140,9 @@ def _row_parts(
     seriation: Seriation, table: Table, engine: Engine, wanted: Array
 ) -> tuple[list[tables.Part], dict[int, Row]]:
     """The workers read the names and format the lines. They also fetch the `wanted` rows."""
-    labels, positions = seriation.labels, seriation.positions
+    labels, places = seriation.labels, seriation.positions
     ranges = (
-        _RowRange(table.row_info, start, labels[start:stop], positions[start:stop], wanted)
+        _RowRange(table.row_info, start, labels[start:stop], places[start:stop], wanted)
         for start, stop in pairwise(table.bounds.tolist())
     )
     parts, found = zip(*engine.map(_RowRange.format, ranges), strict=True)

@@ -30,7 +30,7 @@ def summary_head(kind: str, table: Table) -> dict[str, Any]:
 def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
     """Describe a fit of `table`."""
     options = asdict(fitted.method.options)
-    sizes, traits = fitted.sums.counts.tolist(), row_traits(fitted, _TERMS)
+    sizes = fitted.sums.counts.tolist()
     return {
         **summary_head("fit" if fitted.nodes is None else "map", table),
         "model": options.pop("model"),
@@ -44,12 +44,18 @@ def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
         "converged": fitted.converged,
         "n_iter": len(fitted.history),
         "history": list(fitted.history),
-        "row_clusters": [
-            {"cluster": cluster, "size": size, "terms": [str(trait) for trait in traits[cluster]]}
-            for cluster, size in enumerate(sizes)
-        ],
+        "row_clusters": summarise_rows(sizes, fitted),
         "column_clusters": [asdict(each) for each in column_clusters(fitted, _TERMS)],
     }
+
+
+def summarise_rows(sizes: list[int], fitted: Fitted | None) -> list[dict[str, Any]]:
+    """The `row_clusters` entry of a summary. Without a model, clusters have no terms."""
+    traits = [[] for _ in sizes] if fitted is None else row_traits(fitted, _TERMS)
+    return [
+        {"cluster": cluster, "size": size, "terms": [str(trait) for trait in traits[cluster]]}
+        for cluster, size in enumerate(sizes)
+    ]
 
 
 def summarise_choice(choice: Choice) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placed, Placement
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._store.files import filesystem
-from dcocluster._tables.table import RowInfo
+from dcocluster._tables.table import RowInfo, positions
 from dcocluster._types import Array
 
 # A spreadsheet would run a cell that starts like this as a formula.
@@ -70,16 +70,17 @@ def label_counts(parts: Iterable[Part]) -> Counter[tuple[str, int]]:
     return total
 
 
-def row_parts(placement: Placement, top: int, *, csv: bool, parquet: str | None) -> list[Part]:
-    """One pass, in which the workers place their rows and format them."""
-    describe = _DescribeRows(placement.table.row_info, placement.fitted.nodes, top, csv, parquet)
-    return placement.map(describe)
+def row_formatter(
+    placement: Placement, top: int, *, csv: bool, parquet: str | None
+) -> Callable[[Placed], Part]:
+    """For `placement.map`, in which the workers place their rows and format them."""
+    return _DescribeRows(placement.table.row_info, placement.fitted.nodes, top, csv, parquet)
 
 
 def column_part(fitted: Fitted, parquet: str | None) -> Part:
     labels, probabilities = fitted.column_clusters()
     source = fitted.method.encoding.columns
-    names = _positions(0, source.count) if source.names is None else source.names
+    names = positions(0, source.count) if source.names is None else source.names
     columns = {"cluster": labels, "probability": probabilities}
     return make_part(RowInfo(names), columns, 0, csv=True, parquet=parquet)
 
@@ -106,12 +107,8 @@ class _DescribeRows:
             left[every_row, clusters] = -np.inf
         if self.nodes is not None:
             columns["x"], columns["y"] = placed.positions(self.nodes).T
-        rows = self.row_info(start, stop) if self.row_info else RowInfo(_positions(start, stop))
+        rows = self.row_info(start, stop) if self.row_info else RowInfo(positions(start, stop))
         return make_part(rows, columns, start, csv=self.csv, parquet=self.parquet)
-
-
-def _positions(start: int, stop: int) -> Array:
-    return np.arange(start, stop).astype(str).astype(object)
 
 
 def _csv_lines(table: Any) -> bytes:

@@ -21,7 +21,7 @@ from dcocluster._store.files import absolute, accessing, filesystem, redact, zar
 from dcocluster._store.layout import Manifest
 from dcocluster._store.read import open_root, open_store
 from dcocluster._tables.arrays import as_matrix
-from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds
+from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds, positions
 from dcocluster._types import Array, Matrix
 
 if TYPE_CHECKING:
@@ -209,11 +209,6 @@ def holds_exactly(dtype: Any, values: Array) -> bool:
     """Whether `values` stay the same in `dtype`."""
     with np.errstate(invalid="ignore", over="ignore"):
         return values.dtype == dtype or np.array_equal(values.astype(dtype), values, equal_nan=True)
-
-
-def positions(start: int, stop: int) -> Array:
-    """The names of rows or columns that have none."""
-    return np.arange(start, stop).astype(np.dtypes.StringDType())
 
 
 def _is_dense(matrix: Matrix) -> bool:

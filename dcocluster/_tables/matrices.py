@@ -54,6 +54,11 @@ def without_zeros(matrix: Matrix) -> Matrix:
     return matrix
 
 
+def repeated_row(row: Array, count: int) -> Matrix:
+    """A sparse matrix of `count` copies of `row`."""
+    return scipy.sparse.csr_array(np.ones((count, 1))) @ scipy.sparse.csr_array(row[None, :])
+
+
 def side_by_side(parts: Sequence[Matrix]) -> Matrix:
     """The parts as one matrix, which is sparse if any of them is."""
     if len(parts) == 1:

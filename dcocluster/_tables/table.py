@@ -88,6 +88,11 @@ def chunk_bounds(indptr: Array, n_columns: int) -> Array:
     return np.concatenate([*starts, [n_rows]]).astype(np.int64)
 
 
+def positions(start: int, stop: int) -> Array:
+    """The names of rows or columns that have none."""
+    return np.fromiter(map(str, range(start, stop)), object, stop - start)
+
+
 def level_name(value: object) -> str:
     """The name of a categorical value: 2 and 2.0 are the same level."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
