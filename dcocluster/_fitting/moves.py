@@ -58,18 +58,32 @@ def with_columns(
 
 
 def merged(method: Method, run: Run, n_row_clusters: int) -> Model:
-    """Merge row clusters two at a time, always the pair that costs the criterion least."""
+    """Merge the pairs of row clusters that cost the criterion least.
+
+    Pricing them reads every column, so each round removes half the surplus. However the surplus
+    is spread over the true clusters, their pieces make that many separate pairs.
+    """
     sums, partitions = run.sums, [fit.partition for fit in run.model.groups]
     while True:
         model = method.estimate(sums, partitions)
-        if (count := len(sums.sizes)) == n_row_clusters:
+        if not (surplus := len(sums.sizes) - n_row_clusters):
             return model
-        kept, dropped = np.unravel_index(_merge_costs(method, model, sums).argmin(), (count, count))
+        kept, dropped = _cheapest_pairs(_merge_costs(method, model, sums), max(1, surplus // 2))
         arrays = [array.copy() for array in (sums.columns, sums.sizes, sums.counts)]
         for array in arrays:
             array[kept] += array[dropped]
         columns, sizes, counts = (np.delete(array, dropped, axis=0) for array in arrays)
         sums = Sums(columns, sizes, counts, sums.evidence)
+
+
+def _cheapest_pairs(costs: Array, count: int) -> Array:
+    """A (2, count) array of pairs that share no cluster. `costs` is overwritten."""
+    pairs = []
+    for _ in range(count):
+        pair = np.array(np.unravel_index(costs.argmin(), costs.shape))
+        costs[pair] = costs[:, pair] = np.inf
+        pairs.append(pair)
+    return np.transpose(pairs)
 
 
 def _merge_costs(method: Method, model: Model, sums: Sums) -> Array:

@@ -44,7 +44,7 @@ def test_starts_compete_on_a_sample_of_a_tall_sorted_table(caplog):
     )
     order = rows.argsort()
     with caplog.at_level(logging.INFO, "dcocluster"):
-        model = dc.PoissonLBM(4, 6, n_init=4, random_state=0).fit(X[order])
+        model = dc.PoissonLBM(4, 6, random_state=0).fit(X[order])
     assert "Drawing a sample of rows for the starts" in caplog.messages
     assert adjusted_rand_score(rows[order], model.row_labels_) > 0.95
 
