@@ -5,14 +5,12 @@ of minus infinity, so it never wins a row. Column indices are trusted: check the
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 
 from dcocluster._engine import simd
-from dcocluster._engine.compiling import kernel
+from dcocluster._engine.compiling import bare_kernel, inlined, kernel
 from dcocluster._types import Array
 
 LANES = 8
@@ -24,25 +22,19 @@ _CUTOFF_32, _CUTOFF_64 = -18.0, -40.0
 # How many entries ahead a column's weights or sums are fetched into the cache.
 _AHEAD = np.uint64(16)
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
 
 def padded(n_clusters: int) -> int:
-    """The array width for `n_clusters`: half a cache line of float32, or whole ones."""
-    return LANES if n_clusters <= LANES else -(-n_clusters // 16) * 16
+    """The array width for `n_clusters`: whole vectors."""
+    return -(-n_clusters // LANES) * LANES
 
 
-def _inlined(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
-
-
-@_inlined
+@inlined
 def _prefetch(array: Array, start: int, count: int) -> None:
     for at in range(start, start + count, 16):
         simd.prefetch(array, at)
 
 
-@_inlined
+@inlined
 def _gather(
     zero: Any, indices: Array, values: Array, start: int, stop: int,
     lookup: Array | None, weights: Array, lane: int, scores: Array, at: int,
@@ -68,7 +60,7 @@ def _gather(
     simd.store(scores, at + lane, simd.fma(1.0, even, odd))
 
 
-@_inlined
+@inlined
 def _scatter(
     zero: Any, indices: Array, values: Array, start: int, stop: int,
     memberships: Array, at: int, lane: int, sums: Array,
@@ -83,13 +75,13 @@ def _scatter(
         simd.store(sums, target, simd.fma(values[entry], tile, simd.load(sums, target, zero)))
 
 
-@_inlined
+@inlined
 def _flush(line: Array, column: int, scale: float, target: Array) -> None:
     target[column] += np.int64(np.rint(line[column] * scale))
     line[column] = 0
 
 
-@kernel
+@bare_kernel
 def multiply(
     indptr: Array, indices: Array, values: Array, lookup: Array | None, weights: Array, out: Array
 ) -> None:
@@ -101,13 +93,15 @@ def multiply(
         while width - lane >= 32:
             _gather(simd.zeros(out, 32), *task, lane, out, at)
             lane += 32
-        if width - lane == 16:
+        if width - lane == 24:
+            _gather(simd.zeros(out, 24), *task, lane, out, at)
+        elif width - lane == 16:
             _gather(simd.zeros(out, 16), *task, lane, out, at)
         elif width - lane == 8:
             _gather(simd.zeros(out, 8), *task, lane, out, at)
 
 
-@kernel
+@bare_kernel
 def assign(
     scores: Array, offset: Array, mode: int, best: Array, sizes: Array
 ) -> tuple[float, float]:
@@ -157,7 +151,7 @@ def assign(
     return evidence, entropy
 
 
-@kernel
+@bare_kernel
 def spread(indptr: Array, memberships: Array, least: float) -> float:
     """The mean number of clusters that an entry of X has a membership over `least` in."""
     work = 0
@@ -215,7 +209,7 @@ def sum_by_cluster(
                 _flush(line, indices[entry], scale, target)
 
 
-@kernel
+@bare_kernel
 def sum_by_row(
     indptr: Array, indices: Array, values: Array, memberships: Array, sums: Array
 ) -> None:
@@ -227,13 +221,15 @@ def sum_by_row(
         while width - lane >= 32:
             _scatter(simd.zeros(sums, 32), *task, lane, sums)
             lane += 32
-        if width - lane == 16:
+        if width - lane == 24:
+            _scatter(simd.zeros(sums, 24), *task, lane, sums)
+        elif width - lane == 16:
             _scatter(simd.zeros(sums, 16), *task, lane, sums)
         elif width - lane == 8:
             _scatter(simd.zeros(sums, 8), *task, lane, sums)
 
 
-@kernel
+@bare_kernel
 def add_rounded(sums: Array, scale: float, total: Array) -> None:
     """total += round(scale * sums.T), without the padding of `sums`."""
     for first in range(0, len(sums), 128):
@@ -244,7 +240,7 @@ def add_rounded(sums: Array, scale: float, total: Array) -> None:
                 target[column] += np.int64(np.rint(band[column, cluster] * scale))
 
 
-@kernel
+@bare_kernel
 def from_fixed(total: Array, scale: float, out: Array) -> None:
     """out = total / scale, in one sweep. `scale` is a power of two."""
     unit = 1 / scale
@@ -252,7 +248,7 @@ def from_fixed(total: Array, scale: float, out: Array) -> None:
         out[at] = total[at] * unit
 
 
-@kernel
+@bare_kernel
 def profile(indices: Array, values: Array, stats: Array) -> None:
     """Update each column's least and greatest value and counts: non-zero, missing, fractional."""
     for entry in range(len(values)):

@@ -27,7 +27,9 @@ class _Vector(types.Type):
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+        # LLVM would break any other width into scalars. The spare lanes are never stored.
+        lanes = 1 << (vector.lanes - 1).bit_length()
+        super().__init__(manager, vector, ir.VectorType(element, lanes))
 
 
 def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
@@ -39,6 +41,12 @@ def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
 def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, vector: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+
+
+def _resized(builder: Any, vector: Any, lanes: int) -> Any:
+    """The first `lanes` of `vector`. Those past its end are zero."""
+    kept = ir.Constant(ir.VectorType(_INT32, lanes), list(range(lanes)))
+    return builder.shuffle_vector(vector, ir.Constant(vector.type, None), kept)
 
 
 def _constant(vector: Any, value: float) -> Any:
@@ -106,8 +114,10 @@ def load(_: Any, array: Any, at: Any, like: Any) -> Any:
     """The values of `array` from position `at`, in a vector as wide as `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args[0], args[1], args[2].type)
-        return builder.load(address, align=array.dtype.bitwidth // 8)
+        stored = ir.VectorType(args[2].type.element, like.lanes)
+        address = _address(context, builder, array, args[0], args[1], stored)
+        values = builder.load(address, align=array.dtype.bitwidth // 8)
+        return _resized(builder, values, args[2].type.count)
 
     return like(array, types.int64, like), emit
 
@@ -117,8 +127,9 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     """Write `vector` into `array` from position `at`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args[0], args[1], args[2].type)
-        builder.store(args[2], address, align=array.dtype.bitwidth // 8)
+        values = _resized(builder, args[2], vector.lanes)
+        address = _address(context, builder, array, args[0], args[1], values.type)
+        builder.store(values, address, align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, vector), emit

@@ -24,7 +24,7 @@ _PADDING = threading.Lock()
 
 
 def aligned(n_rows: int, n_clusters: int, dtype: Any) -> Array:
-    """An uninitialised array for the kernels: padded, with rows that start on cache lines."""
+    """An uninitialised array for the kernels: padded, and starting on a cache line."""
     return buffers.empty((n_rows, padded(n_clusters)), dtype)
 
 
