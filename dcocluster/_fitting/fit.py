@@ -13,7 +13,7 @@ from dcocluster._fitting.memory import check_memory
 from dcocluster._fitting.narrowing import Narrowing
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import ColumnClusters, Problem
-from dcocluster._fitting.search import compete, converge
+from dcocluster._fitting.search import compete, converge, most_clusters
 from dcocluster._fitting.starts import Starts
 
 
@@ -33,11 +33,12 @@ def fit(
     )
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
     narrowing = Narrowing.of(problem, max(shape.columns))
-    check_memory(problem, shape, starts=narrowing.narrow)
+    n_starts = search.n_init or problem.affordable_starts(shape)
+    most = most_clusters(narrowing.narrow, shape, n_starts)
+    check_memory(problem, shape, starts=(narrowing.narrow, most))
     embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings))
     free = n_col_clusters is None and not problem.method.options.diagonal
     if start is None:
-        n_starts = search.n_init or problem.affordable_starts(shape)
         winner = compete(embedded(), shape, n_starts, effort, for_starts)
         narrowing.release()
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)

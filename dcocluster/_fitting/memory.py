@@ -10,7 +10,6 @@ from dcocluster._engine.kernels import padded
 from dcocluster._errors import InputError
 from dcocluster._fitting.method import Shape
 from dcocluster._fitting.problem import Problem
-from dcocluster._fitting.starts import with_surplus
 
 # Python, the libraries, the chunks being decoded, and buffers that wait for their next use.
 _BASE = 400 * 2**20 + MAX_IDLE_BYTES
@@ -18,11 +17,11 @@ _NOT_WORTH_ASKING = 2**27
 _FIXED_POINT = 8
 
 
-def check_memory(problem: Problem, shape: Shape, starts: Problem | None = None) -> None:
-    """`starts` is the problem on which starts with surplus clusters compete, if any do."""
+def check_memory(problem: Problem, shape: Shape, starts: tuple[Problem, int] | None = None) -> None:
+    """`starts` is the problem on which starts compete, and the most row clusters that they hold."""
     stages = [_Sizes(problem, shape.rows, max(shape.columns))]
     if starts:
-        stages.append(_Sizes(starts, with_surplus(shape.rows), max(shape.columns)))
+        stages.append(_Sizes(*starts, max(shape.columns)))
     engine, central = problem.engine, max(stage.central for stage in stages)
     if central < _NOT_WORTH_ASKING:
         return

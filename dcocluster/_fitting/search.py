@@ -9,7 +9,7 @@ from dcocluster import _log
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.problem import MIN_STARTS, Problem
-from dcocluster._fitting.starts import Starts
+from dcocluster._fitting.starts import Starts, with_surplus
 from dcocluster._fitting.steps import Steps
 
 _TRIAL_ITERATIONS = 3
@@ -53,13 +53,25 @@ def compete(
         hurried = replace(effort, hurried=True)
         runs = problem.run([carry_on(problem, run, hurried) for run in runs], shape)
     best = max(runs, key=rank)
-    if problem.affordable_starts(shape) > MIN_STARTS and not problem.method.options.diagonal:
+    if _rearranges(problem, shape, n_starts):
         (best,) = problem.run([_rearranged(starts, best, effort, rng)], shape)
     return best
 
 
+def most_clusters(problem: Problem, shape: Shape, n_starts: int) -> int:
+    """The most row clusters of any model in `compete`."""
+    halves = 2 * shape.rows if _rearranges(problem, shape, n_starts) else 0
+    return max(halves, with_surplus(shape.rows))
+
+
+def _rearranges(problem: Problem, shape: Shape, n_starts: int) -> bool:
+    """Like more starts, splits and merges are for when they are cheap, or the user has time."""
+    ample = max(n_starts, problem.affordable_starts(shape)) > MIN_STARTS
+    return ample and not problem.method.options.diagonal
+
+
 def _rearranged(starts: Starts, run: Run, effort: Effort, rng: np.random.Generator) -> Steps[Run]:
-    """Split and merge for as long as that gains. Like more starts, it is for when it is cheap."""
+    """Split and merge for as long as that gains."""
     problem, hurried = starts.problem, replace(effort, hurried=True)
     for _ in range(_MAX_REARRANGEMENTS):
         model = yield from starts.split_and_merged(run, rng)

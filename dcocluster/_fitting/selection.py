@@ -16,7 +16,7 @@ from dcocluster._fitting.method import Method, Shape
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.problem import Problem
 from dcocluster._fitting.search import carry_on, onto_all_rows, rank, trial
-from dcocluster._fitting.starts import Starts
+from dcocluster._fitting.starts import Starts, with_surplus
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
 
@@ -111,7 +111,7 @@ class _Grid:
         self._tried: set[tuple[_Cell, _Cell]] = set()
         self._rng = np.random.default_rng(search.seed)
         self._largest = self._shape((self.extent[0] - 1, self.extent[1] - 1))
-        check_memory(problem, self._largest, starts=problem)
+        check_memory(problem, self._largest, starts=(problem, with_surplus(self._largest.rows)))
         self._starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
 
     def around(self, centre: _Cell, strides: Iterable[int]) -> list[_Cell]:
