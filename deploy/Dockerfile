@@ -17,6 +17,10 @@ ENV PATH=/opt/dcocluster/bin:$PATH \
     HOME=/tmp \
     NUMBA_CACHE_DIR=/tmp/numba \
     PYTHONUNBUFFERED=1
+# glibc keeps freed memory for the next chunk, which spares a fault for each page.
+ENV MALLOC_TRIM_THRESHOLD_=134217728 \
+    MALLOC_MMAP_THRESHOLD_=67108864 \
+    MALLOC_TOP_PAD_=67108864
 USER 10001
 WORKDIR /tmp
 CMD ["dcocluster", "--help"]

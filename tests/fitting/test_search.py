@@ -9,6 +9,14 @@ from sklearn.metrics import adjusted_rand_score
 
 import dcocluster as dc
 from dcocluster import datasets
+from dcocluster._engine.engine import ThreadEngine
+from dcocluster._engine.sweep import Labels
+from dcocluster._fitting import moves
+from dcocluster._fitting.loop import Point, Run
+from dcocluster._fitting.method import Shape
+from dcocluster._fitting.problem import prepare
+from dcocluster._models.options import ModelOptions
+from dcocluster._tables.arrays import table_from_array
 from tests.methods import BY_NAME
 
 
@@ -36,6 +44,22 @@ def test_a_default_number_of_column_clusters_drops_the_empty_ones():
         datasets.make_counts(300, 500, 3, 2, random_state=0).X
     )
     assert set(model.column_labels_) - {-1} == set(range(model.n_col_clusters_))
+
+
+@pytest.mark.parametrize("pieces", [(3, 3, 3, 3), (9, 1, 1, 1), (5, 4, 2, 1)])
+def test_merging_reunites_the_pieces_of_clusters_however_they_are_spread(pieces):
+    X, rows, _ = datasets.make_counts(600, 200, 4, 6, row_total=200, random_state=0)
+    rng, shape = np.random.default_rng(0), Shape(sum(pieces), (6,))
+    cut = np.cumsum([0, *pieces])[rows] + rng.integers(np.take(pieces, rows))
+    with prepare(table_from_array(X), ThreadEngine(1), ModelOptions(), 4, 0) as problem:
+        method, sample = problem.method, problem.sample
+        labels = Labels(np.arange(len(cut)), cut, shape.rows)
+        (sums,) = problem.run([moves.sums_of(sample, labels)], shape)
+        run = Run(Point(moves.with_columns(method, sums, shape, rng)), sums, 0.0, converged=False)
+        (found,) = problem.run(
+            [moves.labels_of(method, sample, moves.merged(method, run, 4))], shape
+        )
+    assert adjusted_rand_score(rows, found) == 1
 
 
 def test_starts_compete_on_a_sample_of_a_tall_sorted_table(caplog):
