@@ -8,6 +8,7 @@ from rich.table import Table
 
 from dcocluster._cli.terminal import output, printable
 from dcocluster._report.labels import main_label
+from dcocluster._wording import counted
 
 _TERMS_SHOWN, _CLUSTERS_SHOWN, _NODES_SHOWN = 8, 100, 10
 
@@ -23,12 +24,12 @@ def show_result(summary: Mapping[str, Any], url: str, /) -> None:
         state = "converged" if summary["converged"] else "not converged"
         lines.append(
             f"Model {summary['model']}, algorithm {summary['algorithm']}: criterion "
-            f"{summary['criterion']:,.1f}, {state} after {summary['n_iter']} iterations."
+            f"{summary['criterion']:,.1f}, {state} after {counted(summary['n_iter'], 'iteration')}."
         )
     if summary.get("n_empty_rows") or summary.get("n_empty_columns"):
         lines.append(
-            f"Empty, with cluster -1: {summary['n_empty_rows']:,} rows and "
-            f"{summary['n_empty_columns']:,} columns."
+            f"Empty, with cluster -1: {counted(summary['n_empty_rows'], 'row')} and "
+            f"{counted(summary['n_empty_columns'], 'column')}."
         )
     lines += agreement_lines(summary.get("agreement"))
     lines += [f"Result: {url}", f"Report: {url.rstrip('/')}/report.html"]
@@ -62,12 +63,12 @@ def _headline(summary: Mapping[str, Any]) -> str:
     rows, count = f"{summary['n_rows']:,} rows", summary["n_row_clusters"]
     if summary["kind"] == "seriation":
         evicted = f"{summary['n_evicted_rows']:,} evicted, with cluster -1"
-        return f"{rows}: {count} cluster{'s' * (count != 1)}, and {evicted}."
+        return f"{rows}: {counted(count, 'cluster')}, and {evicted}."
     columns = f"{summary['n_columns']:,} columns in {summary['n_col_clusters']}"
     if summary["kind"] == "map":
         used = sum(each["size"] > 0 for each in summary["row_clusters"])
         return f"{rows} on {used} of the map's {count} nodes, {columns} clusters."
-    return f"{rows} in {count} clusters, {columns}."
+    return f"{rows} in {counted(count, 'cluster')}, {columns}."
 
 
 def _clusters_table(summary: Mapping[str, Any]) -> Table:

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import listed
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix
+from dcocluster._wording import listed
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from dcocluster._ingest.context import Context, quoted
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.numerals import Kind, Numbers, decimal_mark
 from dcocluster._ingest.records import Records, Strings, as_numpy
 from dcocluster._types import Array
+from dcocluster._wording import quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import errno
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +14,7 @@ from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.spool import Spool
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix
+from dcocluster._wording import counted
 
 _MAX_NOTES_OF_A_KIND = 3
 
@@ -123,18 +124,3 @@ def parsing(name: str, kind: str) -> Iterator[None]:
         raise InputError(
             f"{name} cannot be read as {kind} ({cause}). Save it again, or set --input-format."
         ) from error
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[object], most: int = 8) -> str:
-    """The first few of `names`, quoted, for a message."""
-    shown = ", ".join(quoted(name) for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def quoted(value: object) -> str:
-    text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")

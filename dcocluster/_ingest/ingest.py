@@ -13,7 +13,7 @@ from typing import Any
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, Like, Reading, counted, listed
+from dcocluster._ingest.context import Context, Like, Reading
 from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.sources import list_sources
 from dcocluster._ingest.streams import Source
@@ -23,6 +23,7 @@ from dcocluster._store.files import absolute, filesystem, is_local, redact
 from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
 from dcocluster._store.write import StoreWriter, longer_store, new_store
 from dcocluster._tables.table import RowInfo, Table, positions
+from dcocluster._wording import counted, listed
 
 __all__ = ["Like", "expand_sources", "ingest", "open_input"]
 

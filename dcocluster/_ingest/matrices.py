@@ -12,13 +12,14 @@ from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.alignment import align
-from dcocluster._ingest.context import Block, Context, Reading, listed
+from dcocluster._ingest.context import Block, Context, Reading
 from dcocluster._ingest.coordinates import block_bounds
 from dcocluster._ingest.spool import Spool
 from dcocluster._store.write import canonical, holds_exactly
 from dcocluster._tables.arrays import as_matrix
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix
+from dcocluster._wording import listed
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import listed
 from dcocluster._types import Array
+from dcocluster._wording import listed
 
 Declared = Literal["id", "float", "category", "unnamed"]
 # An Arrow array; PyArrow ships no type information.

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, listed
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.numerals import Kind, is_number, parse_cell
 from dcocluster._ingest.options import Layout
 from dcocluster._ingest.records import Records, Strings, name_key
 from dcocluster._ingest.text.tokens import UNSPACED
+from dcocluster._wording import listed
 
 _SAMPLE_ROWS = 500
 _TEXT = re.compile(

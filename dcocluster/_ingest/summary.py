@@ -3,9 +3,10 @@
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._ingest.context import Block, Context, listed
+from dcocluster._ingest.context import Block, Context
 from dcocluster._ingest.totals import adds_up, is_total
 from dcocluster._types import Array
+from dcocluster._wording import listed
 
 
 class Summary:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcocluster._ingest.context import Context, quoted
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.records import Records
 from dcocluster._types import Array
+from dcocluster._wording import quoted
 
 _TOTAL = re.compile(
     r"(?i)\W*((grand|row|col|column|sub)\W*)?"

@@ -13,7 +13,7 @@ from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.cells import Cells, mark_of_file
-from dcocluster._ingest.context import Context, Reading, counted, listed
+from dcocluster._ingest.context import Context, Reading
 from dcocluster._ingest.coordinates import Entries, sorted_blocks
 from dcocluster._ingest.matrices import MatrixFile, stack
 from dcocluster._ingest.records import Records, Strings, as_numpy, is_blank
@@ -22,6 +22,7 @@ from dcocluster._ingest.spool import Spool
 from dcocluster._ingest.totals import without_footer
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix
+from dcocluster._wording import counted, listed
 
 # Numbers that leave more gaps than this are identifiers, not positions.
 _SPREAD, _FREE_GAPS = 4, 1000

@@ -8,7 +8,7 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest.cells import Cells, mark_of_file
-from dcocluster._ingest.context import Block, Context, Reading, counted, listed
+from dcocluster._ingest.context import Block, Context, Reading
 from dcocluster._ingest.levels import find_levels, level_codes
 from dcocluster._ingest.numerals import Kind
 from dcocluster._ingest.records import Records, as_numpy, match_names
@@ -18,6 +18,7 @@ from dcocluster._ingest.summary import Summary
 from dcocluster._ingest.totals import adds_up, without_footer
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
+from dcocluster._wording import counted, listed
 
 # A column with up to this share of words among its numbers has typing mistakes, not categories.
 _MISTAKES = 0.2

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import counted, listed
 from dcocluster._ingest.ingest import ingest, open_input
 from dcocluster._ingest.sources import list_sources, side_file
 from dcocluster._ingest.streams import Source
@@ -18,6 +17,7 @@ from dcocluster._results.folder import writing
 from dcocluster._store import layout
 from dcocluster._store.files import accessing, filesystem, is_local, redact
 from dcocluster._store.read import open_store
+from dcocluster._wording import counted, listed
 
 if TYPE_CHECKING:
     from dcocluster._engine.engine import Engine

@@ -13,6 +13,7 @@ from dcocluster._report import style
 from dcocluster._report.figures import figure_specs
 from dcocluster._report.findings import Findings, Summary
 from dcocluster._report.labels import main_label
+from dcocluster._wording import counted
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -44,13 +45,9 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"thousands": "{:,}".format, "counted": _counted}
+    environment.filters |= {"thousands": "{:,}".format, "counted": counted}
     environment.globals |= {"cluster_name": style.cluster_name, "main_label": main_label}
     return environment
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _inert_json(content: object) -> Markup:

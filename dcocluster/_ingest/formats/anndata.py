@@ -10,7 +10,7 @@ import numpy as np
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Block, Context, listed, parsing
+from dcocluster._ingest.context import Block, Context, parsing
 from dcocluster._ingest.coordinates import Entries, block_bounds, sorted_blocks
 from dcocluster._ingest.matrices import MatrixFile
 from dcocluster._ingest.records import name_key
@@ -20,6 +20,7 @@ from dcocluster._store.files import missing_extra
 from dcocluster._store.read import open_root, table_of
 from dcocluster._tables.table import Columns
 from dcocluster._types import Matrix
+from dcocluster._wording import listed
 
 
 def read_h5ad(source: Source, context: Context) -> MatrixFile:

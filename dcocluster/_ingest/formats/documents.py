@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._ingest.context import Context, counted, listed
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.decoding import NotText, line_blocks, whole_text
 from dcocluster._ingest.records import Records, strings
 from dcocluster._ingest.streams import BLOCK_BYTES, Source
+from dcocluster._wording import counted, listed
 
 _BATCH_FILES = 4096
 _DOWNLOADS = 16

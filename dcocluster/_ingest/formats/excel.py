@@ -9,11 +9,12 @@ from typing import IO, Any
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Context, listed, parsing
+from dcocluster._ingest.context import Context, parsing
 from dcocluster._ingest.formats.grid import Rows, records_of
 from dcocluster._ingest.records import Records, cell_text, name_key
 from dcocluster._ingest.streams import Source, seekable
 from dcocluster._store.files import missing_extra
+from dcocluster._wording import listed
 
 _BATCH_CELLS = 2**18
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><(?!/)')

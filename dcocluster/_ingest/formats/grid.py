@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Context, counted
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.numerals import Kind, is_number, parse_cell
 from dcocluster._ingest.records import Declared, Records, as_numpy, is_blank, name_key
 from dcocluster._types import Array
+from dcocluster._wording import counted
 
 _SAMPLE_ROWS = 50
 

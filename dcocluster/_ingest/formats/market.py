@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Context, counted, quoted
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.coordinates import Entries, sorted_blocks
 from dcocluster._ingest.decoding import Lines, line_blocks
 from dcocluster._ingest.matrices import MatrixFile
@@ -19,6 +19,7 @@ from dcocluster._ingest.records import as_numpy, strings
 from dcocluster._ingest.streams import Source
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
+from dcocluster._wording import counted, quoted
 
 _BANNER = re.compile(
     r"%+matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|pattern)"

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Block, Context, Reading, quoted
+from dcocluster._ingest.context import Block, Context, Reading
 from dcocluster._ingest.decoding import Lines, line_blocks, peek
 from dcocluster._ingest.matrices import MatrixFile, stack
 from dcocluster._ingest.numerals import standard_numbers
@@ -18,6 +18,7 @@ from dcocluster._ingest.records import as_numpy, strings
 from dcocluster._ingest.spool import Spool
 from dcocluster._ingest.streams import Source
 from dcocluster._tables.table import Columns
+from dcocluster._wording import quoted
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _LINE = rf"^([^\s:]+(\s+|$))?(qid:\d+(\s+|$))?(\d{{1,15}}:({_NUMBER}|(?i:nan|[-+]?inf))(\s+|$))*$"

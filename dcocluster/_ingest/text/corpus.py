@@ -15,7 +15,7 @@ import scipy.sparse
 from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Block, Context, Reading, counted
+from dcocluster._ingest.context import Block, Context, Reading
 from dcocluster._ingest.records import Records, Strings, as_numpy
 from dcocluster._ingest.roles import Roles
 from dcocluster._ingest.text.stop_words import stop_words
@@ -23,6 +23,7 @@ from dcocluster._ingest.text.tokens import Tokenizer
 from dcocluster._ingest.text.vocabulary import Thresholds, Vocabulary
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix
+from dcocluster._wording import counted
 
 _EXCERPT_CHARACTERS = 160
 
