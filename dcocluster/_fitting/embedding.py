@@ -63,7 +63,7 @@ def embed(
 
 
 def _orthonormal(vectors: Array, encoding: Encoding) -> Array:
-    """Orthonormal rows with the same span. Through the Gram matrix: many times faster than QR."""
+    """Orthonormal columns that span these rows. Through the Gram matrix: far faster than QR."""
     vectors = vectors.astype(encoding.dtype, copy=False)
     gram = (vectors @ vectors.T).astype(np.float64)
     # Rows of equal length keep the Gram matrix well conditioned.
@@ -72,12 +72,13 @@ def _orthonormal(vectors: Array, encoding: Encoding) -> Array:
     lengths = np.sqrt(
         np.where(squares > 10 * np.finfo(encoding.dtype).eps * squares[-1], squares, 0)
     )
-    basis: Array = (ratio(axes, lengths).T * scales).astype(encoding.dtype) @ vectors
+    # BLAS transposes in blocks. NumPy's copy thrashes the cache if rows are a power of two long.
+    basis: Array = vectors.T @ (ratio(axes, lengths) * scales[:, None]).astype(encoding.dtype)
     return basis
 
 
 def _along(basis: Array, centre: Array) -> Scores:
-    return Scores(basis.T, -(basis @ centre.astype(basis.dtype)))
+    return Scores(basis, -(centre.astype(basis.dtype) @ basis))
 
 
 def _project(scores: Scores, chunk: Chunk) -> tuple[Array, Array]:

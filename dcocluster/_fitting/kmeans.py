@@ -16,15 +16,23 @@ def k_means(
 ) -> Array:
     """Labels that use every cluster. The centres are fitted on a sample drawn by weight."""
     size = max(_MIN_POINTS, _POINTS_PER_CLUSTER * n_clusters)
-    # Seeding is quicker in float64, to which scikit-learn would convert at every step.
-    points = np.array(points, np.float64, order="C")
-    points -= points.mean(axis=0)
+    points = points - points.mean(axis=0)
     chosen, weights = _sample(len(points), size, rng, weights)
-    n_centres = min(n_clusters, len(np.unique(points[chosen] @ rng.random(points.shape[1]))))
+    # Seeding is quicker in float64, to which scikit-learn would convert at every step.
+    sample = np.ascontiguousarray(points[chosen], np.float64)
+    n_centres = min(n_clusters, len(np.unique(sample @ rng.random(points.shape[1]))))
     with single_threaded("openmp"):
         fitted = KMeans(n_centres, n_init=1, max_iter=_MAX_ITER, random_state=rng.integers(2**31))
-        labels: Array = fitted.fit(points[chosen], sample_weight=weights).predict(points)
-    return filled(labels, n_clusters, rng)
+        centres = fitted.fit(sample, sample_weight=weights).cluster_centers_
+    return filled(nearest(points, centres.astype(points.dtype)), n_clusters, rng)
+
+
+def nearest(points: Array, centres: Array) -> Array:
+    """The position of each point's nearest centre."""
+    scores = points @ centres.T
+    scores -= (centres**2).sum(axis=1) / 2
+    labels: Array = scores.argmax(axis=1)
+    return labels
 
 
 def filled(labels: Array, n_clusters: int, rng: np.random.Generator) -> Array:

@@ -10,7 +10,7 @@ from dcocluster import _log
 from dcocluster._engine.sweep import SOFT, Labels, Sums
 from dcocluster._fitting import moves, weighting
 from dcocluster._fitting.embedding import Embedding, embed
-from dcocluster._fitting.kmeans import filled, k_means, split_worst
+from dcocluster._fitting.kmeans import filled, k_means, nearest, split_worst
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.problem import MIN_STARTS, Problem
@@ -140,8 +140,7 @@ class Starts:
         """Rows go to the nearest of a few drawn at random, and columns anywhere."""
         method, points = self.problem.method, self.embeddings[0].coordinates(shape.rows + 1)
         centres = points[rng.choice(len(points), shape.rows, replace=False)]
-        nearest = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
-        sums = yield from self._sums(filled(nearest, shape.rows, rng), shape)
+        sums = yield from self._sums(filled(nearest(points, centres), shape.rows, rng), shape)
         partitions = [
             Partition.of_labels(rng.permutation(len(group.columns)) % m, m, method.encoding.dtype)
             for group, m in zip(method.encoding.groups, shape.columns, strict=True)
