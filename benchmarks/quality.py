@@ -43,7 +43,7 @@ def measure(name: str) -> list:
 
     with patch.object(search, "_MAX_REARRANGEMENTS", 0):
         never = nmi(X)
-    with patch.object(search, "MIN_STARTS", 0):
+    with patch.object(search, "FEW_STARTS", 0):
         always = nmi(X)
     damped = X.astype(float)
     damped.data = 1 + np.log(damped.data)

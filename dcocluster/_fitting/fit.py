@@ -36,7 +36,7 @@ def fit(
     n_starts = search.n_init or problem.affordable_starts(shape)
     most = most_clusters(narrowing.narrow, shape, n_starts)
     check_memory(problem, shape, starts=(narrowing.narrow, most))
-    embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings))
+    embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings, n_starts))
     free = n_col_clusters is None and not problem.method.options.diagonal
     if start is None:
         winner = compete(embedded(), shape, n_starts, effort, for_starts)

@@ -52,8 +52,8 @@ def fit_map(
     shape, effort = replace(guide, rows=len(nodes)), Effort(search.max_iter, search.tol)
     check_memory(problem, shape)
     rng = np.random.default_rng(search.seed)
-    starts = Starts.of(problem, guide, *rng.spawn(1))
-    n_starts = search.n_init or problem.affordable_starts(shape) // 4
+    starts = Starts.of(problem, guide, rng.spawn(1)[0])
+    n_starts = search.n_init or max(1, problem.affordable_starts(shape) // 4)
     _log.progress("Unfolding the map")
     models = [
         _unfolded(starts, at, shape, layout.grid, each)

@@ -29,7 +29,9 @@ from dcocluster._tables.table import Table
 
 ColumnClusters = int | Mapping[str, int] | None
 
-MIN_STARTS, _MAX_STARTS = 4, 16
+_MIN_STARTS, _MAX_STARTS = 2, 16
+# With room for more starts than this, the search is also more thorough in other ways.
+FEW_STARTS = 4
 # The default number of starts keeps their passes near this many entries times clusters.
 _START_BUDGET = 10**8
 _SAMPLE_ROWS, _SAMPLE_ENTRIES, _SAMPLE_ROWS_PER_CLUSTER = 30_000, 10_000_000, 300
@@ -61,7 +63,7 @@ class Problem:
         """More starts where they are cheap: on a small table, or beside a large one's passes."""
         by_size = _START_BUDGET / (self.sample.entries * max(shape.rows, 8))
         by_share = self.survey.table.shape[0] / self.sample.count / 4
-        return int(np.clip(max(by_size, by_share), MIN_STARTS, _MAX_STARTS))
+        return int(np.clip(max(by_size, by_share), _MIN_STARTS, _MAX_STARTS))
 
     def shape(self, n_row_clusters: int, n_col_clusters: ColumnClusters) -> Shape:
         """The numbers of clusters asked for. A default is capped, and too many are refused."""

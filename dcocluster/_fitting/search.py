@@ -8,7 +8,7 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
-from dcocluster._fitting.problem import MIN_STARTS, Problem
+from dcocluster._fitting.problem import FEW_STARTS, Problem
 from dcocluster._fitting.starts import Starts, with_surplus
 from dcocluster._fitting.steps import Steps
 
@@ -66,7 +66,7 @@ def most_clusters(problem: Problem, shape: Shape, n_starts: int) -> int:
 
 def _rearranges(problem: Problem, shape: Shape, n_starts: int) -> bool:
     """Like more starts, splits and merges are for when they are cheap, or the user has time."""
-    ample = max(n_starts, problem.affordable_starts(shape)) > MIN_STARTS
+    ample = max(n_starts, problem.affordable_starts(shape)) > FEW_STARTS
     return ample and not problem.method.options.diagonal
 
 

@@ -185,7 +185,7 @@ class _Grid:
         if cell not in self.candidates:
             # The neighbour's solution is the main start, so a few fresh ones are enough.
             count = self._problem.affordable_starts(shape)
-            count = search.n_init or (count // 4 if self.candidates else count)
+            count = search.n_init or (max(1, count // 4) if self.candidates else count)
             models += [start(shape, *self._rng.spawn(1)) for start in starts.first(count)]
         return [
             trial(self._problem, model, Effort(search.max_iter, search.tol)) for model in models

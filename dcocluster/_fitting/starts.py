@@ -13,7 +13,7 @@ from dcocluster._fitting.embedding import Embedding, embed
 from dcocluster._fitting.kmeans import filled, k_means, nearest, split_worst
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
 from dcocluster._fitting.method import Model, Shape
-from dcocluster._fitting.problem import MIN_STARTS, Problem
+from dcocluster._fitting.problem import FEW_STARTS, Problem
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
 from dcocluster._types import Array
@@ -32,8 +32,10 @@ class Starts:
     embeddings: Sequence[Embedding]
 
     @staticmethod
-    def of(problem: Problem, largest: Shape, rng: np.random.Generator) -> "Starts":
-        """Embed the sample, on enough axes for any shape up to `largest`."""
+    def of(
+        problem: Problem, largest: Shape, rng: np.random.Generator, count: int | None = None
+    ) -> "Starts":
+        """Embed the sample, for any shape up to `largest`, and for the `first(count)` starts."""
         _log.progress("Finding the leading factors")
         encoding, sample = problem.method.encoding, problem.sample
         text: list[weighting.Weighting] = [weighting.correspondence, weighting.latent_semantic]
@@ -41,9 +43,12 @@ class Starts:
         sparse = sample.entries < sample.count * encoding.n_features / 5
         if problem.method.options.model == "bernoulli" and sparse:
             kinds = text + kinds
+        if count is not None:
+            # The main embedding serves two starts, and each of the others one more.
+            kinds = kinds[: max(1, count - 1)]
         n_axes = with_surplus(largest.rows)
         # The axis of a small cluster is the last to emerge.
-        n_passes = 8 if problem.affordable_starts(largest) > MIN_STARTS else 4
+        n_passes = 8 if problem.affordable_starts(largest) > FEW_STARTS else 4
         computations = [
             embed(kind, encoding, sample, n_axes, n_passes, generator)
             for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
@@ -59,10 +64,10 @@ class Starts:
             partial(self._merged_down, main),
             *(partial(self._from_directions, each) for each in self.embeddings if each.radial),
             *(partial(self._from_points, each) for each in self.embeddings if not each.radial),
+            *(partial(self._merged_down, each) for each in others),
             self._annealed,
             partial(self._from_points, main),
             self._random,
-            *(partial(self._merged_down, each) for each in others),
         ]
         return [kinds[at % len(kinds)] for at in range(count)]
 

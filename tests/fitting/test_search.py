@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pytest
 from scipy.special import xlogy
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import dcocluster as dc
 from dcocluster import datasets
@@ -15,6 +15,7 @@ from dcocluster._fitting import moves
 from dcocluster._fitting.loop import Point, Run
 from dcocluster._fitting.method import Shape
 from dcocluster._fitting.problem import prepare
+from dcocluster._fitting.starts import Starts
 from dcocluster._models.options import ModelOptions
 from dcocluster._tables.arrays import table_from_array
 from tests.methods import BY_NAME
@@ -60,6 +61,34 @@ def test_merging_reunites_the_pieces_of_clusters_however_they_are_spread(pieces)
             [moves.labels_of(method, sample, moves.merged(method, run, 4))], shape
         )
     assert adjusted_rand_score(rows, found) == 1
+
+
+@pytest.mark.parametrize("count", range(1, 6))
+def test_few_starts_skip_only_the_embeddings_that_they_do_not_use(count):
+    X, shape = (
+        datasets.make_counts(300, 400, 3, 4, row_total=30, random_state=0).X > 0,
+        Shape(3, (4,)),
+    )
+    options = ModelOptions(model="bernoulli")
+    with prepare(table_from_array(X), ThreadEngine(1), options, 3, 0) as problem:
+        few, every = (Starts.of(problem, shape, np.random.default_rng(0), n) for n in (count, None))
+        sizes = [
+            [model.row_sizes for model in problem.run(steps, shape)]
+            for steps in (
+                [start(shape, np.random.default_rng(1)) for start in starts.first(count)]
+                for starts in (few, every)
+            )
+        ]
+    assert len(few.embeddings) == [1, 1, 2, 3, 3][count - 1]
+    np.testing.assert_array_equal(*sizes)
+
+
+def test_the_least_budget_still_fits_selects_and_maps(monkeypatch):
+    monkeypatch.setattr("dcocluster._fitting.problem._START_BUDGET", 0)
+    X, rows, _ = BY_NAME["poisson-vem"].planted(150, 90)
+    assert adjusted_rand_score(rows, dc.PoissonLBM(3, random_state=0).fit_predict(X)) > 0.95
+    assert dc.select(dc.PoissonLBM(random_state=0), X, range(2, 6), 3).n_row_clusters == 3
+    assert silhouette_score(dc.BlockGTM(5, random_state=0).fit_transform(X), rows) > 0.5
 
 
 def test_starts_compete_on_a_sample_of_a_tall_sorted_table(caplog):

@@ -184,10 +184,13 @@ def test_the_criterion_never_decreases_in_single_precision(name, monkeypatch):
     # Splitting and merging would leave too few iterations to look at.
     monkeypatch.setattr(search, "_MAX_REARRANGEMENTS", 0)
     X = dc.datasets.make_counts(4000, 2000, 8, 12, row_total=50, separation=0.7, random_state=0).X
-    model = BY_NAME[name].model(n_row_clusters=8, n_col_clusters=12, tol=1e-6, n_init=1).fit(X)
+    model = BY_NAME[name].model(n_row_clusters=8, n_col_clusters=12, tol=1e-6, n_init=1)
+    # On so weak a table, rounding decides how long any one run is.
+    histories = [model.set_params(random_state=seed).fit(X).criterion_history_ for seed in range(4)]
     assert model._fitted.method.encoding.dtype == np.float32
-    assert model.n_iter_ > 10
-    assert np.all(np.diff(model.criterion_history_) >= -1e-7 * abs(model.criterion_))
+    assert sum(map(len, histories)) > 40
+    for history in histories:
+        assert np.all(np.diff(history) >= -1e-7 * abs(history[-1]))
 
 
 @pytest.mark.parametrize("estimator", [dc.GaussianLBM, dc.GaussianBlockMixture, dc.Croeuc])
