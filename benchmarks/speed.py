@@ -23,7 +23,7 @@ from dcocluster._fitting.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._tables.arrays import table_from_array
 
-REPEATS, SEEDS = 11, range(5)
+REPEATS, SEEDS, FITS_PER_SEED = 11, range(5), 5
 
 
 def scipy_soft_pass(X, memberships, log_lifts):
@@ -64,7 +64,7 @@ def time_fits(X, classes, threads: int) -> list:
     """Medians over the seeds. The two sides take turns, so that both meet the same machine."""
     X, models, measures = X.astype(float), (PoissonLBM(20), SpectralCoclustering(20)), []
     with threadpool_limits(threads), dask.config.set(num_workers=threads):
-        for seed in (0, *SEEDS):
+        for seed in [0] + [*SEEDS] * FITS_PER_SEED:
             times = [seconds(partial(each.set_params(random_state=seed).fit, X)) for each in models]
             scores = [normalized_mutual_info_score(classes, each.row_labels_) for each in models]
             measures.append(times + scores)
