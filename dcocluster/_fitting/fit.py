@@ -32,7 +32,7 @@ def fit(
         Effort(search.max_iter, search.tol),
     )
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
-    narrowing = Narrowing.of(problem, max(shape.columns))
+    narrowing = Narrowing.of(problem, shape)
     n_starts = search.n_init or problem.affordable_starts(shape)
     most = most_clusters(narrowing.narrow, shape, n_starts)
     check_memory(problem, shape, starts=(narrowing.narrow, most))

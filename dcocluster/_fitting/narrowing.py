@@ -1,6 +1,7 @@
 """Starts on the commoner columns of a wide table.
 
-Most words of a vocabulary are too rare to steer a start, yet each costs as much centrally.
+Most words of a vocabulary are too rare to steer a start. They add noise, and each costs as much
+centrally as a common one.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +12,14 @@ import numpy as np
 from dcocluster._engine.sweep import Scores
 from dcocluster._engine.views import Chunk
 from dcocluster._fitting.loop import Point, Run
+from dcocluster._fitting.method import Shape
 from dcocluster._fitting.problem import Problem
 from dcocluster._fitting.search import onto_all_rows
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
 from dcocluster._types import Array
 
-_MIN_COLUMNS, _SHARE_OF_ENTRIES = 16384, 0.8
+_MIN_COLUMNS, _SHARE_OF_EVIDENCE = 16384, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +31,23 @@ class Narrowing:
     kept: Array | None = None
 
     @staticmethod
-    def of(problem: Problem, n_col_clusters: int) -> "Narrowing":
+    def of(problem: Problem, shape: Shape) -> "Narrowing":
         encoding, sample = problem.method.encoding, problem.sample
         group = encoding.groups[0]
         if problem.method.options.model not in ("poisson", "bernoulli") or group.masked:
             return Narrowing(problem, problem)
-        entries = problem.survey.profile.nonzero[group.columns]
+        entries = problem.survey.profile.nonzero[group.columns] * sample.count / problem.rows.count
         order = np.argsort(-entries, kind="stable")
-        covered = np.cumsum(entries[order]) / max(entries.sum(), 1)
-        count = max(_MIN_COLUMNS, n_col_clusters, int(np.searchsorted(covered, _SHARE_OF_ENTRIES)))
+        # A column says little until the sample has about one entry of it for each row cluster.
+        evidence = np.cumsum((entries**2 / (entries + shape.rows))[order])
+        needed = int(np.searchsorted(evidence, _SHARE_OF_EVIDENCE * evidence[-1]))
+        count = max(_MIN_COLUMNS, *shape.columns, needed)
         if count > len(order) * 2 / 3:
             return Narrowing(problem, problem)
         kept = np.sort(order[:count])
         encoding = replace(encoding, groups=(replace(group, columns=group.columns[kept]),))
         view = sample.view.derive(partial(_keep_columns, kept))
-        rows = replace(sample, view=view, entries=sample.entries * covered[count - 1])
+        rows = replace(sample, view=view, entries=float(entries[kept].sum()))
         method = replace(problem.method, encoding=encoding)
         return Narrowing(problem, Problem(problem.survey, method, rows, rows), kept)
 

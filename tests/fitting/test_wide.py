@@ -4,9 +4,11 @@ import logging
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
-from sklearn.metrics import adjusted_rand_score
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster as dc
 from dcocluster import datasets
@@ -25,6 +27,15 @@ def test_columns_that_the_starts_never_saw_are_clustered(planted, algorithm):
     assert adjusted_rand_score(rows, model.row_labels_) > 0.95
     np.testing.assert_array_equal(model.column_labels_ >= 0, X.sum(axis=0) > 0)
     assert set(model.column_labels_) - {-1} == set(range(model.n_col_clusters_))
+
+
+def test_a_long_tail_of_rare_terms_does_not_spoil_the_starts(data):
+    news = pd.read_csv(data / "bbc.csv")
+    X = CountVectorizer(ngram_range=(1, 2)).fit_transform(news.text)
+    assert X.shape[1] > 150_000
+    labels = dc.PoissonLBM(5, random_state=0).fit_predict(X)
+    # The floor of the same corpus without its bigrams.
+    assert normalized_mutual_info_score(news.label, labels) >= 0.83
 
 
 @pytest.mark.parametrize(
