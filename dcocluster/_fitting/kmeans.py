@@ -71,11 +71,16 @@ def split_worst(
     used = np.unique(labels)
     labels = np.searchsorted(used, labels) if used[-1] >= n_clusters else labels.copy()
     for empty in np.setdiff1d(np.arange(n_clusters), labels):
-        masses = np.bincount(labels, weights)
-        centres = np.column_stack([np.bincount(labels, weights * axis) for axis in points.T])
-        gaps = points - ratio(centres, masses[:, None])[labels]
-        inertia = np.bincount(labels, weights * (gaps**2).sum(axis=1))
-        inertia = np.where(np.bincount(labels) > 1, inertia * rng.uniform(0.5, 1, len(masses)), -1)
+        inertia = _inertia(points, labels, weights)
+        inertia = np.where(np.bincount(labels) > 1, inertia * rng.uniform(0.5, 1, len(inertia)), -1)
         members = np.flatnonzero(labels == inertia.argmax())
         labels[members[k_means(points[members], 2, rng, weights[members]) == 1]] = empty
     return labels
+
+
+def _inertia(points: Array, labels: Array, weights: Array) -> Array:
+    """Each cluster's, one axis at a time: the points may be the columns of a wide table."""
+    masses, squares = np.bincount(labels, weights), np.zeros(len(points))
+    for axis in points.T:
+        squares += (axis - ratio(np.bincount(labels, weights * axis), masses)[labels]) ** 2
+    return np.bincount(labels, weights * squares)

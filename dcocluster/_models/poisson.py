@@ -71,7 +71,8 @@ class Poisson(Family):
     def profiles(self, sums: ColumnSums) -> tuple[Array, Array]:
         counts = np.maximum(sums.planes[0], 0)
         totals = counts.sum(axis=0)
-        return np.sqrt(ratio(counts, totals)).T, totals
+        counts /= np.where(totals > 0, totals, 1)
+        return np.sqrt(counts, out=counts).T, totals
 
     def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
         return n_row_clusters * n_col_clusters
