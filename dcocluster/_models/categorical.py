@@ -65,11 +65,14 @@ class Categorical(Family):
         return ColumnScores(features.T, np.vstack(weights), sums.sizes @ base)
 
     def profiles(self, sums: ColumnSums) -> tuple[Array, Array]:
-        observed = sums.observed
-        counts = np.maximum([observed - sums.planes.sum(axis=0), *sums.planes], 0)
-        frequencies = ratio(counts, observed, 1 / self.n_levels)
-        points = np.sqrt(frequencies * (sums.sizes / sums.sizes.sum())[:, None])
-        return np.concatenate(points).T, counts.sum(axis=1).min(axis=0) + 1
+        points = np.empty((self.n_levels, *sums.planes.shape[1:]), sums.planes.dtype)
+        totals, shares = np.zeros(points[:, 0].shape), sums.sizes / sums.sizes.sum()
+        # One row cluster at a time, so that a wide table needs no copies of its sums.
+        for k, observed in enumerate(sums.observed):
+            counts = np.maximum([observed - sums.planes[:, k].sum(axis=0), *sums.planes[:, k]], 0)
+            points[:, k] = np.sqrt(shares[k] * ratio(counts, observed, 1 / self.n_levels))
+            totals += counts
+        return points.reshape(-1, points.shape[-1]).T, totals.min(axis=0) + 1
 
     def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
         return n_row_clusters * n_col_clusters * self.n_planes
