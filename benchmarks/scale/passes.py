@@ -1,8 +1,10 @@
 """The time of one soft pass as the table, the threads and the workers grow."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from operator import call
 from pathlib import Path
 from unittest.mock import patch
 
@@ -68,8 +70,12 @@ def growth(folder: Path) -> None:
             *(ready(MEDIUM, Compute(threads=1, workers=count)) for count in (1, 2)),
             ready(MEDIUM, Compute(threads=1), cached=False),
         ]
+        # Two passes that share nothing but the machine show what its second core is worth.
+        pair = passes[1], ready(MEDIUM, Compute(threads=1))
+        pool = stack.enter_context(ThreadPoolExecutor(2))
+        passes.append(lambda: list(pool.map(call, pair)))
         rounds = [[seconds(each) for each in passes] for _ in range(REPEATS)]
-    small, thread, threads, worker, workers, streamed = np.median(rounds, axis=0)
+    small, thread, threads, worker, workers, streamed, both = np.median(rounds, axis=0)
     print_table(
         "One soft pass with 200,000 columns and g = 20. Unless said, 100 million non-zeros",
         ["first", "seconds", "second", "seconds", "ratio", "target"],
@@ -77,6 +83,7 @@ def growth(folder: Path) -> None:
             [first, a, second, b, a / b, target]
             for first, a, second, b, target in [
                 ("1 thread", thread, "10 million non-zeros", small, "at most 11"),
+                ("2 unrelated passes in turn", 2 * thread, "at once", both, "none: the control"),
                 ("1 thread", thread, "2 threads", threads, "at least 1.7"),
                 ("1 worker", worker, "2 workers", workers, "at least 1.6"),
                 ("2 workers", workers, "2 threads", threads, "at most 1.25"),
