@@ -1,0 +1,68 @@
+"""What each format version wrote still opens, whole, and means the same.
+
+A sample holds its input, its result, and what the release that wrote it made of `new.csv`.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from dcocluster._store.read import open_store
+from tests.store.helpers import content
+
+HERE = Path(__file__).parent
+
+
+def samples(*kinds):
+    found = [path.stem for kind in kinds for path in sorted(HERE.glob(f"{kind}-*.zip"))]
+    return pytest.mark.parametrize("sample", found, indirect=True)
+
+
+@pytest.fixture
+def sample(request, tmp_path, monkeypatch):
+    shutil.unpack_archive(HERE / f"{request.param}.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_same_rows(found, expected):
+    pd.testing.assert_frame_equal(pd.read_csv(found), pd.read_csv(expected), atol=1e-5)
+
+
+@samples("text", "diagonal", "croki2", "bernoulli-map", "selection")
+def test_a_model_places_rows_as_it_did(cli, sample):
+    assert cli("predict", "result", "new.csv", "--out", "now.csv", "--top", 2).status == 0
+    assert_same_rows("now.csv", "placed.csv")
+    assert cli("predict", "result", "in.csv", "--out", "again.csv").status == 0
+    assert_same_rows("again.csv", "result/rows.csv")
+
+
+@samples("text", "diagonal", "croki2", "bernoulli-map", "selection", "seriation")
+def test_a_result_is_described_and_reported(cli, sample):
+    summary = json.loads(Path("result/summary.json").read_text(encoding="utf-8"))
+    term = next(each["terms"][0] for each in summary["row_clusters"] if each["terms"]).split()[0]
+    assert cli("report", "result").status == 0
+    assert term in Path("result/report.html").read_text(encoding="utf-8")
+    outcome = cli("info", "result")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert f"{summary['n_rows']} rows" in outcome.out
+
+
+@samples("text")
+def test_a_store_reads_new_text_by_its_own_rules(cli, sample):
+    assert cli("ingest", "new.csv", "--out", "store.zarr", "--append").status == 0
+    assert content(open_store("store.zarr")) == content(open_store("appended.zarr"))
+
+
+@samples("pipeline")
+def test_a_pipeline_goes_on_from_its_output(cli, sample):
+    assert "Nothing to do" in cli("run", "mixed/nightly.yaml").out
+    assert "Nothing to do" in cli("run", "nightly.yaml").out
+    shutil.move("new.csv", "incoming")
+    outcome = cli("run", "nightly.yaml")
+    assert "Append 1 new file" in outcome.err
+    assert "Go on from the model of run 000001" in outcome.err
+    assert "9 new rows, 0 removed" in outcome.out
+    assert "0 of 45 earlier rows changed cluster" in outcome.out
