@@ -14,7 +14,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from benchmarks.common import data_folder, load_corpus, print_table
 from dcocluster import PoissonLBM
-from dcocluster._fitting import search
+from dcocluster._fitting.starts import search
 from dcocluster._store.read import open_store
 
 SEEDS = range(16)

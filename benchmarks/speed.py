@@ -19,7 +19,7 @@ from dcocluster import PoissonLBM
 from dcocluster._engine.engine import ThreadEngine
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.problem import prepare
+from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._tables.arrays import table_from_array
 

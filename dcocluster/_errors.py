@@ -7,3 +7,12 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A valid job could not finish, for example on a full disk. Exit status 1."""
+
+
+def check_version(found: int, known: int, name: str) -> None:
+    """Refuse what a later release wrote."""
+    if found > known:
+        raise InputError(
+            f"{name} has format version {found}, and this release reads up to {known}. "
+            "Upgrade dcocluster."
+        )

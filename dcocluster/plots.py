@@ -10,6 +10,9 @@ import pandas as pd
 from plotly.graph_objects import Figure
 from sklearn.utils.validation import check_is_fitted
 
+from dcocluster._describe.agreement import agreement
+from dcocluster._describe.findings import Findings, Summary
+from dcocluster._describe.gathering import gather
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._estimators.base import BlockModel
@@ -17,11 +20,8 @@ from dcocluster._estimators.inputs import as_table
 from dcocluster._estimators.pbclus import PBClus
 from dcocluster._fitting.assigning import Placement
 from dcocluster._report.figures import figure_specs
-from dcocluster._report.findings import Findings, Summary
 from dcocluster._results import tables
-from dcocluster._results.agreement import agreement
 from dcocluster._results.folder import read_summary
-from dcocluster._results.gathering import gather
 from dcocluster._results.report_file import read_findings
 from dcocluster._results.seriated import account_of
 from dcocluster._results.summary import summarise

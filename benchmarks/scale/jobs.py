@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import print_table, seconds
 from benchmarks.scale.corpora import BILLION, WIDE, Corpus
 from dcocluster._engine.connect import connect
-from dcocluster._fitting.problem import prepare
+from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
 from dcocluster._results.result import read_model

@@ -18,7 +18,7 @@ from dcocluster._engine.runner import Runner
 from dcocluster._engine.sweep import SOFT, Scores
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.problem import prepare
+from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
 from dcocluster._store.read import open_store

@@ -13,8 +13,7 @@ from dcocluster._fitting.options import SearchOptions
 from dcocluster._ingest.options import InputOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
-from dcocluster._pipeline.options import CheckpointOptions
-from dcocluster._results.options import OutputOptions
+from dcocluster._results.options import CheckpointOptions, OutputOptions
 
 
 def fit(
@@ -45,9 +44,9 @@ def fit(
     with opened(sources, reading, compute, scratch, out, overwrite) as (table, engine):
         from dcocluster._fitting import fit as library
         from dcocluster._fitting.assigning import Placement
-        from dcocluster._fitting.problem import prepare
+        from dcocluster._fitting.prepare.problem import prepare
+        from dcocluster._io.files import redact
         from dcocluster._results.result import write_result
-        from dcocluster._store.files import redact
 
         if unfinished and not resume:
             _log.warn(f"{redact(out)} holds a checkpoint. Without --resume, this starts again.")

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -20,12 +20,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def expanded(**values: Any) -> None:
-        built = {
-            name: group(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            )
-            for name, group in groups.items()
-        }
+        built = {name: group.taken_from(values) for name, group in groups.items()}
         command(**values, **built)
 
     flags = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters if each.name not in groups]
@@ -50,5 +45,5 @@ def _flag(group: Any, field: dataclasses.Field[Any]) -> inspect.Parameter:
         field.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=field.default,
-        annotation=Annotated[field.type, option],
+        annotation=Annotated[str | None if str in get_args(field.type) else field.type, option],
     )

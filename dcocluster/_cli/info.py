@@ -13,8 +13,8 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Describe a store or a result."""
+    from dcocluster._io.files import redact
     from dcocluster._results.folder import is_result, read_summary
-    from dcocluster._store.files import redact
 
     if is_result(path):
         facts, show = read_summary(path), show_result

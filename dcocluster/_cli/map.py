@@ -38,8 +38,8 @@ def map_(
     with opened(sources, reading, compute, scratch, out, overwrite) as (table, engine):
         from dcocluster._fitting.assigning import Placement
         from dcocluster._fitting.mapping import fit_map, prepare_map
+        from dcocluster._io.files import redact
         from dcocluster._results.result import write_result
-        from dcocluster._store.files import redact
 
         options = ModelOptions(model, binarize=binarize)
         with prepare_map(table, engine, options, layout, search.seed) as problem:

@@ -26,14 +26,15 @@ def predict(
     """Place new rows in the clusters of a result. Files are read as they were for the fit."""
     from dcocluster._engine.connect import connect
     from dcocluster._fitting.assigning import Placement
-    from dcocluster._ingest.ingest import Like, open_input
+    from dcocluster._ingest.context import EarlierTable
+    from dcocluster._ingest.ingest import open_input
+    from dcocluster._io.files import redact
     from dcocluster._results.predictions import check_destination, write_predictions
     from dcocluster._results.result import read_model
-    from dcocluster._store.files import redact
 
     check_destination(out, overwrite)
     fitted = read_model(result)
-    like = Like(fitted.method.encoding.columns, fitted.settings)
+    like = EarlierTable(fitted.method.encoding.columns, fitted.settings)
     with (
         connect(compute) as engine,
         open_input(sources, reading, engine, scratch=scratch, like=like) as table,

@@ -49,9 +49,9 @@ def run(
     if compute != Compute():
         pipeline = replace(pipeline, compute=compute)
 
+    from dcocluster._io.files import redact
     from dcocluster._pipeline.plan import Plan
     from dcocluster._pipeline.run import run_pipeline
-    from dcocluster._store.files import redact
 
     if dry_run:
         lines = Plan.of(pipeline, fresh).describe()

@@ -43,10 +43,10 @@ def select(
     with opened(sources, reading, compute, scratch, out, overwrite) as (table, engine):
         from dcocluster._fitting import selection
         from dcocluster._fitting.assigning import Placement
-        from dcocluster._fitting.problem import prepare
+        from dcocluster._fitting.prepare.problem import prepare
+        from dcocluster._io.files import redact
         from dcocluster._results.result import write_result
         from dcocluster._results.summary import summarise_choice
-        from dcocluster._store.files import redact
 
         with prepare(table, engine, model_options, row_range[-1], search.seed) as problem:
             choice = selection.select(

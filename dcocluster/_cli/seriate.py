@@ -25,9 +25,9 @@ def seriate(
 ) -> None:
     """Order the rows, find their clusters and evict noise (PB-Clus), and write a result folder."""
     with opened(sources, reading, compute, scratch, out, overwrite) as (table, engine):
+        from dcocluster._io.files import redact
         from dcocluster._results.seriated import write_seriation
         from dcocluster._seriation import seriate as library
-        from dcocluster._store.files import redact
 
         seriation = library.seriate(table, options, engine, seed)
         extras = {"options": asdict(options), "seed": seed}

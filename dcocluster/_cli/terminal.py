@@ -65,7 +65,7 @@ def _without_credentials(message: str) -> str:
     """The last guard, for the messages of other libraries that errors quote."""
     if "://" not in message:
         return message
-    from dcocluster._store.files import redact
+    from dcocluster._io.files import redact
 
     return redact(message)
 

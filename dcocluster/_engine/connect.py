@@ -13,8 +13,8 @@ from dask.utils import parse_bytes
 
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import InputError
+from dcocluster._io.files import redact
 from dcocluster._options import Compute
-from dcocluster._store.files import redact
 
 _CONNECT_SECONDS = 5
 _ENCRYPTION = "distributed.comm.require-encryption"

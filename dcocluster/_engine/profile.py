@@ -13,28 +13,8 @@ from dcocluster._engine.jobs import Job
 from dcocluster._engine.sweep import fixed_point_scale
 from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import entries, map_entries
+from dcocluster._tables.profile import Profile
 from dcocluster._types import Array, Matrix
-
-
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """Per column: the least and greatest observed value, and counts of cells of three kinds."""
-
-    least: Array
-    greatest: Array
-    nonzero: Array
-    missing: Array
-    fractional: Array
-    n_rows: int
-    n_nonzero_rows: int
-    n_observed_rows: int
-    total: float
-    sparse: bool
-
-    @property
-    def zeros(self) -> Array:
-        zeros: Array = self.n_rows - self.nonzero - self.missing
-        return zeros
 
 
 @dataclass(eq=False)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dcocluster._errors import InputError
-from dcocluster._tables.arrays import as_matrix
+from dcocluster._tables.arrays import checked_block
 from dcocluster._tables.matrices import map_entries
 from dcocluster._tables.table import Table
 from dcocluster._types import Array, Matrix
@@ -44,36 +43,15 @@ class _Reader:
 
     name: str
     bounds: Array
-    n_columns: int
     read: Callable[[int, int], Matrix] | None
 
     def __call__(self, index: int, blocks: Mapping[int, Any]) -> Chunk:
         start, stop = int(self.bounds[index]), int(self.bounds[index + 1])
         block = self.read(start, stop) if self.read else blocks[index]
-        if hasattr(block, "dask"):
-            block = block.compute(scheduler="synchronous")
-        matrix = as_matrix(block, self.name)
-        if scipy.sparse.issparse(matrix):
-            matrix = self._canonical(matrix, f"{self.name}, rows {start} to {stop - 1}")
+        matrix = checked_block(block, f"{self.name}, rows {start} to {stop - 1}")
         # A block that was sent here may lie at an odd address, where sums round differently.
         matrix = map_entries(matrix, lambda values, _: np.require(values, requirements="A"))
         return Chunk(start, stop, np.arange(start, stop), matrix)
-
-    def _canonical(self, matrix: Matrix, place: str) -> Matrix:
-        """Check what the kernels trust, and merge duplicates without touching the original."""
-        indices, indptr = matrix.indices, matrix.indptr
-        in_range = not len(indices) or (indices.min() >= 0 and indices.max() < self.n_columns)
-        ordered = indptr[0] == 0 and indptr[-1] == len(indices) and (np.diff(indptr) >= 0).all()
-        if not (in_range and ordered and len(indices) == len(matrix.data)):
-            raise InputError(
-                f"{place}: the sparse indices do not fit the shape. Build the matrix again."
-            )
-        if not (matrix.has_canonical_format and matrix.data.all()):
-            arrays = matrix.data.astype(np.float64), indices.copy(), indptr.copy()
-            matrix = scipy.sparse.csr_array(arrays, shape=matrix.shape)
-            matrix.sum_duplicates()
-            matrix.eliminate_zeros()
-        return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +72,7 @@ class View:
     def of(table: Table) -> "View":
         """The table as it is stored. Use `Engine.open`, which also hands over in-memory rows."""
         read = table.source if callable(table.source) else None
-        reader = _Reader(table.name, table.bounds, table.columns.count, read)
+        reader = _Reader(table.name, table.bounds, read)
         return View(reader, table.entries, np.arange(len(table.entries) + 1))
 
     def __len__(self) -> int:

@@ -17,7 +17,7 @@ from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.problem import ColumnClusters, Problem, prepare
+from dcocluster._fitting.prepare.problem import ColumnClusters, Problem, prepare
 from dcocluster._models.options import ModelOptions, Proportions, Variances
 from dcocluster._types import Array
 

@@ -57,14 +57,13 @@ class MixedLBM(BlockModel):
         self._keep(locals())
 
     def _options(self) -> ModelOptions:
-        types = ",".join(f"{name}={kind}" for name, kind in (self.column_types or {}).items())
         return ModelOptions(
             "mixed",
             vem_or_cem(self.algorithm),
             self.proportions,
             self.variances,
             standardize=self.standardize,
-            column_types=types,
+            column_types=self.column_types,  # type: ignore[arg-type]
         )
 
     def _expose(self, blocks: list[Array]) -> None:

@@ -14,13 +14,12 @@ from dcocluster._engine.jobs import Collect
 from dcocluster._engine.sweep import LINEAR, Scores
 from dcocluster._engine.views import Chunk, View
 from dcocluster._errors import InputError
-from dcocluster._fitting.encoding import Encoder
 from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.kinds import list_names
 from dcocluster._fitting.method import Method
-from dcocluster._fitting.problem import Problem
-from dcocluster._fitting.survey import Survey
-from dcocluster._tables.table import Columns, Table
+from dcocluster._fitting.prepare.encoding import Encoder
+from dcocluster._fitting.prepare.problem import Problem
+from dcocluster._fitting.prepare.survey import Survey
+from dcocluster._tables.table import Columns, Table, match_names
 from dcocluster._types import Array
 
 Result = TypeVar("Result")
@@ -70,13 +69,12 @@ class Placement:
         """New rows. Columns are matched by name where both sides have names."""
         survey, encoding = Survey.of(table, engine), fitted.method.encoding
         positions = match_columns(encoding.columns, table)
-        mixed, binarized = fitted.method.options.model == "mixed", encoding.binarize is not None
         for group in encoding.groups:
             own = positions[group.columns]
             if group.levels is None and own.max() >= 0:
-                survey.check(group.kind, own[own >= 0], mixed=mixed, binarized=binarized)
-            if group.kind != "poisson" and own.min() < 0:
-                names = list_names(encoding.columns, group.columns[own < 0])
+                survey.check(type(group.family), own[own >= 0], fitted.method.options)
+            if not group.family.counts and own.min() < 0:
+                names = encoding.columns.listed(group.columns[own < 0])
                 _log.warn(f"{table.name} lacks the columns {names}. They count as missing.")
         return Placement.of_matched(survey, fitted, positions)
 
@@ -86,7 +84,7 @@ class Placement:
         table, groups = survey.table, []
         for group in fitted.method.encoding.groups:
             own = positions[group.columns]
-            lacking = own.min() < 0 and group.kind != "poisson"
+            lacking = own.min() < 0 and not group.family.counts
             missing = survey.profile.missing[own[own >= 0]].any()
             groups.append(
                 replace(group, masked=bool(lacking or missing or group.levels is not None))
@@ -128,17 +126,11 @@ def match_columns(known: Columns, table: Table) -> Array:
                 f"{known.count}. Give it the same columns, or names by which to match them."
             )
         return np.arange(known.count)
-    position = {name: at for at, name in enumerate(names)}
-    if len(position) < len(names) or len(set(known.names)) < known.count:
-        raise InputError(
-            f"Column names repeat, so those of {table.name} cannot be matched to the model's. "
-            "Give it the same columns in the same order."
-        )
-    positions = np.array([position.get(name, -1) for name in known.names])
+    positions = match_names(known.names, names, table.name)
     if positions.max() < 0:
         raise InputError(
             f"{table.name} has none of the model's columns "
-            f"({list_names(known, np.arange(known.count), 3)}). Check that it is the right file."
+            f"({known.listed(np.arange(known.count), 3)}). Check that it is the right file."
         )
     return positions
 

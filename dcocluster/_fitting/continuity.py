@@ -9,15 +9,15 @@ from scipy.optimize import linear_sum_assignment
 
 from dcocluster._engine.sweep import Labels, Sums
 from dcocluster._errors import InputError
-from dcocluster._fitting import moves
 from dcocluster._fitting.assigning import Placement, match_columns
-from dcocluster._fitting.encoding import Encoding
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Point
 from dcocluster._fitting.method import Method
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.problem import ColumnClusters, Problem
+from dcocluster._fitting.prepare.encoding import Encoding
+from dcocluster._fitting.prepare.problem import ColumnClusters, Problem
+from dcocluster._fitting.starts import moves
 from dcocluster._models.family import Partition
 from dcocluster._types import Array
 

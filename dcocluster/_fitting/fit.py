@@ -9,12 +9,12 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, Point, Run
-from dcocluster._fitting.memory import check_memory
-from dcocluster._fitting.narrowing import Narrowing
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.problem import ColumnClusters, Problem
-from dcocluster._fitting.search import compete, converge, most_clusters
-from dcocluster._fitting.starts import Starts
+from dcocluster._fitting.prepare.memory import check_memory
+from dcocluster._fitting.prepare.problem import ColumnClusters, Problem
+from dcocluster._fitting.starts.narrowing import Narrowing
+from dcocluster._fitting.starts.search import compete, converge, most_clusters
+from dcocluster._fitting.starts.starts import Starts
 
 
 def fit(

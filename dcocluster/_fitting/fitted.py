@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dcocluster._engine.sweep import Sums
-from dcocluster._fitting.encoding import Group
 from dcocluster._fitting.loop import Run
 from dcocluster._fitting.method import GroupFit, Method, Model
+from dcocluster._fitting.prepare.encoding import Group
 from dcocluster._types import Array
 
 

@@ -11,14 +11,14 @@ from dcocluster._errors import InputError
 from dcocluster._fitting.fit import show_progress
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, ascend
-from dcocluster._fitting.memory import check_memory
 from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.options import MapOptions, SearchOptions
-from dcocluster._fitting.problem import ColumnClusters, Problem, prepare_surveyed
-from dcocluster._fitting.search import onto_all_rows, trial
-from dcocluster._fitting.starts import Starts
+from dcocluster._fitting.prepare.memory import check_memory
+from dcocluster._fitting.prepare.problem import ColumnClusters, Problem, prepare_surveyed
+from dcocluster._fitting.prepare.survey import Survey
+from dcocluster._fitting.starts.search import onto_all_rows, trial
+from dcocluster._fitting.starts.starts import Starts
 from dcocluster._fitting.steps import Steps
-from dcocluster._fitting.survey import Survey
 from dcocluster._models.maps import BernoulliMap, PoissonMap, basis_functions, grid_nodes
 from dcocluster._models.options import ModelOptions
 from dcocluster._models.poisson import Poisson
@@ -36,7 +36,7 @@ def prepare_map(
         raise InputError(f"A map has the model poisson or bernoulli, not {options.model!r}.")
     survey = Survey.of(table, engine)
     if options.model is None:
-        binary = options.binarize is not None or survey.binary.all()
+        binary = options.binarize is not None or survey.profile.binary.all()
         options = replace(options, model="bernoulli" if binary else "poisson")
     # With free proportions the rows would gather on a few nodes.
     return prepare_surveyed(survey, replace(options, proportions="equal"), layout.grid**2, seed)

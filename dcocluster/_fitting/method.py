@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcocluster._engine.sweep import HARD, SOFT, Assignment, Scores, Sums, aligned, assign
-from dcocluster._fitting.encoding import Encoding, Group
+from dcocluster._fitting.prepare.encoding import Encoding, Group
 from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition, RowWeights
 from dcocluster._models.options import ModelOptions
 from dcocluster._slices import in_slices

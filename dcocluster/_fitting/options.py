@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 from dcocluster._errors import InputError
-from dcocluster._options import option
+from dcocluster._options import Options, option
 
 _MAX_RANGE = 10_000
 
 
 @dataclass(frozen=True)
-class SearchOptions:
+class SearchOptions(Options):
     """Search"""
 
     seed: int = option(0, "The same seed gives the same labels on any number of workers.", min=0)
@@ -21,16 +21,9 @@ class SearchOptions:
     max_iter: int = option(200, "Most iterations of one run.", min=1)
     tol: float = option(5e-5, "Stop at a gain in criterion under this, per non-zero.", min=0)
 
-    def __post_init__(self) -> None:
-        check_count("max_iter", self.max_iter)
-        if self.n_init is not None:
-            check_count("n_init", self.n_init)
-        if not (isinstance(self.tol, Real) and self.tol >= 0):
-            raise InputError(f"tol is {self.tol!r}. Use a number that is 0 or more.")
-
 
 @dataclass(frozen=True)
-class MapOptions:
+class MapOptions(Options):
     """Map"""
 
     grid: int = option(9, "Nodes on each side of the square grid.", min=2, max=64)
@@ -40,10 +33,8 @@ class MapOptions:
     ridge: float = option(1.0, "Penalty on the coefficients of the basis functions.", min=0)
 
     def __post_init__(self) -> None:
-        for name, side in ("grid", self.grid), ("basis", self.basis):
-            if check_count(name, side) < 2:
-                raise InputError(f"{name} is {side}. Use 2 or more.")
-        if not (isinstance(self.ridge, Real) and self.ridge > 0):
+        super().__post_init__()
+        if not self.ridge:
             raise InputError(f"ridge is {self.ridge!r}. Use a number above 0.")
 
 

@@ -11,12 +11,12 @@ from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, Point, Run, ascend
-from dcocluster._fitting.memory import check_memory
 from dcocluster._fitting.method import Method, Shape
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.problem import Problem
-from dcocluster._fitting.search import carry_on, onto_all_rows, rank, trial
-from dcocluster._fitting.starts import Starts, with_surplus
+from dcocluster._fitting.prepare.memory import check_memory
+from dcocluster._fitting.prepare.problem import Problem
+from dcocluster._fitting.starts.search import carry_on, onto_all_rows, rank, trial
+from dcocluster._fitting.starts.starts import Starts, with_surplus
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
 

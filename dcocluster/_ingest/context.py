@@ -20,7 +20,7 @@ _MAX_NOTES_OF_A_KIND = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Like:
+class EarlierTable:
     """The columns and settings of an earlier table, which new files should match."""
 
     columns: Columns
@@ -59,7 +59,7 @@ class Context:
         options: InputOptions,
         engine: Engine,
         folder: str | None = None,
-        like: Like | None = None,
+        like: EarlierTable | None = None,
         earlier_rows: int = 0,
     ) -> None:
         self.options, self.engine, self.like = options, engine, like

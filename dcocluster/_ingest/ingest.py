@@ -13,19 +13,19 @@ from typing import Any
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, Like, Reading
+from dcocluster._ingest.context import Context, EarlierTable, Reading
+from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.sources import list_sources
-from dcocluster._ingest.streams import Source
+from dcocluster._io.files import absolute, filesystem, is_local, redact
 from dcocluster._store import layout
 from dcocluster._store.destination import check_destination
-from dcocluster._store.files import absolute, filesystem, is_local, redact
 from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
 from dcocluster._store.write import StoreWriter, longer_store, new_store
 from dcocluster._tables.table import RowInfo, Table, positions
 from dcocluster._wording import counted, listed
 
-__all__ = ["Like", "expand_sources", "ingest", "open_input"]
+__all__ = ["EarlierTable", "expand_sources", "ingest", "open_input"]
 
 
 def ingest(
@@ -68,7 +68,7 @@ def open_input(
     engine: Engine,
     *,
     scratch: str | None = None,
-    like: Like | None = None,
+    like: EarlierTable | None = None,
 ) -> Iterator[Table]:
     """A store as it is, or files as a temporary store under `scratch`, `like` another table."""
     if len(sources) == 1 and (table := _as_it_is(sources[0], options)):
@@ -144,7 +144,7 @@ def _append(
     engine: Engine,
     provenance: Mapping[str, Any] | None,
 ) -> None:
-    from dcocluster._ingest.alignment import align
+    from dcocluster._ingest.layouts.alignment import align
 
     root, manifest = open_root(out)
     if manifest is None:
@@ -154,7 +154,7 @@ def _append(
         _log.warn(f"The last append to {redact(out)} added these very files. Nothing was added.")
         return
     earlier = table_of(out, root, manifest)
-    like = Like(earlier.columns, earlier.settings)
+    like = EarlierTable(earlier.columns, earlier.settings)
     context = Context(options, engine, _spool_folder(out), like, earlier.shape[0])
     with _read(files, context) as reading:
         sparse = layout.DATA in root

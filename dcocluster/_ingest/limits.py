@@ -1,10 +1,10 @@
 """Sizes past which an input is taken for a mistake, and refused before it fills the memory."""
 
 from dcocluster._errors import InputError
+from dcocluster._tables.table import MAX_COLUMNS
 
 MAX_DOCUMENT = 2**26
 MAX_ROWS = 2**31 - 1
-MAX_COLUMNS = 2**26
 MAX_TABLE_COLUMNS = 2**20
 MAX_SHEET_CELLS = 2**27
 MAX_LEVELS = 10_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dcocluster._errors import InputError
-from dcocluster._options import option
+from dcocluster._options import Names, Options, option
 
 Format = Literal[
     "txt", "lines", "csv", "jsonl", "parquet", "excel",
@@ -13,17 +13,15 @@ Format = Literal[
 ]  # fmt: skip
 Layout = Literal["text", "wide", "triplets"]
 
-MAX_NGRAMS = 5
-
 
 @dataclass(frozen=True)
-class InputOptions:
+class InputOptions(Options):
     """How to read files
 
     A field left as None is detected, or taken from the store or result that the files go with.
     """
 
-    text_column: str | None = option(
+    text_column: Names = option(
         None, "Column with the documents. Join several with commas.", metavar="NAME"
     )
     id_column: str | None = option(
@@ -32,10 +30,10 @@ class InputOptions:
     label_column: str | None = option(
         None, "Column of known classes. It scores the clusters and is never fitted.", metavar="NAME"
     )
-    ignore_columns: str | None = option(
+    ignore_columns: Names = option(
         None, "Columns to leave out, separated by commas.", metavar="NAMES"
     )
-    category_columns: str | None = option(
+    category_columns: Names = option(
         None, "Columns to read as categories even where they hold numbers.", metavar="NAMES"
     )
     ids: str | None = option(None, "File of row names, one per line.", metavar="FILE")
@@ -68,15 +66,16 @@ class InputOptions:
     )
     max_terms: int | None = option(None, "Keep only this many of the most frequent terms.", min=1)
     ngrams: int | None = option(
-        None, "Count phrases of up to this many words. Default: 1.", min=1, max=MAX_NGRAMS
+        None, "Count phrases of up to this many words. Default: 1.", min=1, max=5
     )
-    stop_words: str | None = option(
+    stop_words: Names = option(
         None, "english, french, none, a file, or several with commas.", metavar="LIST"
     )
     strip_accents: bool = option(False, "Count 'été' as 'ete'.")
     keep_case: bool = option(False, "Count 'Apple' and 'apple' apart.")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.encoding is not None:
             try:
                 codecs.lookup(self.encoding)
@@ -89,13 +88,16 @@ class InputOptions:
             raise InputError(f"--delimiter {self.delimiter!r} must be one character, or 'tab'.")
         if self.text_column and self.layout not in (None, "text"):
             raise InputError(f"--text-column does not go with --layout {self.layout}. Drop one.")
-        if self.ngrams is not None and not 1 <= self.ngrams <= MAX_NGRAMS:
-            raise InputError(f"--ngrams must be between 1 and {MAX_NGRAMS}.")
-        if self.index_base not in (None, 0, 1):
-            raise InputError("--index-base must be 0 or 1.")
-        for name in ("min_df", "max_df", "max_terms", "header_line"):
-            if not 0 <= (getattr(self, name) or 0) < float("inf"):
+        for name in ("min_df", "max_df"):
+            if getattr(self, name) == float("inf"):
                 raise InputError(f"--{name.replace('_', '-')} must be a number, 0 or more.")
+
+    @property
+    def stop_lists(self) -> list[str] | None:
+        """The names and files that `stop_words` gives."""
+        if isinstance(self.stop_words, str):
+            return [name.strip() for name in self.stop_words.split(",")]
+        return self.stop_words
 
     @property
     def separator(self) -> str | None:

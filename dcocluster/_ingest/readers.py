@@ -6,6 +6,8 @@ from itertools import chain
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context, Reading
+from dcocluster._ingest.detect.roles import assign_roles
+from dcocluster._ingest.detect.sniff import formats_of
 from dcocluster._ingest.formats import (
     anndata,
     delimited,
@@ -18,16 +20,14 @@ from dcocluster._ingest.formats import (
     parquet,
     svmlight,
 )
-from dcocluster._ingest.matrices import MatrixFile, stack
+from dcocluster._ingest.formats.records import Records
+from dcocluster._ingest.formats.streams import Source
+from dcocluster._ingest.layouts.corpus import read_corpus
+from dcocluster._ingest.layouts.matrices import MatrixFile, stack
+from dcocluster._ingest.layouts.side_files import with_side_files
+from dcocluster._ingest.layouts.triplets import read_triplets
+from dcocluster._ingest.layouts.wide import read_wide
 from dcocluster._ingest.options import Format
-from dcocluster._ingest.records import Records
-from dcocluster._ingest.roles import assign_roles
-from dcocluster._ingest.side_files import with_side_files
-from dcocluster._ingest.sniff import formats_of
-from dcocluster._ingest.streams import Source
-from dcocluster._ingest.text.corpus import read_corpus
-from dcocluster._ingest.triplets import read_triplets
-from dcocluster._ingest.wide import read_wide
 
 _RECORDS: dict[Format, Callable[[Source, Context], Iterator[Records]]] = {
     "csv": delimited.read,

@@ -11,9 +11,9 @@ from itertools import takewhile
 from typing import Any
 
 from dcocluster._errors import InputError
+from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.options import Format, InputOptions
-from dcocluster._ingest.streams import Source
-from dcocluster._store.files import absolute, accessing, filesystem, is_local, redact
+from dcocluster._io.files import absolute, accessing, filesystem, is_local, redact
 from dcocluster._store.layout import ROOT, UNFINISHED
 from dcocluster._store.read import is_store
 
@@ -56,7 +56,7 @@ def list_sources(sources: Sequence[str], options: InputOptions) -> Listing:
     """
     if not sources:
         raise InputError("No input was given. Name a file, a folder or a glob.")
-    side_files = options.ids, options.labels, options.terms, *(options.stop_words or "").split(",")
+    side_files = options.ids, options.labels, options.terms, *(options.stop_lists or ())
     excluded = {absolute(name) for name in side_files if name}
     found: dict[str, Source] = {}
     skipped: dict[str, list[str]] = {}
@@ -86,12 +86,12 @@ def format_by_name(url: str) -> Format | None:
     return _FORMATS.get(_suffix(url))
 
 
-def side_file(url: str) -> Source:
+def side_file(url: str, problem: str = "") -> Source:
     """A single file that an option names."""
     fs, path = filesystem(url)
     with accessing(url):
         if not fs.isfile(path):
-            raise InputError(f"{redact(url)} is not a file. Check the path.")
+            raise InputError((problem or f"{redact(url)} is not a file.") + " Check the path.")
     return Source(absolute(url), redact(url))
 
 

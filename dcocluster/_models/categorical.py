@@ -3,6 +3,7 @@
 Level 0 has no plane, because its counts follow from the others. So zeros stay unstored.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,16 @@ from dcocluster._models.family import (
     Blocks,
     ColumnScores,
     ColumnSums,
+    Contrast,
     Family,
     Partition,
+    Refusal,
     RowWeights,
+    divergence,
 )
 from dcocluster._tables.matrices import ratio
-from dcocluster._types import Array, Matrix
+from dcocluster._tables.profile import Profile
+from dcocluster._types import Array, Matrix, Measure
 
 _MAX_DENSE_LEVELS = 4
 
@@ -28,6 +33,12 @@ class Categorical(Family):
     """Values are codes from 0 to `n_levels` - 1, with at least two levels."""
 
     n_levels: int
+    kind, measure, max_levels = "categorical", "frequency", np.inf
+
+    @staticmethod
+    def refusals(profile: Profile, columns: Array) -> list[Refusal]:
+        problem = "is not the code of a category:"
+        return [Refusal(profile.fractional > 0, _fractional, problem, "gaussian")]
 
     @property
     def n_planes(self) -> int:  # type: ignore[override]
@@ -77,6 +88,21 @@ class Categorical(Family):
     def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
         return n_row_clusters * n_col_clusters * self.n_planes
 
+    def contrasts(self, sums: ColumnSums, kept: Array | slice) -> Iterator[Contrast]:
+        sums = sums.take(kept)
+        observed, rest = sums.observed, sums.observed - sums.planes.sum(axis=0)
+        for level, counts in enumerate([np.maximum(rest, 0), *sums.planes]):
+            shares, overall = ratio(counts, observed), ratio(counts.sum(0), observed.sum(0))
+            deviations = ratio(shares - overall, np.sqrt((overall * (1 - overall)).clip(0)))
+            yield Contrast(shares, overall, divergence(shares, overall), deviations, level)
+
+    def bin_values(
+        self, terms: list[Array], n_rows: Array, members: Matrix, shares: Array
+    ) -> tuple[Measure, list[Array]]:
+        counts = terms[: self.n_planes]
+        cells = np.outer(n_rows, members.sum(axis=1)) - sum(terms[self.n_planes :])
+        return "frequency", [ratio(each, cells, np.nan) for each in (cells - sum(counts), *counts)]
+
     def _probabilities(self, counts: Array, previous: Blocks | None) -> Blocks:
         """Parameters from the (g, m, levels) counts."""
         frequencies = ratio(counts, counts.sum(axis=-1, keepdims=True), 1 / self.n_levels)
@@ -87,3 +113,24 @@ class Categorical(Family):
         """The log-probability of level 0, and how much higher each other level's is."""
         base, *others = np.moveaxis(np.log(blocks.values), -1, 0)
         return base, [other - base for other in others]
+
+
+class Bernoulli(Categorical):
+    """Two levels."""
+
+    kind, max_levels = "bernoulli", 2
+
+    @staticmethod
+    def refusals(profile: Profile, columns: Array) -> list[Refusal]:
+        whole = not profile.fractional[columns].any() and profile.least[columns].min() >= 0
+        problem = "is not 0 or 1, which Bernoulli needs: binarize it, or"
+        return [Refusal(~profile.binary, _not_binary, problem, "poisson" if whole else "gaussian")]
+
+
+def _fractional(values: Array) -> Array:
+    return values % 1 > 0
+
+
+def _not_binary(values: Array) -> Array:
+    other: Array = (values != 0) & (values != 1) & ~np.isnan(values)
+    return other

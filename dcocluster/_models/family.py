@@ -1,12 +1,17 @@
 """What the fitting loop asks of a family of distributions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
+from scipy.special import xlogy
 
 from dcocluster._slices import in_slices
-from dcocluster._types import Array, Matrix
+from dcocluster._tables.matrices import ratio
+from dcocluster._tables.profile import Profile
+from dcocluster._types import Array, Matrix, Measure
 
 # The least probability or lift of a block. It keeps logarithms finite in an all-zero block.
 TINY = 1e-10
@@ -29,6 +34,11 @@ class ColumnSums:
         """The (g, d) number of observed cells, if `missing` counts cells."""
         everywhere = np.broadcast_to(self.sizes[:, None], self.planes.shape[1:])
         return everywhere if self.missing is None else np.maximum(everywhere - self.missing, 0)
+
+    def take(self, kept: Array | slice) -> "ColumnSums":
+        """Some of the columns, in double precision."""
+        missing = None if self.missing is None else self.missing[:, kept]
+        return ColumnSums(self.planes[:, :, kept].astype(float), missing, self.sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +115,50 @@ class ColumnScores:
     offset: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Refusal:
+    """Values that a family cannot take. `suspects` marks the columns of the table that have some.
+
+    `problem` ends with a fix that the caller completes with the model to use `instead`.
+    """
+
+    suspects: Array
+    is_bad: Callable[[Array], Array]
+    problem: str
+    instead: str
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """How row clusters differ from the whole table in each column, or in one `level` of each.
+
+    `values` is (g, d) and `overall` is (d,), in the family's measure; for counts `overall` is a
+    share of the total. The (g, d) `weights` are each value's part, per row, of its cluster's
+    divergence, and the `deviations` are in standard deviations, or in doublings for counts.
+    """
+
+    values: Array
+    overall: Array
+    weights: Array
+    deviations: Array
+    level: int | None = None
+
+
 class Family(ABC):
     """A distribution for the cells of a block. Scores are whole log-likelihoods."""
 
+    kind: ClassVar[str]
+    measure: ClassVar[Measure]
+    # Among counts, an absent column is zero, and a row or column of zeros says nothing.
+    counts: ClassVar[bool] = False
+    # The most levels of a column of words that the family can take.
+    max_levels: ClassVar[float] = 0
     n_planes: int
+
+    @staticmethod
+    def refusals(profile: Profile, columns: Array) -> list[Refusal]:
+        """What these columns must not hold, beside values that are not finite."""
+        return []
 
     @abstractmethod
     def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
@@ -137,3 +187,38 @@ class Family(ABC):
     def constant(self, blocks: Blocks) -> float:
         """The part of the whole table's criterion that the scores leave out."""
         return 0.0
+
+    @abstractmethod
+    def contrasts(self, sums: ColumnSums, kept: Array | slice) -> Iterator[Contrast]:
+        """What sets each row cluster apart in the columns `kept`."""
+
+    def plane_means(self, totals: Array, n_observed: Array) -> Array:
+        """From the (p, d) totals, the mean of each feature that places a row among the others."""
+        return ratio(totals[: self.n_planes], n_observed).ravel()
+
+    @property
+    def units(self) -> Array | float:
+        """What takes those features to the model's own scale."""
+        return 1.0
+
+    def bin_terms(self, shares: Array) -> list[tuple[int, Array]]:
+        """The sums over a bin of columns that `bin_values` needs: a plane, and (d,) factors.
+
+        The plane after the last is the mask. `shares` are those of the first plane's total.
+        """
+        return [(plane, np.ones(len(shares))) for plane in range(self.n_planes + 1)]
+
+    @abstractmethod
+    def bin_values(
+        self, terms: list[Array], n_rows: Array, members: Matrix, shares: Array
+    ) -> tuple[Measure, list[Array]]:
+        """The picture of the table, or one for each level, from `bin_terms` summed by row bin.
+
+        `members` is the (bins, d) matrix that adds up the columns of each bin.
+        """
+
+
+def divergence(shares: Array, overall: Array) -> Array:
+    """The terms of the Kullback-Leibler divergence."""
+    terms: Array = xlogy(shares, ratio(shares, overall, 1.0))
+    return terms

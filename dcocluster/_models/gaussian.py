@@ -3,6 +3,7 @@
 Squares are only taken of differences, so that a large mean costs no accuracy.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,13 @@ from dcocluster._models.family import (
     Blocks,
     ColumnScores,
     ColumnSums,
+    Contrast,
     Family,
     Partition,
     RowWeights,
 )
 from dcocluster._tables.matrices import ratio, repeated_row, scale_columns, side_by_side
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Matrix, Measure
 
 # The axes of the (g, m) blocks over which one variance is shared.
 _POOLED_AXES = {"block": (), "row": (1,), "column": (0,), "common": (0, 1)}
@@ -38,7 +40,7 @@ class Gaussian(Family):
     intercept: Array
     variances: str
     floor: float
-    n_planes = 2
+    kind, measure, n_planes = "gaussian", "mean", 2
 
     def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
         if self.shift.any():
@@ -94,6 +96,32 @@ class Gaussian(Family):
     def n_parameters(self, n_row_clusters: int, n_col_clusters: int) -> int:
         shape = np.delete([n_row_clusters, n_col_clusters], _POOLED_AXES[self.variances])
         return n_row_clusters * n_col_clusters + int(shape.prod())
+
+    def contrasts(self, sums: ColumnSums, kept: Array | slice) -> Iterator[Contrast]:
+        sums, shift, span = sums.take(kept), self.shift[kept], self.span[kept]
+        mean, square = ratio(sums.planes.sum(axis=1), sums.observed.sum(axis=0))
+        means = np.where(sums.observed > 1e-6, ratio(sums.planes[0], sums.observed), mean)
+        weights = ratio((means - mean) ** 2 / 2, square - mean**2)
+        deviations = np.sign(means - mean) * np.sqrt(2 * weights)
+        yield Contrast(shift + span * means, shift + span * mean, weights, deviations)
+
+    def plane_means(self, totals: Array, n_observed: Array) -> Array:
+        return ratio(totals[0], n_observed)
+
+    @property
+    def units(self) -> Array:
+        return self.slope
+
+    def bin_terms(self, shares: Array) -> list[tuple[int, Array]]:
+        return [(0, self.slope), (2, self.intercept), (2, np.ones(len(shares)))]
+
+    def bin_values(
+        self, terms: list[Array], n_rows: Array, members: Matrix, shares: Array
+    ) -> tuple[Measure, list[Array]]:
+        totals = terms[0] + (np.outer(n_rows, members @ self.intercept) - sum(terms[1:2]))
+        cells = np.outer(n_rows, members.sum(axis=1)) - sum(terms[2:])
+        as_given = np.array_equal(self.slope, self.span)
+        return "mean" if as_given else "standardised mean", [ratio(totals, cells, np.nan)]
 
     def _moments(self, sums: ColumnSums) -> tuple[Array, Array, Array]:
         """For each row cluster and column: its cells, their mean z, and their squares around it."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from dcocluster._models.categorical import Categorical
+from dcocluster._models.categorical import Bernoulli
 from dcocluster._models.family import TINY, Blocks
 from dcocluster._models.poisson import Poisson
 from dcocluster._types import Array
@@ -35,7 +35,7 @@ def basis_functions(nodes: Array, side: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class BernoulliMap(Categorical):
+class BernoulliMap(Bernoulli):
     """The published model, for binary tables."""
 
     basis: Array

@@ -1,10 +1,11 @@
 """The choice of a model and an algorithm."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from dcocluster._errors import InputError
-from dcocluster._options import option
+from dcocluster._options import Options, option
 
 Kind = Literal["poisson", "bernoulli", "gaussian", "categorical"]
 ModelName = Literal["poisson", "bernoulli", "gaussian", "categorical", "mixed"]
@@ -26,11 +27,14 @@ _NAMED: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class ModelOptions:
+class ModelOptions(Options):
     """Model"""
 
     model: ModelName | None = option(
-        None, "poisson (the default), bernoulli, gaussian, categorical or mixed.", metavar="NAME"
+        None,
+        "poisson, bernoulli, gaussian, categorical or mixed. "
+        "Default: mixed for a table with text categories, and poisson otherwise.",
+        metavar="NAME",
     )
     algorithm: AlgorithmName = option(
         "vem",
@@ -51,24 +55,21 @@ class ModelOptions:
         None, "Gaussian: standardise the columns. Default: if their units differ."
     )
     binarize: float | None = option(
-        None, "Bernoulli: take values above this as 1, and others as 0.", metavar="X"
+        None, "Bernoulli: take values above this as 1, and others as 0.", metavar="X", min=0
     )
-    column_types: str | None = option(
+    column_types: str | dict[str, str] | None = option(
         None, "Mixed: override inferred types, as age=gaussian, zip=categorical.", metavar="TYPES"
     )
 
-    def resolved(self) -> "ModelOptions":
-        """These options with every default filled in, or an error if they contradict."""
-        choices = {
-            "model": ModelName,
-            "algorithm": AlgorithmName,
-            "proportions": Proportions,
-            "variances": Variances,
-        }
-        for name, allowed in choices.items():
-            value = getattr(self, name)
-            if value not in get_args(allowed) and (value is not None or name == "algorithm"):
-                raise InputError(f"{name} is {value!r}. Use {', '.join(get_args(allowed))}.")
+    def resolved(self, model: str = "poisson") -> "ModelOptions":
+        """These options with every default filled in, or an error if they contradict.
+
+        `model` is the default, where the options do not imply one.
+        """
+        if self.types:
+            model = "mixed"
+        elif self.diagonal:
+            model = "poisson"
         fixed = _NAMED.get(self.algorithm, {})
         for name, value in fixed.items():
             if getattr(self, name) not in (None, value):
@@ -76,7 +77,7 @@ class ModelOptions:
                     f"The algorithm {self.algorithm} has {name} {value}, not "
                     f"{getattr(self, name)}. Leave {name} out, or use vem or cem."
                 )
-        defaults = {"model": "poisson", "proportions": "free", "variances": "block", **fixed}
+        defaults = {"model": model, "proportions": "free", "variances": "block", **fixed}
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         result = replace(self, **unset)
         result._check_applicable()
@@ -98,8 +99,18 @@ class ModelOptions:
                 )
         if self.diagonal and self.algorithm == "croki2":
             raise InputError("croki2 has no diagonal form. Use vem or cem.")
-        if self.binarize is not None and not self.binarize >= 0:
-            raise InputError(f"binarize is {self.binarize}. Use a threshold of 0 or more.")
+
+    @property
+    def types(self) -> dict[str, str]:
+        """The type of each column that `column_types` names."""
+        given = self.column_types or {}
+        types = _split_types(given) if isinstance(given, str) else given
+        for name, kind in types.items():
+            if kind.strip().lower() not in KINDS:
+                raise InputError(
+                    f"Column {name!r} cannot have type {kind.strip()!r}. Use {', '.join(KINDS)}."
+                )
+        return {name: kind.strip().lower() for name, kind in types.items()}
 
     @property
     def soft_rows(self) -> bool:
@@ -118,3 +129,15 @@ class ModelOptions:
     def rows_settle_first(self) -> bool:
         """Whether rows move until they are stable before the columns move."""
         return self.algorithm in ("cemcroki2", "croki2", "itcc")
+
+
+def _split_types(text: str) -> dict[str, str]:
+    """A name may hold commas and equals signs: only a comma that follows a type ends an entry."""
+    *pieces, rest = re.split(rf"(?is)=\s*({'|'.join(KINDS)})\s*(?:,[,\s]*|$)", text)
+    types = dict(zip(pieces[::2], pieces[1::2], strict=True))
+    if rest := rest.strip(", "):
+        name, equals, kind = rest.rpartition("=")
+        if not equals:
+            raise InputError(f"{rest!r} has no type. Write column types as name=type,name=type.")
+        types[name] = kind
+    return types

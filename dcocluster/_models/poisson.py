@@ -5,7 +5,9 @@ rows carries over to all of them, and its logarithm is small enough for float32.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +16,16 @@ from dcocluster._models.family import (
     Blocks,
     ColumnScores,
     ColumnSums,
+    Contrast,
     Family,
     Partition,
+    Refusal,
     RowWeights,
+    divergence,
 )
 from dcocluster._tables.matrices import map_entries, ratio, scale_rows
-from dcocluster._types import Array, Matrix
+from dcocluster._tables.profile import Profile
+from dcocluster._types import Array, Matrix, Measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +37,16 @@ class Poisson(Family):
 
     scale: float
     total: float
-    n_planes = 1
+    kind, measure, counts, n_planes = "poisson", "lift", True, 1
+
+    @staticmethod
+    def refusals(profile: Profile, columns: Array) -> list[Refusal]:
+        negative = "is negative. Negative values in data. Counts must be 0 or more: correct it, or"
+        missing = "is missing (NaN), not a finite count. Fill it in, or"
+        return [
+            Refusal(profile.least < 0, partial(np.greater, 0), negative, "gaussian"),
+            Refusal(profile.missing > 0, np.isnan, missing, "mixed"),
+        ]
 
     def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
         if self.scale != 1:
@@ -79,6 +94,26 @@ class Poisson(Family):
 
     def constant(self, blocks: Blocks) -> float:
         return -self.total * math.log(max(self.total, TINY))
+
+    def contrasts(self, sums: ColumnSums, kept: Array | slice) -> Iterator[Contrast]:
+        totals = sums.planes[0].sum(axis=1, keepdims=True, dtype=float)
+        counts = sums.take(kept).planes[0]
+        shares, overall = ratio(counts, totals), counts.sum(axis=0) / totals.sum()
+        weights = ratio(totals, sums.sizes[:, None]) * divergence(shares, overall)
+        lifts = ratio(shares, overall, 1.0)
+        yield Contrast(lifts, overall, weights, np.log2(lifts.clip(1 / 8)))
+
+    def plane_means(self, totals: Array, n_observed: Array) -> Array:
+        return ratio(totals[0], totals[0].sum())
+
+    def bin_terms(self, shares: Array) -> list[tuple[int, Array]]:
+        return [(0, np.ones(len(shares))), (1, shares)]
+
+    def bin_values(
+        self, terms: list[Array], n_rows: Array, members: Matrix, shares: Array
+    ) -> tuple[Measure, list[Array]]:
+        expected = np.outer(terms[0].sum(axis=1), members @ shares) - sum(terms[1:])
+        return "lift", [ratio(terms[0], expected, np.nan)]
 
     def _lift(
         self, observed: Array, expected: Array, previous: Blocks | None

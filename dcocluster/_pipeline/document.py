@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from dcocluster._errors import InputError
-from dcocluster._store.files import accessing, filesystem, redact
+from dcocluster._io.files import accessing, filesystem, redact
 
 Keys = tuple[str, ...]
 

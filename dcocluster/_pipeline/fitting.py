@@ -6,14 +6,14 @@ from dataclasses import asdict
 from typing import Any
 
 from dcocluster import _log
+from dcocluster._describe.drift import measure_drift
 from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.continuity import Inheritance, fresh_start_gain
 from dcocluster._fitting.fit import fit
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Point
-from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.prepare.problem import Problem
 from dcocluster._fitting.selection import select
-from dcocluster._pipeline.drift import measure_drift
 from dcocluster._pipeline.plan import Plan
 from dcocluster._results.checkpoint import Checkpoints, OtherFit
 from dcocluster._results.result import read_model

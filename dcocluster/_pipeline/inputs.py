@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from dcocluster import _log
 from dcocluster._errors import InputError
+from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.ingest import ingest, open_input
 from dcocluster._ingest.sources import list_sources, side_file
-from dcocluster._ingest.streams import Source
+from dcocluster._io.files import accessing, filesystem, is_local, redact
 from dcocluster._pipeline.pipeline import SIDE_FILES, STOP_LISTS, Pipeline
 from dcocluster._results.folder import writing
 from dcocluster._store import layout
-from dcocluster._store.files import accessing, filesystem, is_local, redact
 from dcocluster._store.read import open_store
 from dcocluster._wording import counted, listed
 
@@ -183,11 +183,11 @@ def _reading_digest(pipeline: Pipeline) -> str:
 
     given = {
         key: value
-        for key, value in vars(pipeline.reading).items()
+        for key, value in pipeline.reading.as_text().items()
         if value is not None and value is not False
     }
     for key in {*SIDE_FILES, "stop_words"} & set(given):
-        names = given[key].split(",") if key == "stop_words" else [given[key]]
+        names = pipeline.reading.stop_lists or () if key == "stop_words" else [given[key]]
         given[key] = [name if name.lower() in STOP_LISTS else content(name) for name in names]
     return _digest(given)
 

@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from dcocluster import _log
 from dcocluster._errors import InputError, RunError
+from dcocluster._io.files import filesystem, is_local, redact
 from dcocluster._results.folder import writing
 from dcocluster._store import destination
-from dcocluster._store.files import filesystem, is_local, redact
 
 RENEW_SECONDS, EXPIRY_SECONDS = 3.0, 60.0
 _TRIES = 4

@@ -1,22 +1,13 @@
-"""The settings of a pipeline that the commands share, or that are a pipeline's own."""
+"""The settings of a pipeline that no command has."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from dcocluster._options import option
+from dcocluster._options import Options, option
 
 
 @dataclass(frozen=True)
-class CheckpointOptions:
-    """Checkpoints"""
-
-    checkpoint_every: float = option(
-        60.0, "Seconds between checkpoints. One is also saved on stopping.", min=0
-    )
-
-
-@dataclass(frozen=True)
-class ContinuityOptions:
+class ContinuityOptions(Options):
     """From one run to the next"""
 
     start: Literal["previous", "fresh"] = option(

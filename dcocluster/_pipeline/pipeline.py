@@ -14,13 +14,13 @@ from pydantic import ValidationError
 from dcocluster._errors import InputError
 from dcocluster._fitting.options import SearchOptions, parse_range
 from dcocluster._ingest.options import InputOptions
+from dcocluster._io.files import absolute, is_local, redact
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
 from dcocluster._pipeline.document import Document, Keys
-from dcocluster._pipeline.options import CheckpointOptions, ContinuityOptions
+from dcocluster._pipeline.options import ContinuityOptions
 from dcocluster._pipeline.schema import FORMAT_VERSION, SECTIONS, PipelineFile
-from dcocluster._results.options import OutputOptions
-from dcocluster._store.files import absolute, is_local, redact
+from dcocluster._results.options import CheckpointOptions, OutputOptions
 
 SIDE_FILES = ("ids", "labels", "terms")
 STOP_LISTS = ("english", "en", "french", "fr", "none", "")
@@ -51,7 +51,7 @@ class Pipeline:
         """What a result depends on beside its input, by section, with no credentials."""
         reading = {
             name: redact(value) if isinstance(value, str) else value
-            for name, value in asdict(self.reading).items()
+            for name, value in self.reading.as_text().items()
         }
         fit = {"rows": self.rows, "cols": self.cols, **asdict(self.model), **asdict(self.search)}
         return {"input": reading, "fit": fit, "output": asdict(self.output)}
@@ -146,11 +146,10 @@ def _resolve_paths(values: dict[str, Any], document: Document, folder: str) -> N
     for key in SIDE_FILES:
         reading[key] = reading[key] and resolve(reading[key], "input", key)
     if reading["stop_words"]:
-        lists = [each.strip() for each in reading["stop_words"].split(",")]
-        reading["stop_words"] = ",".join(
+        reading["stop_words"] = [
             each if each.lower() in STOP_LISTS else resolve(each, "input", "stop_words")
-            for each in lists
-        )
+            for each in InputOptions(stop_words=reading["stop_words"]).stop_lists or ()
+        ]
 
 
 @contextmanager

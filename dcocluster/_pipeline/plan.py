@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from dcocluster._pipeline.history import Finished, History
+from dcocluster._io.files import redact
 from dcocluster._pipeline.inputs import Inputs
 from dcocluster._pipeline.pipeline import Pipeline
-from dcocluster._store.files import redact
+from dcocluster._results.history import Finished, History
 
 
 @dataclass(frozen=True)

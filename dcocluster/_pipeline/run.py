@@ -9,10 +9,10 @@ from importlib.metadata import version
 from typing import Any
 
 from dcocluster import __version__, _log
+from dcocluster._io.files import redact
 from dcocluster._pipeline.lock import exclusive
 from dcocluster._pipeline.pipeline import Pipeline
 from dcocluster._pipeline.plan import Plan
-from dcocluster._store.files import redact
 
 _LIBRARIES = ("dask", "distributed", "numba", "numpy", "scikit-learn", "scipy", "zarr")
 
@@ -56,7 +56,7 @@ class _Clock:
 def _compute(plan: Plan, clock: _Clock, check_lock: Callable[[], None]) -> dict[str, Any]:
     # Imported here, so that a run with nothing to do loads no kernels.
     from dcocluster._engine.connect import connect
-    from dcocluster._fitting.problem import prepare
+    from dcocluster._fitting.prepare.problem import prepare
     from dcocluster._pipeline.fitting import fitted_rows
     from dcocluster._results.folder import check_destination
     from dcocluster._results.result import write_result

@@ -9,20 +9,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._ingest.options import InputOptions
 from dcocluster._models.options import ModelOptions
-from dcocluster._options import Compute
-from dcocluster._pipeline.options import CheckpointOptions, ContinuityOptions
-from dcocluster._results.options import OutputOptions
+from dcocluster._options import Compute, with_commas
+from dcocluster._pipeline.options import ContinuityOptions
+from dcocluster._results.options import CheckpointOptions, OutputOptions
 
 FORMAT_VERSION = 1
 
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-def _with_commas(value: Any) -> Any:
-    """What a flag takes as `a,b` or `a=x,b=y` may be a list or a mapping in a file."""
-    if isinstance(value, dict):
-        value = [f"{key}={item}" for key, item in value.items()]
-    return ",".join(map(str, value)) if isinstance(value, list) else value
 
 
 def _as_list(value: Any) -> Any:
@@ -30,28 +23,18 @@ def _as_list(value: Any) -> Any:
 
 
 def _commas(also: Any) -> BeforeValidator:
-    return BeforeValidator(_with_commas, json_schema_input_type=str | also)
+    return BeforeValidator(with_commas, json_schema_input_type=str | also)
 
 
 _Path = Annotated[str, Field(min_length=1)]
 _Version = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
-_SEVERAL = {
-    **dict.fromkeys(
-        ("text_column", "ignore_columns", "category_columns", "stop_words"),
-        _commas(list[str] | None),
-    ),
-    "column_types": _commas(dict[str, str] | None),
-}
 
 
 def _section(name: str, groups: list[Any], **keys: Any) -> Any:
     for field in (field for group in groups for field in dataclasses.fields(group)):
         flag, description = field.metadata["flag"], field.metadata["description"]
-        kind: Any = field.type
-        if field.name in _SEVERAL:
-            kind = Annotated[kind, _SEVERAL[field.name]]
         limits = {"ge": flag.get("min"), "le": flag.get("max")}
-        keys[field.name] = kind, Field(field.default, description=description, **limits)
+        keys[field.name] = field.type, Field(field.default, description=description, **limits)
     return create_model(name, __config__=_STRICT, **keys)
 
 

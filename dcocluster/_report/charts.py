@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dcocluster._describe.findings import Cluster, Profiles, Summary
 from dcocluster._report import style
-from dcocluster._report.findings import Cluster, Profiles, Summary
 from dcocluster._report.style import Spec, plain
 
 _LABELS_SHOWN = 40
@@ -14,9 +14,12 @@ _WRITTEN_CLUSTERS = 24
 
 
 def profiles(found: Profiles, clusters: Sequence[Cluster]) -> Spec:
+    lines = zip(found.values, found.measures, found.decimals, strict=True)
     cells = {
         "z": found.deviations,
-        "text": found.values,
+        "text": [
+            [style.written(value, measure, n) for value in line] for line, measure, n in lines
+        ],
         "zmin": -2,
         "zmax": 2,
         "colorscale": style.LOW_HIGH,

@@ -1,7 +1,7 @@
 """The figures that apply to a result."""
 
+from dcocluster._describe.findings import Findings, Summary
 from dcocluster._report import charts, maps, matrices
-from dcocluster._report.findings import Findings, Summary
 from dcocluster._report.style import Spec
 
 

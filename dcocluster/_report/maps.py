@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dcocluster._describe.findings import Atlas, Cluster, Row
 from dcocluster._report import style
-from dcocluster._report.findings import Atlas, Cluster, Row
 from dcocluster._report.style import Spec, plain
 from dcocluster._types import Array
 

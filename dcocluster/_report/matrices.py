@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from dcocluster._describe.findings import Bins, Findings, Order, Picture, Summary
 from dcocluster._report import style
-from dcocluster._report.findings import Bins, Findings, Measure, Order, Picture, Summary
 from dcocluster._report.style import Spec, plain
+from dcocluster._types import Measure
 
 _TITLES: Mapping[Measure, str] = {
     "lift": "Observed / expected",

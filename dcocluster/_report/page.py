@@ -9,9 +9,9 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
+from dcocluster._describe.findings import Findings, Summary
 from dcocluster._report import style
 from dcocluster._report.figures import figure_specs
-from dcocluster._report.findings import Findings, Summary
 from dcocluster._report.labels import main_label
 from dcocluster._wording import counted
 
@@ -45,7 +45,11 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"thousands": "{:,}".format, "counted": counted}
+    environment.filters |= {
+        "thousands": "{:,}".format,
+        "counted": counted,
+        "written": style.written,
+    }
     environment.globals |= {"cluster_name": style.cluster_name, "main_label": main_label}
     return environment
 

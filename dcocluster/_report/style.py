@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any, TypeAlias
 
-from dcocluster._report.findings import Cluster
+from dcocluster._describe.findings import Cluster
+from dcocluster._types import Measure
 
 Spec: TypeAlias = dict[str, Any]
 
@@ -24,6 +25,16 @@ def plain(text: object, most: int = 200) -> str:
     whole = str(text)
     cut = whole if len(whole) <= most else whole[: most - 1] + "…"
     return html.escape(cut, quote=False).replace("$", "&#36;")
+
+
+def written(value: float, measure: Measure, decimals: int = 0) -> str:
+    """A finding's number for a reader. page.js does the same for the many that are searched."""
+    if measure == "lift":
+        return f"{value:.1f}×"
+    if measure == "frequency":
+        percent = round(100 * value, 5)
+        return f"{percent:.2g}%" if percent < 10 else f"{percent:.0f}%"
+    return f"{value:z.{decimals}f}" if abs(value) < 1e15 and decimals < 10 else f"{value:.4g}"
 
 
 def cluster_name(number: int) -> str:

@@ -1,1 +1,1 @@
-"""The result folder: its files, and what they say about the clusters."""
+"""The files of a result, of a checkpoint and of a pipeline's runs, in every format version."""

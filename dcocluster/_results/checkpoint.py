@@ -22,9 +22,9 @@ from dcocluster._engine.jobs import Collect
 from dcocluster._engine.views import Chunk
 from dcocluster._errors import InputError, RunError
 from dcocluster._fitting.loop import Point, Run
-from dcocluster._fitting.problem import Problem
+from dcocluster._fitting.prepare.problem import Problem
+from dcocluster._io.files import absolute, accessing, filesystem, redact
 from dcocluster._results import folder, model_file
-from dcocluster._store.files import absolute, accessing, filesystem, redact
 
 FORMAT_VERSION = 1
 # Written last, so it marks a save as whole.

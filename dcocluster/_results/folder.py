@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from dcocluster._errors import InputError, RunError
-from dcocluster._store.files import absolute, accessing, filesystem, move, redact
+from dcocluster._errors import InputError, RunError, check_version
+from dcocluster._io.files import absolute, accessing, filesystem, move, redact
 
 FORMAT_VERSION = 1
 SUMMARY, MODEL, REPORT, CHECKPOINT = "summary.json", "model.zarr", "report.html", "checkpoint.zarr"
@@ -110,14 +110,6 @@ def read_summary(url: str) -> dict[str, Any]:
             f"{name}/{SUMMARY} is damaged, or is not from dcocluster. Choose another path."
         ) from error
     return summary
-
-
-def check_version(found: int, known: int, name: str) -> None:
-    if found > known:
-        raise InputError(
-            f"{name} has format version {found}, and this release reads up to {known}. "
-            "Upgrade dcocluster."
-        )
 
 
 @contextmanager

@@ -11,19 +11,18 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from dcocluster._engine.sweep import Sums
-from dcocluster._errors import InputError
-from dcocluster._fitting.encoding import Encoding, Group
+from dcocluster._errors import InputError, check_version
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Point
 from dcocluster._fitting.method import GroupFit, Method, Model
+from dcocluster._fitting.prepare.encoding import Encoding, Group
+from dcocluster._io.files import accessing, redact, zarr_store
 from dcocluster._models.categorical import Categorical
 from dcocluster._models.family import Blocks, Partition
 from dcocluster._models.gaussian import Gaussian
 from dcocluster._models.maps import BernoulliMap, PoissonMap
 from dcocluster._models.options import ModelOptions
 from dcocluster._models.poisson import ChiSquared, DiagonalPoisson, Poisson
-from dcocluster._results.folder import check_version
-from dcocluster._store.files import accessing, redact, zarr_store
 from dcocluster._tables.table import Columns
 
 FORMAT_VERSION = 1

@@ -4,12 +4,12 @@ import uuid
 from contextlib import suppress
 from typing import Any
 
+from dcocluster._describe.agreement import agreement
 from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placement
+from dcocluster._io.files import absolute, accessing, filesystem, move, redact
 from dcocluster._results import tables
-from dcocluster._results.agreement import agreement
 from dcocluster._results.folder import writing
-from dcocluster._store.files import absolute, accessing, filesystem, move, redact
 
 
 def check_destination(url: str, overwrite: bool) -> None:

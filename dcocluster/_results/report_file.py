@@ -6,11 +6,11 @@ import zlib
 
 from jinja2 import UndefinedError
 
-from dcocluster._errors import InputError
-from dcocluster._report.findings import Findings, Summary
+from dcocluster._describe.findings import Findings, Summary
+from dcocluster._errors import InputError, check_version
+from dcocluster._io.files import accessing, filesystem, redact
 from dcocluster._report.page import render
 from dcocluster._results import folder
-from dcocluster._store.files import accessing, filesystem, redact
 
 FORMAT_VERSION = 1
 
@@ -49,7 +49,7 @@ def read_findings(url: str) -> Findings:
         packed = fs.cat_file(f"{path}/{folder.FINDINGS}")
     try:
         content = json.loads(gzip.decompress(packed))
-        folder.check_version(content["format_version"], FORMAT_VERSION, name)
+        check_version(content["format_version"], FORMAT_VERSION, name)
         return TypeAdapter(Findings).validate_python(content["findings"])
     except InputError:
         raise

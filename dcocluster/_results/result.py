@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from dcocluster import _log
+from dcocluster._describe.agreement import agreement
+from dcocluster._describe.gathering import CountRows, gather
 from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.fitted import Fitted
+from dcocluster._io.files import absolute, filesystem, redact
 from dcocluster._results import folder, model_file, tables
-from dcocluster._results.agreement import agreement
-from dcocluster._results.gathering import CountRows, gather
 from dcocluster._results.options import OutputOptions
 from dcocluster._results.report_file import write_report
 from dcocluster._results.summary import summarise
-from dcocluster._store.files import absolute, filesystem, redact
 
 
 def write_result(

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from dcocluster import _log
+from dcocluster._describe.agreement import agreement
+from dcocluster._describe.column_means import column_means
+from dcocluster._describe.describing import N_TYPICAL, describe, rows_at
+from dcocluster._describe.findings import Cluster, Findings, Order, Row
 from dcocluster._engine.engine import Engine
-from dcocluster._report.findings import Cluster, Findings, Order, Row
+from dcocluster._io.files import redact
 from dcocluster._results import folder, model_file, tables
-from dcocluster._results.agreement import agreement
-from dcocluster._results.column_means import column_means
-from dcocluster._results.describing import N_TYPICAL, describe, rows_at
 from dcocluster._results.report_file import write_report
 from dcocluster._results.summary import summarise_rows, summary_head
 from dcocluster._seriation.distances import PRECOMPUTED
 from dcocluster._seriation.result import Seriation
-from dcocluster._store.files import redact
 from dcocluster._tables.table import RowInfo, Table, positions
 from dcocluster._types import Array
 

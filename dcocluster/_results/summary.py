@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from dcocluster import __version__
+from dcocluster._describe.traits import column_clusters, features, term, traits_of
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.selection import Choice
 from dcocluster._results.folder import FORMAT_VERSION
-from dcocluster._results.traits import column_clusters, row_traits
 from dcocluster._tables.table import Table
 
 _TERMS = 20
@@ -29,7 +29,7 @@ def summary_head(kind: str, table: Table) -> dict[str, Any]:
 
 def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
     """Describe a fit of `table`."""
-    options = asdict(fitted.method.options)
+    options = fitted.method.options.as_text()
     sizes = fitted.sums.counts.tolist()
     return {
         **summary_head("fit" if fitted.nodes is None else "map", table),
@@ -51,9 +51,9 @@ def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
 
 def summarise_rows(sizes: list[int], fitted: Fitted | None) -> list[dict[str, Any]]:
     """The `row_clusters` entry of a summary. Without a model, clusters have no terms."""
-    traits = [[] for _ in sizes] if fitted is None else row_traits(fitted, _TERMS)
+    traits = traits_of(fitted) if fitted else []
     return [
-        {"cluster": cluster, "size": size, "terms": [str(trait) for trait in traits[cluster]]}
+        {"cluster": cluster, "size": size, "terms": [*map(term, features(traits, cluster, _TERMS))]}
         for cluster, size in enumerate(sizes)
     ]
 

@@ -13,7 +13,7 @@ import pyarrow.csv
 from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placed, Placement
 from dcocluster._fitting.fitted import Fitted
-from dcocluster._store.files import filesystem
+from dcocluster._io.files import filesystem
 from dcocluster._tables.table import RowInfo, positions
 from dcocluster._types import Array
 

@@ -1,10 +1,9 @@
 """The settings of a seriation."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 from dcocluster._errors import InputError
-from dcocluster._options import option
+from dcocluster._options import Options, option
 
 RULES = ("adaptive", "published", "published-tables")
 # Counts of common neighbours are kept in 16 bits.
@@ -12,7 +11,7 @@ _MOST_ROWS = 2**16 - 1
 
 
 @dataclass(frozen=True)
-class SeriationOptions:
+class SeriationOptions(Options):
     """Seriation"""
 
     metric: str = option(
@@ -45,26 +44,12 @@ class SeriationOptions:
     )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.rule not in RULES:
             raise InputError(f"There is no rule {self.rule!r}. Use one of {', '.join(RULES)}.")
-        if not isinstance(self.metric, str):
-            raise InputError(
-                f"metric is {self.metric!r}. Give the name of a SciPy distance, "
-                "or compute the distances and use 'precomputed'."
-            )
-        for name, highest in (("min_depth", None), ("radius_quantile", 1), ("min_cosine", 1)):
-            value = getattr(self, name)
-            in_range = isinstance(value, Real) and 0 < float(value) <= (highest or float("inf"))
-            if not (in_range or (name == "min_depth" and value is None)):
-                limit = f" and at most {highest}" if highest else ""
-                raise InputError(f"{name} is {value!r}. Give a number above 0{limit}.")
-        for name, lowest in (("level", 1), ("max_scales", 1), ("max_rows", 2)):
-            value = getattr(self, name)
-            whole = isinstance(value, Integral) and lowest <= int(value) <= _MOST_ROWS
-            if not (whole or (name == "level" and value is None)):
-                raise InputError(
-                    f"{name} is {value!r}. Give a whole number from {lowest} to {_MOST_ROWS}."
-                )
+        for name in ("min_depth", "radius_quantile", "min_cosine"):
+            if getattr(self, name) == 0:
+                raise InputError(f"{name} is 0. Give a number above 0.")
         self._refuse_idle_settings()
 
     def _refuse_idle_settings(self) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from dcocluster._errors import InputError
+from dcocluster._io.files import absolute, accessing, filesystem, is_local, redact
 from dcocluster._store import layout
-from dcocluster._store.files import absolute, accessing, filesystem, is_local, redact
 
 
 def check_destination(url: str, overwrite: bool) -> None:

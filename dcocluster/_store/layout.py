@@ -4,8 +4,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from dcocluster._errors import InputError
-from dcocluster._store.files import accessing, filesystem, redact
+from dcocluster._errors import InputError, check_version
+from dcocluster._io.files import accessing, filesystem, redact
 
 FORMAT_VERSION = 1
 ATTRIBUTE = "dcocluster"
@@ -57,11 +57,7 @@ def parse_manifest(attributes: dict[str, Any], url: str) -> Manifest | None:
     if (fields := attributes.get(ATTRIBUTE)) is None:
         return None
     try:
-        if (version := fields["format_version"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{redact(url)} has store format {version}, and this version of dcocluster reads "
-                f"up to {FORMAT_VERSION}. Upgrade dcocluster."
-            )
+        check_version(fields["format_version"], FORMAT_VERSION, redact(url))
         return Manifest(**fields)
     except (KeyError, TypeError) as error:
         raise damaged(url, "its attributes are incomplete") from error

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numcodecs import blosc, get_codec
 
-from dcocluster._store.files import absolute, filesystem
+from dcocluster._io.files import absolute, filesystem
 from dcocluster._types import Array
 
 

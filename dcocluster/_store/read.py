@@ -11,9 +11,9 @@ from zarr.abc.store import Store
 from zarr.storage import WrapperStore
 
 from dcocluster._errors import InputError
+from dcocluster._io.files import absolute, accessing, filesystem, redact, zarr_store
 from dcocluster._store import layout
 from dcocluster._store.elements import DenseRows, SparseRows, Strings, encoding_of, shape_of
-from dcocluster._store.files import absolute, accessing, filesystem, redact, zarr_store
 from dcocluster._store.layout import Manifest
 from dcocluster._store.packed import PackedArray
 from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds

@@ -15,14 +15,15 @@ from zarr.core.sync import sync
 
 from dcocluster import _log
 from dcocluster._errors import InputError
+from dcocluster._io.files import absolute, accessing, filesystem, redact, zarr_store
 from dcocluster._store import destination, layout
 from dcocluster._store.arrays import GrowingArray, encoding, metadata_documents
-from dcocluster._store.files import absolute, accessing, filesystem, redact, zarr_store
 from dcocluster._store.layout import Manifest
 from dcocluster._store.read import open_root, open_store
-from dcocluster._tables.arrays import as_matrix
+from dcocluster._tables.arrays import checked_block
+from dcocluster._tables.matrices import canonical, holds_exactly
 from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds, positions
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Matrix
 
 if TYPE_CHECKING:
     from dcocluster._engine.engine import Engine
@@ -193,34 +194,9 @@ class StoreWriter:
         return groups
 
 
-def canonical(matrix: Matrix) -> Matrix:
-    """A CSR array with sorted columns and no duplicates or zeros. `matrix` is not changed."""
-    if matrix.has_canonical_format and matrix.data.all():
-        return matrix
-    # Duplicates may add up to more than a narrow type holds.
-    wide = matrix.data.astype(np.float64 if matrix.dtype.kind == "f" else np.int64)
-    merged = scipy.sparse.csr_array((wide, matrix.indices, matrix.indptr), matrix.shape, copy=True)
-    merged.sum_duplicates()
-    merged.eliminate_zeros()
-    return merged.astype(matrix.dtype) if holds_exactly(matrix.dtype, merged.data) else merged
-
-
-def holds_exactly(dtype: Any, values: Array) -> bool:
-    """Whether `values` stay the same in `dtype`."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return values.dtype == dtype or np.array_equal(values.astype(dtype), values, equal_nan=True)
-
-
 def _is_dense(matrix: Matrix) -> bool:
     return not scipy.sparse.issparse(matrix)
 
 
 def _load(name: str, block: Any) -> Matrix:
-    if hasattr(block, "dask"):
-        block = block.compute(scheduler="synchronous")
-    matrix = as_matrix(block() if callable(block) else block, name)
-    if _is_dense(matrix):
-        return matrix
-    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < matrix.shape[1]:
-        raise InputError(f"{name}: the sparse indices do not fit the shape. Build it again.")
-    return canonical(matrix)
+    return checked_block(block() if callable(block) else block, name)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._errors import InputError
+from dcocluster._tables.matrices import canonical
 from dcocluster._tables.table import Columns, Table, chunk_bounds
 from dcocluster._types import Matrix
 
@@ -93,3 +94,18 @@ def _from_dask(array: Any, name: str) -> Table:
 def _as_scipy(block: Any) -> Any:
     """Dask concatenates SciPy's sparse matrices in every version, but not its sparse arrays."""
     return scipy.sparse.csr_matrix(block) if scipy.sparse.issparse(block) else block
+
+
+def checked_block(block: Any, place: str) -> Matrix:
+    """A chunk, computed if it is lazy, in the form that the kernels and the store trust."""
+    if hasattr(block, "dask"):
+        block = block.compute(scheduler="synchronous")
+    matrix = as_matrix(block, place)
+    if not scipy.sparse.issparse(matrix):
+        return matrix
+    indices, indptr = matrix.indices, matrix.indptr
+    in_range = not len(indices) or (indices.min() >= 0 and indices.max() < matrix.shape[1])
+    ordered = indptr[0] == 0 and indptr[-1] == len(indices) and (np.diff(indptr) >= 0).all()
+    if not (in_range and ordered and len(indices) == len(matrix.data)):
+        raise InputError(f"{place}: the sparse indices do not fit the shape. Build it again.")
+    return canonical(matrix)

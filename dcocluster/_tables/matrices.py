@@ -73,3 +73,21 @@ def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Array:
     """numerator / denominator, and `otherwise` where the denominator is not positive."""
     positive = np.asarray(denominator) > 0
     return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
+
+
+def canonical(matrix: Matrix) -> Matrix:
+    """A CSR array with sorted columns and no duplicates or zeros. `matrix` is not changed."""
+    if matrix.has_canonical_format and matrix.data.all():
+        return matrix
+    # Duplicates may add up to more than a narrow type holds.
+    wide = matrix.data.astype(np.float64 if matrix.dtype.kind == "f" else np.int64)
+    merged = scipy.sparse.csr_array((wide, matrix.indices, matrix.indptr), matrix.shape, copy=True)
+    merged.sum_duplicates()
+    merged.eliminate_zeros()
+    return merged.astype(matrix.dtype) if holds_exactly(matrix.dtype, merged.data) else merged
+
+
+def holds_exactly(dtype: Any, values: Array) -> bool:
+    """Whether `values` stay the same in `dtype`."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return values.dtype == dtype or np.array_equal(values.astype(dtype), values, equal_nan=True)

@@ -1,13 +1,16 @@
 """What the engine needs to know of a table, and how its rows are cut into chunks."""
 
-from collections.abc import Callable, Mapping, Sequence
+import operator
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from dcocluster._errors import InputError
 from dcocluster._types import Array, Matrix
 
+MAX_COLUMNS = 2**26
 _MIN_CHUNK_ENTRIES = 2**19
 _MAX_CHUNK_ENTRIES = 2**22
 _MAX_CHUNK_ROWS = 2**17
@@ -29,6 +32,11 @@ class Columns:
     def name(self, column: int) -> str:
         """A column's name, or its position if it has none."""
         return str(column if self.names is None else self.names[column])
+
+    def listed(self, members: Array, most: int = 8) -> str:
+        """The first few names, and how many more there are."""
+        names = ", ".join(map(self.name, members[:most]))
+        return names if len(members) <= most else f"{names} and {len(members) - most:,} more"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,3 +106,19 @@ def level_name(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def match_names(
+    wanted: Collection[str], among: Collection[str], place: str, key: Callable[[str], str] = str
+) -> Array:
+    """Where in `among` each of `wanted` is: under its own name, or else the same `key`, or -1."""
+    if len(wanted) <= len(among) and all(map(operator.eq, wanted, among)):
+        return np.arange(len(wanted))
+    exact, taken = {name: at for at, name in enumerate(among)}, set(wanted)
+    if len(exact) < len(among) or len(taken) < len(wanted):
+        raise InputError(
+            f"{place}: columns cannot be matched, since names repeat. "
+            "Make them unique, or give the same columns in the same order."
+        )
+    loose = {key(name): at for name, at in exact.items() if name not in taken}
+    return np.array([exact[name] if name in exact else loose.pop(key(name), -1) for name in wanted])

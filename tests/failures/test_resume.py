@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 
 from dcocluster._cli.signals import Stopped, stoppable
-from dcocluster._fitting import search
+from dcocluster._fitting.starts import search
 from dcocluster.datasets import make_mixed
 from tests.failures.events import happening, terminate
 from tests.failures.processes import Processes, ended, wait_until

@@ -11,11 +11,11 @@ import dcocluster as dc
 from dcocluster import datasets
 from dcocluster._engine.engine import ThreadEngine
 from dcocluster._engine.sweep import Labels
-from dcocluster._fitting import moves
 from dcocluster._fitting.loop import Point, Run
 from dcocluster._fitting.method import Shape
-from dcocluster._fitting.problem import prepare
-from dcocluster._fitting.starts import Starts
+from dcocluster._fitting.prepare.problem import prepare
+from dcocluster._fitting.starts import moves
+from dcocluster._fitting.starts.starts import Starts
 from dcocluster._models.options import ModelOptions
 from dcocluster._tables.arrays import table_from_array
 from tests.methods import BY_NAME
@@ -84,7 +84,7 @@ def test_few_starts_skip_only_the_embeddings_that_they_do_not_use(count):
 
 
 def test_the_least_budget_still_fits_selects_and_maps(monkeypatch):
-    monkeypatch.setattr("dcocluster._fitting.problem._START_BUDGET", 0)
+    monkeypatch.setattr("dcocluster._fitting.prepare.problem._START_BUDGET", 0)
     X, rows, _ = BY_NAME["poisson-vem"].planted(150, 90)
     assert adjusted_rand_score(rows, dc.PoissonLBM(3, random_state=0).fit_predict(X)) > 0.95
     assert dc.select(dc.PoissonLBM(random_state=0), X, range(2, 6), 3).n_row_clusters == 3

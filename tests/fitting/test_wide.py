@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster as dc
 from dcocluster import datasets
-from dcocluster._fitting import memory
+from dcocluster._fitting.prepare import memory
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from dcocluster._engine.connect import connect
-from dcocluster._ingest import streams
+from dcocluster._ingest.formats import streams
 from dcocluster._ingest.ingest import open_input
 from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute

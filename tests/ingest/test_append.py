@@ -7,7 +7,8 @@ import pytest
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.ingest import Like, expand_sources, ingest, open_input
+from dcocluster._ingest.context import EarlierTable
+from dcocluster._ingest.ingest import expand_sources, ingest, open_input
 from dcocluster._ingest.options import InputOptions
 from dcocluster._store import arrays
 from dcocluster._store.read import describe_store, open_store
@@ -121,13 +122,13 @@ def test_a_scratch_store_is_removed_and_a_real_one_is_not(append, engine, save):
 def test_new_rows_are_read_like_the_old(append, read, save):
     save("a.csv", "name,code,size,kind\na,x,1,u\nb,7,2,v\nc,y,3,u\n")
     old = append("a.csv", label_column="kind")
-    found = read(save("b.csv", "CODE,Size\n7,5\n"), like=Like(old.columns, old.settings))
+    found = read(save("b.csv", "CODE,Size\n7,5\n"), like=EarlierTable(old.columns, old.settings))
     assert (found.columns, found.levels, found.labels) == (["code", "size"], {0: ("7",)}, None)
 
 
 def test_svmlight_keeps_its_base_and_width(append, read, save):
     old = append(save("a.svm", "1 0:1 3:2\n"))
-    found = read(save("b.svm", "1 1:5\n"), like=Like(old.columns, old.settings))
+    found = read(save("b.svm", "1 1:5\n"), like=EarlierTable(old.columns, old.settings))
     assert found.values.tolist() == [[0, 5, 0, 0]]
 
 

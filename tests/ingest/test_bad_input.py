@@ -10,6 +10,7 @@ import pytest
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.options import InputOptions
+from dcocluster._text import vocabulary
 
 MARKET = "%%MatrixMarket matrix coordinate real general\n"
 
@@ -116,7 +117,7 @@ def test_a_bad_file_is_named_with_its_fault(read, save, name, data, message):
     ids=lambda value: value[:12],
 )
 def test_limits(read, save, monkeypatch, small_blocks, limit, name, data, message):
-    monkeypatch.setattr(limits, limit, 100)
+    monkeypatch.setattr(vocabulary if limit == "MAX_COLUMNS" else limits, limit, 100)
     with pytest.raises(InputError, match=message):
         read(save(name, data).partition("/")[0])
 

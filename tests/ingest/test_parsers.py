@@ -20,16 +20,15 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from sklearn.datasets import dump_svmlight_file
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import streams
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.decoding import Lines, line_blocks
-from dcocluster._ingest.formats import fields, jsonl
-from dcocluster._ingest.numerals import Numbers, parse_cell
+from dcocluster._ingest.detect.numerals import Numbers, parse_cell
+from dcocluster._ingest.formats import fields, jsonl, streams
+from dcocluster._ingest.formats.decoding import Lines, line_blocks
 from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.readers import read_files
-from dcocluster._ingest.records import strings
 from dcocluster._ingest.sources import list_sources, side_file
-from dcocluster._ingest.text.tokens import Tokenizer
+from dcocluster._tables.strings import strings
+from dcocluster._text.tokens import Tokenizer
 
 
 def seeded(examples):

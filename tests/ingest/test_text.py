@@ -9,11 +9,12 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
-from dcocluster._ingest import streams
-from dcocluster._ingest.ingest import Like, ingest
+from dcocluster._ingest.context import EarlierTable
+from dcocluster._ingest.formats import streams
+from dcocluster._ingest.ingest import ingest
 from dcocluster._ingest.options import InputOptions
-from dcocluster._ingest.text import vocabulary
 from dcocluster._options import Compute
+from dcocluster._text import vocabulary
 from tests.store.helpers import content
 
 WORDS = """
@@ -153,7 +154,7 @@ def test_new_text_is_vectorised_like_the_old(read, save, engine):
     save("old.csv", "key,kind,body\na,x,Café noir fort\nb,y,café noir\nc,y,thé vert\n")
     options = InputOptions(label_column="kind", ngrams=2, strip_accents=True, min_df=2)
     old = ingest(["old.csv"], "old.zarr", options, engine)
-    like = Like(old.columns, old.settings)
+    like = EarlierTable(old.columns, old.settings)
     found = read(save("new.csv", "Body\nCAFÉ noir noir\nunknown\n"), like=like)
     assert (found.columns, found.labels) == (["cafe", "cafe noir", "noir"], None)
     assert found.values.tolist() == [[1, 1, 2], [0, 0, 0]]

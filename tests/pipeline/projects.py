@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from dcocluster._store.files import filesystem
+from dcocluster._io.files import filesystem
 from dcocluster.datasets import make_counts
 from tests.failures.processes import ROOT
 

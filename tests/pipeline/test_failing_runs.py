@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from dcocluster._errors import RunError
+from dcocluster._io.files import filesystem
 from dcocluster._pipeline import lock
-from dcocluster._store.files import filesystem
 from tests.failures.events import happening, terminate
 from tests.failures.processes import ended, free_port
 from tests.failures.results import assert_same_result, snapshot

@@ -7,9 +7,9 @@ import jsonschema
 import pytest
 import yaml
 
+from dcocluster._io.files import filesystem
 from dcocluster._options import Compute
 from dcocluster._pipeline.pipeline import read_pipeline
-from dcocluster._store.files import filesystem
 from tests.failures.results import snapshot
 from tests.pipeline.projects import PIPELINES, planted_documents
 

@@ -10,9 +10,9 @@ import pytest
 import scipy.sparse
 
 from dcocluster import BernoulliLBM, CategoricalLBM, GaussianLBM, MixedLBM, PoissonLBM
+from dcocluster._describe.gathering import gather
 from dcocluster._engine.engine import Engine
 from dcocluster._report.page import render
-from dcocluster._results.gathering import gather
 from dcocluster._results.summary import summarise
 from dcocluster._tables import table
 from dcocluster.datasets import make_bernoulli, make_categorical, make_counts, make_gaussian
@@ -116,10 +116,10 @@ def test_penguins_are_described_in_their_own_units(data):
     findings = findings_of(model, frame)
     written = dict(zip(findings.profiles.names, findings.profiles.values, strict=True))
     masses = frame["body_mass_g"].groupby(model.row_labels_).mean()
-    assert written["body_mass_g"] == [f"{mass:.0f}" for mass in masses]
+    np.testing.assert_allclose(written["body_mass_g"], masses)
+    assert findings.profiles.decimals[findings.profiles.names.index("body_mass_g")] == 0
     shares = (frame["island"] == "Dream").groupby(model.row_labels_).mean()
-    percents = [float(text.rstrip("%")) for text in written["island=Dream"]]
-    np.testing.assert_allclose(percents, 100 * shares, atol=0.5)
+    np.testing.assert_allclose(written["island=Dream"], shares, atol=1e-9)
     typical = [int(row.name) for cluster in findings.clusters for row in cluster.typical]
     assert frame.iloc[typical].notna().all(axis=None)
 
@@ -144,8 +144,7 @@ def test_the_index_gives_a_terms_share_against_the_whole_table():
     lifts = counts / counts.sum(axis=1, keepdims=True) / (counts.sum(axis=0) / counts.sum())
     assert index.complete
     assert len(index.names) == 80
-    for name, clusters, values in zip(index.names, index.row_clusters, index.values, strict=True):
-        found = [float(value.rstrip("×")) for value in values]
+    for name, clusters, found in zip(index.names, index.row_clusters, index.values, strict=True):
         np.testing.assert_allclose(found, lifts[clusters, int(name)], atol=0.051)
         assert found == sorted(found, reverse=True)
 

@@ -13,9 +13,9 @@ import scipy.sparse
 
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
+from dcocluster._io.files import filesystem, redact
 from dcocluster._options import Compute
 from dcocluster._store import arrays
-from dcocluster._store.files import filesystem, redact
 from dcocluster._store.read import describe_store, is_store, open_store
 from dcocluster._store.write import new_store, write_table
 from dcocluster._tables.arrays import table_from_array

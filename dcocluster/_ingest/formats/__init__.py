@@ -1,1 +1,1 @@
-"""One reader per file format."""
+"""One reader for each file format, over shared decompression and decoding."""

@@ -8,12 +8,13 @@ from itertools import chain
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.decoding import Lines, line_blocks
+from dcocluster._ingest.detect.numerals import is_number
+from dcocluster._ingest.formats.decoding import Lines, line_blocks
 from dcocluster._ingest.formats.fields import ONE_COLUMN, allow_long_fields, split_rows
 from dcocluster._ingest.formats.grid import records_of
-from dcocluster._ingest.numerals import is_number
-from dcocluster._ingest.records import Records, name_key
-from dcocluster._ingest.streams import Source
+from dcocluster._ingest.formats.records import Records, name_key
+from dcocluster._ingest.formats.streams import Source
+from dcocluster._options import with_commas
 
 # In order of preference: commas also turn up evenly in numbers and in prose.
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -58,7 +59,11 @@ def looks_delimited(head: str) -> bool:
 def _detect(head: str, context: Context) -> str:
     lines = head.split("\n", (context.options.header_line or 1) - 1)
     first = lines[-1].lstrip().partition("\n")[0].strip('" ')
-    text_columns = ["text", context.options.text_column, *context.saved.get("text_column", ())]
+    text_columns = [
+        "text",
+        with_commas(context.options.text_column),
+        *context.saved.get("text_column", ()),
+    ]
     if name_key(first) in [name_key(name) for name in text_columns if name]:
         return ONE_COLUMN
     delimiter, rows = _best_split(lines[-1])

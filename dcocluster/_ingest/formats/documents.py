@@ -9,9 +9,10 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.decoding import NotText, line_blocks, whole_text
-from dcocluster._ingest.records import Records, strings
-from dcocluster._ingest.streams import BLOCK_BYTES, Source
+from dcocluster._ingest.formats.decoding import NotText, line_blocks, whole_text
+from dcocluster._ingest.formats.records import Records
+from dcocluster._ingest.formats.streams import BLOCK_BYTES, Source
+from dcocluster._tables.strings import strings
 from dcocluster._wording import counted, listed
 
 _BATCH_FILES = 4096

@@ -11,9 +11,9 @@ from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context, parsing
 from dcocluster._ingest.formats.grid import Rows, records_of
-from dcocluster._ingest.records import Records, cell_text, name_key
-from dcocluster._ingest.streams import Source, seekable
-from dcocluster._store.files import missing_extra
+from dcocluster._ingest.formats.records import Records, cell_text, name_key
+from dcocluster._ingest.formats.streams import Source, seekable
+from dcocluster._io.files import missing_extra
 from dcocluster._wording import listed
 
 _BATCH_CELLS = 2**18

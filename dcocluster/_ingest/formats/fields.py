@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.decoding import Lines
+from dcocluster._ingest.formats.decoding import Lines
 from dcocluster._ingest.formats.grid import Rows
 
 ONE_COLUMN = "\x1f"

@@ -11,9 +11,11 @@ import numpy as np
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.decoding import Lines, line_blocks, peek
-from dcocluster._ingest.records import Records, cell_text, strings
-from dcocluster._ingest.streams import Source
+from dcocluster._ingest.formats.decoding import Lines, line_blocks, peek
+from dcocluster._ingest.formats.records import Records, cell_text
+from dcocluster._ingest.formats.streams import Source
+from dcocluster._tables.strings import strings
+from dcocluster._tables.table import MAX_COLUMNS
 
 _BETWEEN = re.compile(r"\s*")
 _BETWEEN_IN_ARRAY = re.compile(r"[\s,\[\]]*")
@@ -26,7 +28,7 @@ def read(source: Source, context: Context) -> Iterator[Records]:
     names: dict[str, None] = {}
     for objects, lines in _objects(source, context):
         names.update(dict.fromkeys(chain.from_iterable(objects)))
-        if len(names) * len(objects) > limits.MAX_COLUMNS:
+        if len(names) * len(objects) > MAX_COLUMNS:
             raise InputError(
                 f"{source.name}, line {lines[0]}: the objects have {len(names):,} different "
                 "fields, which is too many for a table. Save them as triplets."

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.coordinates import Entries, sorted_blocks
-from dcocluster._ingest.decoding import Lines, line_blocks
-from dcocluster._ingest.matrices import MatrixFile
-from dcocluster._ingest.numerals import standard_numbers
-from dcocluster._ingest.records import as_numpy, strings
-from dcocluster._ingest.streams import Source
+from dcocluster._ingest.detect.numerals import standard_numbers
+from dcocluster._ingest.formats.decoding import Lines, line_blocks
+from dcocluster._ingest.formats.streams import Source
+from dcocluster._ingest.layouts.coordinates import Entries, sorted_blocks
+from dcocluster._ingest.layouts.matrices import MatrixFile
+from dcocluster._tables.strings import as_numpy, strings
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
 from dcocluster._wording import counted, quoted

@@ -12,9 +12,9 @@ from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context, parsing
 from dcocluster._ingest.formats.anndata import open_hdf5
-from dcocluster._ingest.matrices import MatrixFile, choose_variable, loaded_blocks
-from dcocluster._ingest.records import cell_text
-from dcocluster._ingest.streams import Source, seekable
+from dcocluster._ingest.formats.records import cell_text
+from dcocluster._ingest.formats.streams import Source, seekable
+from dcocluster._ingest.layouts.matrices import MatrixFile, choose_variable, loaded_blocks
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
 from dcocluster._wording import listed

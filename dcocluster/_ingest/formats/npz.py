@@ -11,8 +11,8 @@ from numpy.lib import format as npy
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context, parsing
-from dcocluster._ingest.matrices import MatrixFile, choose_variable, loaded_blocks
-from dcocluster._ingest.streams import Source, seekable
+from dcocluster._ingest.formats.streams import Source, seekable
+from dcocluster._ingest.layouts.matrices import MatrixFile, choose_variable, loaded_blocks
 from dcocluster._tables.table import Columns
 
 

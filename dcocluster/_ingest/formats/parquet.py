@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context, parsing
-from dcocluster._ingest.records import Declared, Records, Strings, cell_text, strings
-from dcocluster._ingest.streams import BLOCK_BYTES, Source, seekable
+from dcocluster._ingest.formats.records import Declared, Records, cell_text
+from dcocluster._ingest.formats.streams import BLOCK_BYTES, Source, seekable
+from dcocluster._tables.strings import Strings, strings
 
 _BATCH_CELLS = 2**19
 

@@ -11,12 +11,12 @@ import scipy.sparse
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Block, Context, Reading
-from dcocluster._ingest.decoding import Lines, line_blocks, peek
-from dcocluster._ingest.matrices import MatrixFile, stack
-from dcocluster._ingest.numerals import standard_numbers
-from dcocluster._ingest.records import as_numpy, strings
+from dcocluster._ingest.detect.numerals import standard_numbers
+from dcocluster._ingest.formats.decoding import Lines, line_blocks, peek
+from dcocluster._ingest.formats.streams import Source
+from dcocluster._ingest.layouts.matrices import MatrixFile, stack
 from dcocluster._ingest.spool import Spool
-from dcocluster._ingest.streams import Source
+from dcocluster._tables.strings import as_numpy, strings
 from dcocluster._tables.table import Columns
 from dcocluster._wording import quoted
 

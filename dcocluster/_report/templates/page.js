@@ -54,32 +54,38 @@ function matching(names, query) {
   return ranks.flat();
 }
 
+function written(value, measure, decimals) {
+  if (measure === "lift") return `${value.toFixed(1)}×`;
+  if (measure === "frequency") {
+    return `${value < 0.1 ? Number((100 * value).toPrecision(2)) : Math.round(100 * value)}%`;
+  }
+  return decimals < 10 ? Number(value.toFixed(decimals)).toFixed(decimals) : value.toPrecision(4);
+}
+
 function matchCard(at) {
-  const counted = index.values[at][0].endsWith("×");
-  const values = index.values[at]
-    .slice(0, CLUSTERS_SHOWN)
-    .filter((value) => !counted || parseFloat(value) > 0);
-  const numbers = values.map(parseFloat);
-  const least = Math.min(0, ...numbers);
-  const span = Math.max(...numbers) - least || 1;
+  const [measure, decimals] = [index.measures[at], index.decimals[at]];
+  const counted = measure === "lift";
+  const values = index.values[at].slice(0, CLUSTERS_SHOWN).filter((value) => !counted || value > 0);
+  const least = Math.min(0, ...values);
+  const span = Math.max(...values) - least || 1;
   const lines = values.map((value, place) => {
     const cluster = index.row_clusters[at][place];
     const name = cluster < 0 ? "Evicted" : `Cluster ${cluster}`;
     const link = element("a", { href: `#row-cluster-${cluster}` }, name);
-    const fill = element("i", { style: `width: ${(100 * (numbers[place] - least)) / span}%` });
+    const fill = element("i", { style: `width: ${(100 * (value - least)) / span}%` });
     return element(
       "tr",
       {},
       element("td", {}, link, " ", terms[cluster] ?? ""),
       element("td", {}, element("div", { className: "bar" }, fill)),
-      element("td", { className: "number" }, value),
+      element("td", { className: "number" }, written(value, measure, decimals)),
     );
   });
   const own = index.column_clusters[at];
   const link = element("a", { href: `#column-cluster-${own}` }, `Column cluster ${own}`);
   const overall = counted
-    ? `${index.overall[at]} of all counts. 2× is twice that share.`
-    : `Overall: ${index.overall[at]}`;
+    ? `${written(index.overall[at], "frequency")} of all counts. 2× is twice that share.`
+    : `Overall: ${written(index.overall[at], measure, decimals)}`;
   return element(
     "article",
     { className: "card" },

@@ -1,0 +1,1 @@
+"""What is said of clusters, as numbers: terms, examples, agreement and drift."""

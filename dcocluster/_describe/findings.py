@@ -1,0 +1,123 @@
+"""What a report shows beyond `summary.json`. None of it grows with the size of the table.
+
+These classes are the schema of `report.json.gz`, so a change to a field needs a migration.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from dcocluster._types import Measure
+
+Summary: TypeAlias = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """What marks a cluster: a column or a level, with its value there and in the whole table.
+
+    Beside a lift, `overall` is a share of the total. `decimals` are those that tell means apart.
+    """
+
+    name: str
+    measure: Measure
+    decimals: int
+    value: float
+    overall: float
+    higher: bool
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    label: str
+    excerpt: str
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A row cluster that has rows. Number -1 holds the rows that a seriation evicted."""
+
+    number: int
+    size: int
+    features: list[Feature]
+    typical: list[Row]
+
+
+@dataclass(frozen=True)
+class Bins:
+    """One side of the binned matrix: the cluster of each bin, and what the bin holds."""
+
+    clusters: list[int]
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The reordered matrix, in bins. Each column bin has a measure. An empty cell is None."""
+
+    rows: Bins
+    columns: Bins
+    measures: list[Measure]
+    values: list[list[float | None]]
+
+
+@dataclass(frozen=True)
+class Index:
+    """The columns that can be searched for, each with the row clusters where it is highest.
+
+    A column with levels has an entry for each. `complete` is false if light ones were left out.
+    """
+
+    names: list[str]
+    column_clusters: list[int]
+    measures: list[Measure]
+    decimals: list[int]
+    overall: list[float]
+    row_clusters: list[list[int]]
+    values: list[list[float]]
+    complete: bool
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The most telling columns by row cluster: values, and distances from the overall value."""
+
+    names: list[str]
+    measures: list[Measure]
+    decimals: list[int]
+    values: list[list[float]]
+    deviations: list[list[float]]
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """A map's nodes, and a sample of its rows. Positions are (x, y)."""
+
+    nodes: list[list[float]]
+    positions: list[list[float]]
+    rows: list[Row]
+
+
+@dataclass(frozen=True)
+class Order:
+    """A seriation, as in `Seriation`. `clusters` numbers the stretches between the cuts."""
+
+    picture: list[list[float]]
+    cosines: list[float]
+    cuts: list[int]
+    clusters: list[int]
+    n_seriated: int
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`terms` says whether the columns read as words, and not as measurements."""
+
+    clusters: list[Cluster]
+    terms: bool
+    index: Index | None = None
+    profiles: Profiles | None = None
+    picture: Picture | None = None
+    atlas: Atlas | None = None
+    order: Order | None = None

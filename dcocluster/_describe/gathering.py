@@ -1,0 +1,169 @@
+"""The report's two passes over a fitted table.
+
+The first counts each chunk's rows by cluster and finds the most typical. The counts give every
+row its rank in its cluster, and so its bin, over which the second pass sums.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse
+
+from dcocluster._describe.arranging import arrange
+from dcocluster._describe.binning import Cut, column_strips, sum_bins
+from dcocluster._describe.describing import N_TYPICAL, describe, reads_as_terms, rows_at
+from dcocluster._describe.findings import Atlas, Findings, Row
+from dcocluster._fitting.assigning import Placed, Placement
+from dcocluster._tables.table import RowInfo
+from dcocluster._types import Array, Matrix
+
+_MAP_ROWS = 3000
+# A missing cell costs a row no likelihood, but it should not make the row typical.
+_MISSING_PENALTY = 1e6
+
+
+def gather(placement: Placement, tallies: Sequence["Tally"] | None = None) -> Findings:
+    """Everything that the report of a block model or a map shows.
+
+    A caller that makes a pass of its own can run `CountRows` in it, and give the `tallies`.
+    """
+    fitted, table, encoding = placement.fitted, placement.table, placement.method.encoding
+    tallies = tallies or placement.map(CountRows.of(placement))
+    counts = np.array([tally.counts for tally in tallies])
+    cut = Cut.of(counts.sum(axis=0))
+    leaders = _Leaders.merged([tally.leaders for tally in tallies])
+
+    strips = column_strips(fitted, encoding)
+    n_drawn = 0 if fitted.nodes is None else min(_MAP_ROWS, table.shape[0])
+    drawn = np.sort(np.random.default_rng(0).choice(table.shape[0], n_drawn, replace=False))
+    weights = scipy.sparse.block_diag([strip.weights for strip in strips], format="csr")
+    before = dict(zip((t.start for t in tallies), counts.cumsum(axis=0) - counts, strict=True))
+    wanted = np.union1d(leaders.rows, drawn)
+    parts = placement.map(_SumBins(cut, before, weights, wanted, table.row_info, fitted.nodes))
+
+    totals = np.zeros((cut.counts.sum(), weights.shape[1]))
+    for part in parts:
+        totals[part.bins] += part.totals
+    n_rows = np.array([stop - start for start, stop in cut.spans()])
+    ends = np.cumsum([strip.weights.shape[1] for strip in strips])
+    panels = [
+        panel
+        for strip, own in zip(strips, np.hsplit(totals, ends[:-1]), strict=True)
+        for panel in strip.panels(own, n_rows, encoding.columns)
+    ]
+    rows = {at: row for part in parts for at, row in part.rows.items()}
+    typical = {
+        cluster: [rows[at] for at in leaders.rows[leaders.labels == cluster].tolist()]
+        for cluster in np.flatnonzero(cut.sizes).tolist()
+    }
+    findings = describe(fitted, fitted.column_clusters()[0], cut.sizes, typical)
+    atlas = None if fitted.nodes is None else _atlas(fitted.nodes, drawn, parts)
+    return replace(findings, picture=arrange(cut, panels), atlas=atlas)
+
+
+@dataclass(frozen=True, eq=False)
+class _Leaders:
+    """Table positions of rows, with their clusters and how typical of them they are."""
+
+    rows: Array
+    labels: Array
+    merits: Array
+
+    def best(self) -> "_Leaders":
+        """The first few of each cluster, in order. Of rows that tie, as copies do, one stays."""
+        order = np.lexsort((self.rows, -self.merits, self.labels))
+        ties = (np.diff(self.merits[order]) == 0) & (np.diff(self.labels[order]) == 0)
+        order = np.delete(order, 1 + np.flatnonzero(ties))
+        labels = self.labels[order]
+        kept = order[np.arange(len(order)) - np.searchsorted(labels, labels) < N_TYPICAL]
+        return _Leaders(self.rows[kept], self.labels[kept], self.merits[kept])
+
+    @staticmethod
+    def merged(parts: Sequence["_Leaders"]) -> "_Leaders":
+        fields = zip(*((part.rows, part.labels, part.merits) for part in parts), strict=True)
+        return _Leaders(*map(np.concatenate, fields)).best()
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    start: int
+    counts: Array
+    leaders: _Leaders
+
+
+@dataclass(frozen=True, eq=False)
+class CountRows:
+    """A typical document has the most evidence per word. Any other row is the likeliest.
+
+    `usual_length` is added to a document's own, so that neither the shortest nor the longest
+    win. `masks` are the ranges of features that mark missing cells.
+    """
+
+    usual_length: float | None
+    masks: Sequence[slice]
+
+    @staticmethod
+    def of(placement: Placement) -> "CountRows":
+        encoding, sums = placement.method.encoding, placement.fitted.sums
+        masks = [
+            slice(features.stop - len(group.columns), features.stop)
+            for group, features in encoding.features()
+            if group.masked
+        ]
+        length = float(sums.columns.sum(dtype=float) / sums.sizes.sum())
+        return CountRows(length if reads_as_terms(encoding) else None, masks)
+
+    def __call__(self, placed: Placed) -> Tally:
+        chunk = placed.chunk
+        labels, scores = (each[chunk.rows - chunk.start] for each in (placed.labels, placed.scores))
+        merits = scores.max(axis=1)
+        if self.usual_length is not None:
+            lengths = chunk.matrix.sum(axis=1) + self.usual_length
+            # The median. Sorting short rows is several times faster than `np.median`.
+            half = scores.shape[1] // 2
+            middle = np.sort(scores, axis=1)[:, [half, -1 - half]].mean(axis=1)
+            merits = (merits - middle) / lengths
+        for mask in self.masks:
+            merits = merits - _MISSING_PENALTY * (chunk.matrix[:, mask] != 0).sum(axis=1)
+        counts = np.bincount(labels, minlength=scores.shape[1])
+        return Tally(chunk.start, counts, _Leaders(chunk.rows, labels, merits).best())
+
+
+@dataclass(frozen=True, eq=False)
+class _Binned:
+    """A chunk's totals in the few `bins` that it touches, and its wanted rows by table position."""
+
+    bins: Array
+    totals: Array
+    rows: dict[int, Row]
+    positions: dict[int, list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class _SumBins:
+    cut: Cut
+    before: dict[int, Array]
+    weights: Matrix
+    wanted: Array
+    row_info: Callable[[int, int], RowInfo] | None
+    nodes: Array | None
+
+    def __call__(self, placed: Placed) -> _Binned:
+        chunk = placed.chunk
+        own = self.cut.bins(placed.labels[chunk.rows - chunk.start], self.before[chunk.start])
+        bins, members = np.unique(own, return_inverse=True)
+        totals = sum_bins(chunk.matrix, members, len(bins), self.weights)
+        wanted = np.intersect1d(self.wanted, chunk.rows)
+        positions = {}
+        if self.nodes is not None:
+            found = placed.positions(self.nodes)[wanted - chunk.start].round(3)
+            positions = dict(zip(wanted.tolist(), found.tolist(), strict=True))
+        return _Binned(bins, totals, rows_at(self.row_info, wanted), positions)
+
+
+def _atlas(nodes: Array, drawn: Array, parts: Sequence[_Binned]) -> Atlas:
+    shown = set(drawn.tolist())
+    found = [(part, at) for part in parts for at in part.positions if at in shown]
+    positions = [part.positions[at] for part, at in found]
+    return Atlas(nodes.round(3).tolist(), positions, [part.rows[at] for part, at in found])

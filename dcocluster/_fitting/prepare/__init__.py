@@ -1,0 +1,1 @@
+"""From a table to a problem: checks, column types, features and a sample."""

@@ -1,0 +1,186 @@
+"""A table made ready for one method on one engine."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._engine.engine import Engine
+from dcocluster._engine.jobs import Collect
+from dcocluster._engine.runner import single_threaded
+from dcocluster._engine.views import Chunk
+from dcocluster._errors import InputError
+from dcocluster._fitting.loop import Rows
+from dcocluster._fitting.method import Method, Shape
+from dcocluster._fitting.options import check_count
+from dcocluster._fitting.prepare.encoding import Encoder, Encoding
+from dcocluster._fitting.prepare.planning import plan_encoding
+from dcocluster._fitting.prepare.survey import Survey
+from dcocluster._fitting.steps import Outcome, Steps, run_together
+from dcocluster._models.options import KINDS, ModelOptions
+from dcocluster._models.poisson import Poisson
+from dcocluster._slices import sharing_out
+from dcocluster._tables.table import Table
+
+ColumnClusters = int | Mapping[str, int] | None
+
+_MIN_STARTS, _MAX_STARTS = 2, 16
+# With room for more starts than this, the search is also more thorough in other ways.
+FEW_STARTS = 4
+# The default number of starts keeps their passes near this many entries times clusters.
+_START_BUDGET = 10**8
+_SAMPLE_ROWS, _SAMPLE_ENTRIES, _SAMPLE_ROWS_PER_CLUSTER = 30_000, 10_000_000, 300
+# Runs that share a pass may hold this many values between them, in (d, g) and (d, m) arrays.
+_SHARED_VALUES = 2**25
+_THREADED_VALUES = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`rows` is the encoded table. Starts compete on `sample`, which is `rows` if that is small."""
+
+    survey: Survey
+    method: Method
+    rows: Rows
+    sample: Rows
+
+    @property
+    def engine(self) -> Engine:
+        return self.survey.engine
+
+    def run(self, computations: Sequence[Steps[Outcome]], shape: Shape) -> list[Outcome]:
+        """Run computations on models no larger than `shape`, sharing passes as memory allows."""
+        values = self.method.encoding.n_features * (shape.rows + max(shape.columns))
+        at_once, threaded = max(1, _SHARED_VALUES // values), values > _THREADED_VALUES
+        return run_together(self.engine, computations, at_once=at_once, threaded=threaded)
+
+    def affordable_starts(self, shape: Shape) -> int:
+        """More starts where they are cheap: on a small table, or beside a large one's passes."""
+        by_size = _START_BUDGET / (self.sample.entries * max(shape.rows, 8))
+        by_share = self.survey.table.shape[0] / self.sample.count / 4
+        return int(np.clip(max(by_size, by_share), _MIN_STARTS, _MAX_STARTS))
+
+    def shape(self, n_row_clusters: int, n_col_clusters: ColumnClusters) -> Shape:
+        """The numbers of clusters asked for. A default is capped, and too many are refused."""
+        name, groups = self.survey.table.name, self.method.encoding.groups
+        if check_count("The number of row clusters", n_row_clusters) > self.rows.count:
+            raise InputError(
+                f"{n_row_clusters} row clusters were asked for, but {name} has only "
+                f"{self.rows.count} rows that are not empty (n_samples={self.rows.count}). "
+                "Ask for fewer."
+            )
+        if self.method.options.diagonal:
+            if n_col_clusters not in (None, n_row_clusters):
+                raise InputError(
+                    "The diagonal model has as many column clusters as row clusters. "
+                    "Leave the number of column clusters out."
+                )
+            n_col_clusters = n_row_clusters
+        counts = []
+        for kind, wanted in self._by_kind(n_col_clusters).items():
+            widths = [len(group.columns) for group in groups if group.kind == kind]
+            if wanted is None:
+                # More column clusters than row clusters describe the rows better, up to a point.
+                ample = min(max(20, 3 * n_row_clusters), math.isqrt(sum(widths) - 1) + 1)
+                wanted = max(n_row_clusters, ample)
+            counts += _share_out(wanted, widths)
+        return Shape(int(n_row_clusters), tuple(counts))
+
+    def widths(self) -> dict[str, int]:
+        """The number of usable columns of each type."""
+        widths: dict[str, int] = {}
+        for group in self.method.encoding.groups:
+            widths[group.kind] = widths.get(group.kind, 0) + len(group.columns)
+        return widths
+
+    def _by_kind(self, wanted: ColumnClusters) -> dict[str, int | None]:
+        widths = self.widths()
+        if isinstance(wanted, Mapping):
+            if unknown := set(wanted) - set(KINDS):
+                raise InputError(f"{unknown.pop()!r} is not a column type. Use {', '.join(KINDS)}.")
+            for kind, count in wanted.items():
+                self._check_columns(count, widths.get(kind, 0), f"{kind} columns")
+            return {kind: wanted.get(kind) for kind in widths}
+        if wanted is not None:
+            # One number for several types is capped by each, and refused only if it suits none.
+            what = "columns" if len(widths) == 1 else "columns of any one type"
+            self._check_columns(wanted, max(widths.values()), what)
+        return dict.fromkeys(widths, wanted)
+
+    def _check_columns(self, wanted: int, usable: int, what: str) -> None:
+        if check_count("The number of column clusters", wanted) > usable:
+            raise InputError(
+                f"{wanted} column clusters were asked for, but {self.survey.table.name} has only "
+                f"{usable} {what} that are not empty (n_features={usable}). Ask for fewer."
+            )
+
+
+def prepare(
+    table: Table, engine: Engine, options: ModelOptions, n_row_clusters: int, seed: int
+) -> AbstractContextManager[Problem]:
+    """Check and encode `table`, for fits with up to `n_row_clusters`."""
+    return prepare_surveyed(Survey.of(table, engine), options, n_row_clusters, seed)
+
+
+@contextmanager
+def prepare_surveyed(
+    survey: Survey, options: ModelOptions, n_row_clusters: int, seed: int
+) -> Iterator[Problem]:
+    """As `prepare`, for a caller whose options depend on what the table holds."""
+    engine, columns, named = survey.engine, survey.table.columns, options.model
+    options = options.resolved("mixed" if columns.levels else "poisson")
+    if options.model == "mixed" and not named and columns.levels:
+        where = columns.listed(np.array([*columns.levels]), 3)
+        _log.note(f"The table has categories ({where}), so the model is mixed (--model).")
+    method = Method(options, plan_encoding(survey, options))
+    rows = _encoded_rows(survey, method.encoding)
+    sample = _sample(engine, rows, check_count("The number of row clusters", n_row_clusters), seed)
+    with single_threaded("blas"), sharing_out(engine.centrally), warnings.catch_warnings():
+        # Duplicate rows are ordinary here, and empty clusters are repaired.
+        warnings.filterwarnings("ignore", "Number of distinct clusters")
+        yield Problem(survey, method, rows, sample)
+    engine.forget(rows.view, sample.view)
+
+
+def _encoded_rows(survey: Survey, encoding: Encoding) -> Rows:
+    profile = survey.profile
+    view = survey.view.derive(Encoder(encoding, survey.table.columns, profile))
+    count = profile.n_nonzero_rows if encoding.counts_only else profile.n_observed_rows
+    totals = [group.family.total for group in encoding.groups if isinstance(group.family, Poisson)]
+    return Rows(view, count, float(profile.nonzero.sum()), float(max([count, *totals])))
+
+
+def _sample(engine: Engine, rows: Rows, n_row_clusters: int, seed: int) -> Rows:
+    size = min(_SAMPLE_ROWS, _SAMPLE_ENTRIES * rows.count / rows.entries)
+    share = max(size, _SAMPLE_ROWS_PER_CLUSTER * n_row_clusters) / rows.count
+    if share > 2 / 3:
+        return rows
+    _log.progress("Drawing a sample of rows for the starts")
+    # Each chunk of the sample is drawn by one thread, so a long table needs more of them.
+    n_chunks = 2 * math.ceil(len(rows.view) * max(share, 1 / 64))
+    view = rows.view.derive(partial(_thin, share, seed), n_chunks)
+    count = sum(engine.run(view, Collect(_count_rows)))
+    return Rows(view, count, rows.entries * share, rows.bound)
+
+
+def _thin(share: float, seed: int, chunk: Chunk) -> Chunk:
+    """Keep rows by a draw that depends on the seed and the row's position alone."""
+    generator = np.random.Generator(np.random.PCG64(seed).advance(chunk.start))
+    return chunk.take(generator.random(chunk.stop - chunk.start)[chunk.rows - chunk.start] < share)
+
+
+def _count_rows(chunk: Chunk) -> int:
+    return len(chunk.rows)
+
+
+def _share_out(total: int, widths: list[int]) -> list[int]:
+    """Clusters for groups of these widths: at least one each, and at most one for each column."""
+    counts = [1] * len(widths)
+    for _ in range(min(total, sum(widths)) - len(widths)):
+        counts[int(np.argmax(np.divide(widths, counts)))] += 1
+    return counts

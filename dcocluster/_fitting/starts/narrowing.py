@@ -1,0 +1,78 @@
+"""Starts on the commoner columns of a wide table.
+
+Most words of a vocabulary are too rare to steer a start. They add noise, and each costs as much
+centrally as a common one.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dcocluster._engine.sweep import Scores
+from dcocluster._engine.views import Chunk
+from dcocluster._fitting.loop import Point, Run
+from dcocluster._fitting.method import Shape
+from dcocluster._fitting.prepare.problem import Problem
+from dcocluster._fitting.starts.search import onto_all_rows
+from dcocluster._fitting.steps import Steps
+from dcocluster._models.family import Partition
+from dcocluster._types import Array
+
+_MIN_COLUMNS, _SHARE_OF_EVIDENCE = 16384, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Narrowing:
+    """`narrow` is the sample of `whole` in the columns `kept`, or `whole` if none are left out."""
+
+    whole: Problem
+    narrow: Problem
+    kept: Array | None = None
+
+    @staticmethod
+    def of(problem: Problem, shape: Shape) -> "Narrowing":
+        encoding, sample = problem.method.encoding, problem.sample
+        group = encoding.groups[0]
+        if problem.method.options.model not in ("poisson", "bernoulli") or group.masked:
+            return Narrowing(problem, problem)
+        entries = problem.survey.profile.nonzero[group.columns] * sample.count / problem.rows.count
+        order = np.argsort(-entries, kind="stable")
+        # A column says little until the sample has about one entry of it for each row cluster.
+        evidence = np.cumsum((entries**2 / (entries + shape.rows))[order])
+        needed = int(np.searchsorted(evidence, _SHARE_OF_EVIDENCE * evidence[-1]))
+        count = max(_MIN_COLUMNS, *shape.columns, needed)
+        if count > len(order) * 2 / 3:
+            return Narrowing(problem, problem)
+        kept = np.sort(order[:count])
+        encoding = replace(encoding, groups=(replace(group, columns=group.columns[kept]),))
+        view = sample.view.derive(partial(_keep_columns, kept))
+        rows = replace(sample, view=view, entries=float(entries[kept].sum()))
+        method = replace(problem.method, encoding=encoding)
+        return Narrowing(problem, Problem(problem.survey, method, rows, rows), kept)
+
+    def widen(self, run: Run, *, drop_empty_columns: bool) -> Steps[Point]:
+        """Where a run on the narrow table leaves a run on the whole one."""
+        if self.kept is None:
+            return onto_all_rows(self.whole, run)
+        method, scores = self.whole.method, self.narrow.method.scores(run.model)
+        # The other columns look up a row of zeros.
+        lookup = np.full(method.encoding.n_features, len(scores.weights), np.uint32)
+        lookup[self.kept] = np.arange(len(self.kept)) if scores.lookup is None else scores.lookup
+        weights = np.pad(scores.weights, ((0, 1), (0, 0)))
+        sums = yield self.whole.rows.sweep(Scores(weights, scores.offset, lookup), method.mode)
+        model = method.extend(run.model, sums, self.kept)
+        if drop_empty_columns and model.used_shape != model.shape:
+            # Now, since after the ascent it would take a second one on all rows.
+            used, labels = np.unique(model.groups[0].partition.labels, return_inverse=True)
+            partition = Partition.of_labels(labels, len(used), method.encoding.dtype)
+            model = method.estimate(sums, [partition])
+        return Point(model)
+
+    def release(self) -> None:
+        if self.kept is not None:
+            self.whole.engine.forget(self.narrow.rows.view)
+
+
+def _keep_columns(kept: Array, chunk: Chunk) -> Chunk:
+    return replace(chunk, matrix=chunk.matrix[:, kept])

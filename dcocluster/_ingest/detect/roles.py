@@ -1,0 +1,282 @@
+"""What a table holds, and what each of its columns is for."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from dcocluster._errors import InputError
+from dcocluster._ingest.context import Context
+from dcocluster._ingest.detect.numerals import Kind, is_number, parse_cell
+from dcocluster._ingest.formats.records import Records, name_key
+from dcocluster._ingest.options import Layout
+from dcocluster._options import with_commas
+from dcocluster._tables.strings import Strings
+from dcocluster._text.tokens import UNSPACED
+from dcocluster._wording import listed
+
+_SAMPLE_ROWS = 500
+_TEXT = re.compile(
+    "(full)?texte?|body|contents?|document|abstract|article|review|message|tweet|sentence"
+)
+_ID = re.compile("(doc|document|row|record|sample)?(id|name)|index|identifier|rownames|file(name)?")
+_ROW = re.compile("(rows?|i|doc|document|user|customer|cell|sample|source)(id|name|index)?")
+_COLUMN = re.compile(
+    "(col|columns?|j|term|word|token|item|product|movie|gene|feature|variable|target)"
+    "(id|name|index)?"
+)
+_VALUE = re.compile("value|val|count|n|freq|frequency|weight|rating|data|x|v")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The names of the columns that are not features, as the first file spells them."""
+
+    layout: Layout
+    text: tuple[str, ...] = ()
+    id: str | None = None
+    label: str | None = None
+    ignored: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
+
+    def settings(self) -> dict[str, object]:
+        return {
+            "layout": self.layout,
+            "text_column": list(self.text),
+            "id_column": self.id or "none",
+            "label_column": self.label,
+            "ignore_columns": list(self.ignored),
+            "category_columns": list(self.categories),
+        }
+
+    def names_and_labels(self, records: Records) -> tuple[Strings | None, Strings | None]:
+        fix = "Give files with the same columns."
+        names, labels = (
+            records.names_in(records.require(name, fix)) if name else None
+            for name in (self.id, self.label)
+        )
+        return names, labels
+
+    def features(self, records: Records) -> list[int]:
+        """The positions of the other columns."""
+        taken = {records.find(name) for name in (self.id, self.label, *self.ignored) if name}
+        return [at for at in range(len(records.names)) if at not in taken]
+
+
+class _Sample:
+    """The first cells of one column."""
+
+    def __init__(self, records: Records, position: int) -> None:
+        self._records, self._position = records, position
+        self.name = records.names[position]
+        self.key = name_key(self.name)
+        self.declared = records.declared.get(self.name)
+
+    @cached_property
+    def cells(self) -> list[str]:
+        cells = self._records.columns([self._position]).to_pylist()
+        return [cell.strip() for cell in cells if cell.strip()]
+
+    @cached_property
+    def is_words(self) -> bool:
+        kinds = [parse_cell(cell)[0] for cell in self.cells[:50]]
+        return kinds.count(Kind.TEXT) > sum(kind < Kind.MISSING for kind in kinds)
+
+    @cached_property
+    def n_words(self) -> float:
+        """Mean words per cell, at two characters a word in scripts without spaces."""
+        starts = [cell[:2000] for cell in self.cells[:50]]
+        counts = [
+            len(cell.split()) + len(re.findall(f"[{UNSPACED}]", cell)) // 2 for cell in starts
+        ]
+        return sum(counts) / max(len(counts), 1)
+
+    @property
+    def may_be_text(self) -> bool:
+        """False for numbers, and for single words that may be categories or ids."""
+        return not self.cells or (self.is_words and (self.n_words > 1.5 or self.key == "text"))
+
+    @property
+    def distinct(self) -> float:
+        return len(set(self.cells)) / max(len(self.cells), 1)
+
+
+def assign_roles(first: Records, plain_text: bool, context: Context) -> Roles:
+    """Roles that were given, else saved, else evident from the first records."""
+    records = first.head(_SAMPLE_ROWS)
+    text, ids, labels, ignored, categories = (
+        _named(records, option, context)
+        for option in (
+            "text_column", "id_column", "label_column", "ignore_columns", "category_columns"
+        )
+    )  # fmt: skip
+    if twice := set(text) & set(labels):
+        raise InputError(f"{listed(sorted(twice))} cannot be both the text and the label.")
+    taken = {*text, *ids, *labels, *ignored}
+    free = [_Sample(records, at) for at, name in enumerate(records.names) if name not in taken]
+    # Looking at each of 50,000 columns of counts would only take time.
+    free = free if len(free) <= 100 else free[:50] + free[-50:]
+    free = [column for column in free if column.cells or column.declared != "unnamed"]
+    layout = "text" if context.options.text_column or plain_text else context.options.layout
+    layout = layout or _saved_layout(context)
+    found = []
+    if not text and layout in (None, "text"):
+        text = _evident_text(free, layout == "text", records, context)
+        found += [f"text from {name!r} (--text-column)" for name in text]
+        free = [column for column in free if column.name not in text]
+    if layout is None:
+        layout = (
+            "text"
+            if text
+            else "triplets"
+            if not ids and _is_long(free, records, context)
+            else "wide"
+        )
+    if layout != "triplets" and not ids and context.options.id_column != "none":
+        ids = _evident_id(free, layout, records, categories, context)
+        found += [f"row names from {name!r} (--id-column)" for name in ids]
+    if not labels and context.options.label_column is None:
+        named = [each.name for each in free if each.key == "label" and each.name not in ids]
+        if layout == "text":
+            labels = named[:1]
+            found += [f"labels from {name!r} (--label-column)" for name in labels]
+        elif named and not context.like:
+            context.note(records.source, f"{named[0]!r} is fitted. --label-column sets it aside.")
+    if found and not plain_text:
+        context.note(records.source, f"took {', '.join(found)}.")
+    id_column, label = next(iter(ids), None), next(iter(labels), None)
+    return Roles(layout, tuple(text), id_column, label, tuple(ignored), tuple(categories))
+
+
+def _saved_layout(context: Context) -> Layout | None:
+    """Counts may come in any layout, but a store of documents goes on with documents."""
+    saved = context.saved.get("layout")
+    return (
+        "wide"
+        if saved == "wide"
+        else "text"
+        if saved == "text" and not context.predicting
+        else None
+    )
+
+
+def _named(records: Records, option: str, context: Context) -> list[str]:
+    """The columns that an option names. Those that were only saved may be absent."""
+    given = getattr(context.options, option)
+    if given is None:
+        saved = context.saved.get(option) or []
+        names = [saved] if isinstance(saved, str) else saved
+        found = [records.find(name) for name in names if name != "none"]
+        if option == "text_column" and None in found:
+            return []
+        return [records.names[at] for at in found if at is not None]
+    if given in ("", "none", ["none"]) and with_commas(given) not in records.names:
+        return []
+    names = []
+    for each in [given] if isinstance(given, str) else given:
+        several = option not in ("id_column", "label_column") and records.find(each) is None
+        names += [name.strip() for name in each.split(",")] if several else [each]
+    fix = f"Check --{option.replace('_', '-')}."
+    return [records.names[records.require(name, fix)] for name in names]
+
+
+def _evident_text(
+    free: list[_Sample], needed: bool, records: Records, context: Context
+) -> list[str]:
+    words = [column for column in free if column.is_words]
+    named = [c for c in free if _TEXT.fullmatch(c.key) and (needed or c.may_be_text)]
+    prose = [c for c in words if c.n_words >= (2 if needed or len(free) == 1 else 6)]
+    prose = [column for column in prose if needed or len(set(column.cells)) > len(column.cells) / 4]
+    if not (candidates := named + prose):
+        if needed:
+            raise InputError(
+                f"{records.source}: no column is evidently the text. "
+                f"Set --text-column to one of {listed(records.names, 20)}."
+            )
+        return []
+    best = max(named or prose, key=lambda column: column.n_words)
+    n_numeric = len(free) - len(words)
+    if not (named or needed) and n_numeric >= 3 and best.n_words < 20:
+        if best is free[0]:
+            # Long names of rows, as the questions of a survey.
+            return []
+        raise InputError(
+            f"{records.source} has text in {best.name!r} and numbers in other columns. Pass "
+            f"--text-column {best.name!r} for its words, or --ignore-columns {best.name!r}."
+        )
+    if others := list(dict.fromkeys(c.name for c in candidates if c is not best)):
+        context.note(records.source, f"left out the text in {listed(others)}. See --text-column.")
+    return [best.name]
+
+
+def _evident_id(
+    free: list[_Sample], layout: Layout, records: Records, categories: list[str], context: Context
+) -> list[str]:
+    earlier = context.like.columns.names if context.like and layout == "wide" else None
+    features = set(map(name_key, () if earlier is None else earlier))
+    if len(free) < 1 + (layout == "wide"):
+        return []
+    headless = all(column.declared == "unnamed" for column in free)
+    for column in sorted(free, key=lambda column: column.declared != "id"):
+        if column.name in categories or column.key in features:
+            continue
+        first, unique = column is free[0], column.distinct == 1
+        named = bool(
+            _ID.fullmatch(column.key)
+            or (first and re.search(r"(?i:[\s_]id)$|[a-z]I[dD]$", column.name))
+        )
+        if column.declared == "id" or (named and layout == "text"):
+            return [column.name]
+        if named and column.distinct > 0.5 and (first or (unique and column.is_words)):
+            return [column.name]
+        if first and column.declared == "unnamed" and not headless:
+            return [column.name]
+        if first and unique and len(column.cells) > 1 and column.key != "label":
+            padded = any(re.fullmatch(r"0\d+", cell) for cell in column.cells)
+            if column.is_words or padded:
+                return [column.name]
+    # Elsewhere than first, the only column of words names the rows if none of them repeats.
+    words = [column for column in free if column.is_words and layout == "wide"]
+    if len(words) == 1 and words[0].distinct == 1 and len(words[0].cells) > 3 and not context.like:
+        return [name for name in [words[0].name] if name not in categories]
+    return []
+
+
+def _is_long(free: list[_Sample], records: Records, context: Context) -> bool:
+    """Whether the records are `row,column,value` triplets."""
+    as_before = context.saved.get("layout") == "triplets" and len(free) <= 3
+    if as_before or triplet_order([column.name for column in free]):
+        context.note(records.source, "read as row,column,value triplets. --layout changes that.")
+        return True
+    if len(free) != 3 or len(records.names) > 4:
+        return False
+    rows, columns, values = free
+    if values.is_words or not len(rows.cells) == len(columns.cells) == len(records):
+        return False
+    # Two categories and a measure repeat their pairs. Triplets hardly do, but repeat each key.
+    n_pairs = len(set(zip(rows.cells, columns.cells, strict=True)))
+    if n_pairs < 0.9 * len(records) or max(rows.distinct, columns.distinct) == 1:
+        return False
+    if rows.is_words and columns.is_words:
+        context.note(records.source, "read as row,column,value triplets. --layout changes that.")
+        return True
+    keys = [cell for column in (rows, columns) if not column.is_words for cell in column.cells]
+    unnamed = values.declared == "unnamed" or _VALUE.fullmatch(values.key)
+    if not (all(map(str.isdecimal, keys)) and all(map(is_number, values.cells))):
+        return False
+    if unnamed:
+        raise InputError(
+            f"{records.source} may hold row,column,value triplets or a table of three columns. "
+            "Pass --layout triplets or --layout wide."
+        )
+    context.note(records.source, "read as three variables. For triplets, pass --layout triplets.")
+    return False
+
+
+def triplet_order(names: list[str]) -> list[int] | None:
+    """Where the row, the column and the value are, if the names of a few columns say so."""
+    found = [
+        [at for at, name in enumerate(names) if pattern.fullmatch(name_key(name))]
+        for pattern in (_ROW, _COLUMN, _VALUE)
+    ]
+    evident = len(names) <= 5 and all(len(each) == 1 for each in found)
+    return [each[0] for each in found] if evident else None

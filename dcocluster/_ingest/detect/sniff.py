@@ -1,0 +1,59 @@
+"""Which format a file has, when its name does not say."""
+
+import re
+from collections.abc import Sequence
+
+from dcocluster._ingest.context import Context
+from dcocluster._ingest.formats.decoding import peek
+from dcocluster._ingest.formats.delimited import looks_delimited
+from dcocluster._ingest.formats.streams import Source, byte_blocks
+from dcocluster._ingest.options import Format
+from dcocluster._ingest.sources import format_by_name
+
+_MAGIC: dict[bytes, Format] = {
+    b"PAR1": "parquet",
+    b"MATLAB ": "mat",
+    b"\x89HDF": "h5ad",
+    b"\x93NUMPY": "npz",
+}
+_PATTERNS: dict[Format, str] = {
+    "mtx": r"(?i)\s*%+MatrixMarket",
+    "uci": r"\s*(\d+\s*\n\s*){3}\d+[ \t]+\d+[ \t]+\d+\s",
+    "svmlight": r"(\s*#.*\n|\s*[-+\d.]*[ \t]*\n){0,999}[-+\d.,e]*[ \t]+(qid:\d+ )?\d+:[-+\d.eE]+"
+    r"([ \t]+\d+:|[ \t]*(#|\n|$))",
+    "jsonl": r'\s*(\[\s*)?\{\s*"',
+}
+
+
+def formats_of(files: Sequence[Source], context: Context) -> list[Format]:
+    """The format of each file. Only the first without a known suffix is looked into."""
+    if given := context.options.input_format:
+        return [given] * len(files)
+    formats = ["zarr" if file.is_store else format_by_name(file.url) for file in files]
+    unknown = [file for file, format in zip(files, formats, strict=True) if format is None]
+    guess = _by_content(unknown, context) if unknown else "txt"
+    return [format or guess for format in formats]
+
+
+def _by_content(files: Sequence[Source], context: Context) -> Format:
+    first, options = files[0], context.options
+    if context.saved.get("input_format") == "txt":
+        return "txt"
+    start = next(byte_blocks(first, 16), b"")
+    for magic, format in _MAGIC.items():
+        if start.startswith(magic) and (first.named or not start.isascii()):
+            return format
+    head = peek(first)
+    for format, pattern in _PATTERNS.items():
+        if re.match(pattern, head):
+            context.note(first.name, f"read as {format}. --input-format changes that.")
+            return format
+    named_column = options.text_column not in (None, "text", ["text"])
+    if named_column or options.delimiter or options.layout in ("wide", "triplets"):
+        return "csv"
+    if first.named and (options.text_column or looks_delimited(head)):
+        return "csv"
+    if (len(files) == 1 and first.named) or context.saved.get("input_format") == "lines":
+        context.note(first.name, "each line is a document. --input-format txt reads it as one.")
+        return "lines"
+    return "txt"

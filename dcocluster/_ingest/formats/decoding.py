@@ -1,0 +1,201 @@
+"""The one place where bytes become text: encodings, byte-order marks and line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import AnyStr
+
+from dcocluster._errors import InputError
+from dcocluster._ingest import limits
+from dcocluster._ingest.context import Context
+from dcocluster._ingest.formats.streams import Source, byte_blocks
+
+_SAMPLE = 2**16
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_BINARY_MAGIC = (b"%PDF-", b"PK\x03\x04", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"\xd0\xcf\x11\xe0")
+_CONTROLS = bytes([*range(1, 8), *range(14, 26), 28])
+# Bytes that Windows-1252 leaves undefined.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
+# Symbols that mean another code page when they are inside a word, as the ł of Windows-1250.
+_SYMBOL_IN_WORD = re.compile(rb"[a-z][\x87\x88\xa1\xa3\xa5\xb1\xb3\xb9\xbe\xbf][a-z]")
+
+
+class NotText(InputError):
+    """A file that was expected to hold text is binary."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Whole lines, each ending in a line feed. `first` counts from 1."""
+
+    first: int
+    text: str
+
+
+def line_blocks(source: Source, context: Context) -> Iterator[Lines]:
+    """The file in blocks of whole lines."""
+    first, rest = 1, ""
+    for piece, following in _with_next(_decoded(source, context)):
+        # DOS programs end a file with Ctrl-Z.
+        piece = piece if following is not None else piece.rstrip("\x1a")
+        if following is None and (piece or rest) and not piece.endswith("\n"):
+            piece += "\n"
+        cut = piece.rfind("\n") + 1
+        if len(rest) + (piece.find("\n") if cut else len(piece)) > limits.MAX_DOCUMENT:
+            raise limits.too_long(f"{source.name}, line {first}")
+        if cut:
+            text, rest = rest + piece[:cut], ""
+            yield Lines(first, text)
+            first += text.count("\n")
+        rest += piece[cut:]
+
+
+def numbered_lines(source: Source, context: Context) -> Iterator[tuple[int, str]]:
+    """Each line, without its end, and its number."""
+    for block in line_blocks(source, context):
+        yield from enumerate(block.text.split("\n")[:-1], block.first)
+
+
+def whole_text(source: Source, context: Context, limit: int | None = None) -> str:
+    """The file as one string."""
+    pieces, length = [], 0
+    for piece in _decoded(source, context):
+        length += len(piece)
+        if length > (limit or limits.MAX_DOCUMENT):
+            raise limits.too_long(source.name)
+        pieces.append(piece)
+    return "".join(pieces)
+
+
+def peek(source: Source) -> str:
+    """The start of a file, decoded well enough to tell its format."""
+    head = next(byte_blocks(source, _SAMPLE), b"")
+    return _plain(head.decode(_marked_encoding(head) or "utf-8", "replace"))
+
+
+def _decoded(source: Source, context: Context) -> Iterator[str]:
+    blocks = byte_blocks(source)
+    head = next(blocks, b"")
+    asked = context.options.encoding
+    encoding = _marked_encoding(head, asked is None) or asked
+    if not codecs.lookup(encoding or "ascii").name.startswith(("utf-16", "utf-32")):
+        _check_is_text(head, source)
+    elif asked is None:
+        context.note(source.name, f"read as {str(encoding).upper()}.")
+    decoder, line, held = None, 1, ""
+    for block, following in _with_next(chain([head], blocks)):
+        # ASCII reads the same in every candidate, so the choice waits for the first other byte.
+        if encoding is None and not block.isascii():
+            encoding = _guess_encoding(block + (following or b"")[:_SAMPLE], source, context)
+        if encoding is None:
+            text = block.decode("ascii")
+        else:
+            decoder = decoder or codecs.getincrementaldecoder(encoding)()
+            text = _decode(decoder, block, not following, f"{source.name}, line", line, context)
+        # A CR at the end of a block may be half of a CRLF.
+        text = held + text
+        held = text[len(text.rstrip("\r")) :][-2:] if following else ""
+        text = _plain(text.removesuffix(held))
+        line += text.count("\n") if following else 0
+        yield text
+
+
+def _with_next(blocks: Iterator[AnyStr]) -> Iterator[tuple[AnyStr, AnyStr | None]]:
+    block = next(blocks)
+    for following in blocks:
+        yield block, following
+        block = following
+    yield block, None
+
+
+def _decode(
+    decoder: codecs.IncrementalDecoder, block: bytes, last: bool, place: str, line: int,
+    context: Context,
+) -> str:  # fmt: skip
+    state = decoder.getstate()
+    try:
+        return decoder.decode(block, last)
+    except UnicodeDecodeError as error:
+        codec = error.encoding if error.encoding.startswith("utf") else "latin-1"
+        line += _plain(error.object[: error.start].decode(codec, "replace")).count("\n")
+        problem = f"byte 0x{error.object[error.start]:02x} does not fit the encoding of the file"
+        if not context.options.skip_bad_records:
+            raise InputError(
+                f"{place} {line}: {problem}. Set --encoding, or pass --skip-bad-records to "
+                "replace such bytes."
+            ) from None
+        context.note(f"{place} {line}", "replaced bytes that do not fit the encoding.")
+    except UnicodeError as error:
+        raise InputError(f"{place} {line}: {error}. Check --encoding.") from None
+    decoder.setstate(state)
+    decoder.errors = "replace"
+    return decoder.decode(block, last)
+
+
+def _plain(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")
+    if "\r" in text:
+        # CR CR LF is what Python's csv module writes on Windows when it is given a text file.
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Files that were joined end to end have marks in the middle too.
+    return text.replace("\ufeff", "").replace("\0", "")
+
+
+def _marked_encoding(head: bytes, guess: bool = True) -> str | None:
+    """The encoding that a byte-order mark gives, or the zeros of unmarked UTF-16."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if guess and b"\0" in (sample := head[:_SAMPLE]):
+        for encoding, high in (("utf-16-le", 1), ("utf-16-be", 0)):
+            if sample[high::2].count(0) > len(sample) / 4 > 10 * sample[1 - high :: 2].count(0):
+                text = sample.decode(encoding, "ignore")
+                if not any(chr(control) in text for control in (0, *_CONTROLS)):
+                    return encoding
+    return None
+
+
+def _check_is_text(head: bytes, source: Source) -> None:
+    sample = head[:8192]
+    controls = len(sample) - len(sample.translate(None, _CONTROLS))
+    zeros = sample.count(0)
+    if max(2 * zeros, controls - 1) > len(sample) / 40 or sample.startswith(_BINARY_MAGIC):
+        raise NotText(
+            f"{source.name} is not a text file. Export it as text or CSV, "
+            "or set --input-format or --encoding."
+        )
+
+
+def _guess_encoding(block: bytes, source: Source, context: Context) -> str:
+    """UTF-8, or Windows-1252 for text that looks Western. Any other code page must be named."""
+    first = re.search(rb"[\x80-\xff]", block)
+    assert first is not None
+    sample = block[max(0, first.start() - 100) :][:_SAMPLE]
+    text, _ = codecs.utf_8_decode(sample, "surrogateescape", len(sample) < _SAMPLE)
+    invalid = len(re.findall("[\udc80-\udcff]", text))
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    if valid >= invalid:
+        return "utf-8"
+    # Western words have an accent here and there. Other scripts have whole words of high bytes.
+    in_runs = sum(map(len, re.findall(rb"[\x80-\x9f\xa1-\xff]{4,}", sample)))
+    if in_runs < invalid / 4 and not (
+        _NOT_WESTERN.search(sample) or _SYMBOL_IN_WORD.search(sample)
+    ):
+        context.note(source.name, "not UTF-8, so read as Windows-1252. --encoding changes that.")
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    likely = from_bytes(sample).best()
+    raise InputError(
+        f"{source.name} is neither UTF-8 nor Windows-1252. Name its encoding"
+        + (f", perhaps with --encoding {likely.encoding}." if likely else " with --encoding.")
+    )

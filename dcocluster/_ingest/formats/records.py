@@ -1,0 +1,112 @@
+"""A batch of a table's rows as strings, whatever the format they came from."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pyarrow.compute as pc
+
+from dcocluster._errors import InputError
+from dcocluster._tables.strings import Strings, as_numpy
+from dcocluster._types import Array
+from dcocluster._wording import listed
+
+Declared = Literal["id", "float", "category", "unnamed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """`cells` holds the rows one after the other, so that a wide table costs no loop over columns.
+
+    A missing cell is empty. `lines` gives each row's place in its file, counted in `unit`s.
+    `delimiter` is None where the format has real numbers, which are then written with a point.
+    """
+
+    source: str
+    names: tuple[str, ...]
+    cells: Strings
+    lines: Array
+    unit: str = "line"
+    delimiter: str | None = None
+    declared: Mapping[str, Declared] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.unit} {self.lines[row]}"
+
+    def row(self, row: int) -> list[str]:
+        cells: list[str] = self.cells.slice(row * len(self.names), len(self.names)).to_pylist()
+        return cells
+
+    def columns(self, positions: Sequence[int]) -> Strings:
+        """The cells of some columns, row after row."""
+        starts = np.arange(len(self)) * len(self.names)
+        return self.cells.take(np.add.outer(starts, np.array(positions, dtype=int)).ravel())
+
+    def names_in(self, position: int) -> Strings:
+        """A column of ids or labels. Only a delimited file pads them with spaces."""
+        cells = self.columns([position])
+        return pc.utf8_trim_whitespace(cells) if self.delimiter else cells
+
+    def head(self, count: int) -> "Records":
+        cells = self.cells.slice(0, count * len(self.names))
+        return replace(self, cells=cells, lines=self.lines[:count])
+
+    def filter(self, keep: Array) -> "Records":
+        if keep.all():
+            return self
+        cells = self.cells.filter(np.repeat(keep, len(self.names)))
+        return replace(self, cells=cells, lines=self.lines[keep])
+
+    def find(self, name: str) -> int | None:
+        """The position of a column, whatever the letter case and spacing of its name."""
+        if name in self.names:
+            return self.names.index(name)
+        matches = [at for at, each in enumerate(self.names) if name_key(each) == name_key(name)]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.source}: {name!r} could be {listed([self.names[at] for at in matches])}. "
+                "Write the name exactly."
+            )
+        return matches[0] if matches else None
+
+    def require(self, name: str, fix: str) -> int:
+        """As `find`, for a column that must be there. A number counts columns from 1."""
+        if (position := self.find(name)) is not None:
+            return position
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise InputError(
+            f"{self.source} has no column {name!r}. Its columns are {listed(self.names, 20)}. {fix}"
+        )
+
+
+def name_key(name: str) -> str:
+    """What is left of a column's name without its case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def is_blank(cells: Strings) -> Array:
+    return as_numpy(pc.or_(pc.equal(pc.binary_length(cells), 0), pc.utf8_is_space(cells)))
+
+
+def cell_text(value: object) -> str:
+    """A typed value as a cell. Numbers keep all their digits, and 2.0 is 2."""
+    if isinstance(value, str):
+        return value
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, list):
+        return " ".join(map(cell_text, value))
+    return str(value)

@@ -1,0 +1,89 @@
+"""A file's bytes, decompressed if need be."""
+
+import bz2
+import gzip
+import lzma
+import re
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+from dcocluster._errors import InputError
+from dcocluster._ingest import limits
+from dcocluster._io.files import accessing, filesystem
+
+BLOCK_BYTES = 2**22
+
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input file. `name` is for messages, and `row_id` names it if it is a document."""
+
+    url: str
+    name: str
+    row_id: str = ""
+    size: int = 0
+    modified: str = ""
+    named: bool = True
+    is_store: bool = False
+
+
+def byte_blocks(source: Source, size: int | None = None) -> Iterator[bytes]:
+    """The decompressed content, in blocks of `size` bytes."""
+    with _open(source) as raw, ExitStack() as stack:
+        decompress = _decompressor(raw)
+        stream = stack.enter_context(decompress(raw)) if decompress else raw
+        total = 0
+        try:
+            while block := stream.read(size or BLOCK_BYTES):
+                total += len(block)
+                if decompress:
+                    limits.check_expansion(source.name, raw.tell(), total)
+                yield block
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            if not decompress:
+                raise
+            raise InputError(
+                f"{source.name} is cut short or damaged ({error}). Copy or compress it again."
+            ) from error
+
+
+@contextmanager
+def seekable(source: Source) -> Iterator[IO[bytes]]:
+    """The decompressed content as a file, for formats that are not read from start to end."""
+    with _open(source) as raw:
+        if not _decompressor(raw):
+            yield raw
+            return
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(byte_blocks(source))
+        copy.seek(0)
+        yield copy
+
+
+@contextmanager
+def _open(source: Source) -> Iterator[IO[bytes]]:
+    with accessing(source.url):
+        if "://" in source.url:
+            fs, path = filesystem(source.url)
+            file = fs.open(path, "rb")
+        else:
+            # Several times faster than fsspec, which counts in a folder of small files.
+            file = open(source.url, "rb")  # noqa: SIM115
+    with file:
+        yield file
+
+
+def _decompressor(raw: IO[bytes]) -> Callable[[Any], Any] | None:
+    head = raw.read(10)
+    raw.seek(0)
+    return next((opener for magic, opener in _DECOMPRESSORS.items() if re.match(magic, head)), None)

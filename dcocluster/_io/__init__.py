@@ -1,0 +1,1 @@
+"""Paths and URLs, and the one way to write: a lease, then a commit."""
