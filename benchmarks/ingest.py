@@ -61,15 +61,13 @@ def run_ingest(path: Path) -> Measure:
     import sklearn.feature_extraction.text  # noqa: F401
 
     import dcocluster._ingest.readers  # noqa: F401
-    from dcocluster._engine.connect import connect
-    from dcocluster._ingest.ingest import ingest
-    from dcocluster._ingest.options import InputOptions
+    from dcocluster._ingest.options import Input, InputOptions
     from dcocluster._options import Compute
+    from dcocluster._workflows.opening import ingest
 
     def work() -> tuple[tuple[int, int], int]:
         options = InputOptions(min_df=MIN_DF, max_df=MAX_DF, stop_words="english")
-        with connect(Compute(threads=2)) as engine:
-            table = ingest([str(path)], f"{path}.zarr", options, engine)
+        table = ingest(Input([str(path)], options, Compute(threads=2)), f"{path}.zarr")
         return table.shape, int(table.entries.sum())
 
     return measured(work)

@@ -23,13 +23,20 @@ __all__ = [
     "MixedLBM",
     "PBClus",
     "PoissonLBM",
+    "Result",
     "RunError",
     "Selection",
+    "fit",
+    "ingest",
+    "load",
+    "run",
     "select",
 ]
 _MODULES = ("counts", "continuous", "discrete", "mixed", "selection", "gtm", "pbclus")
 
 if TYPE_CHECKING:
+    from dcocluster._api.functions import fit, ingest, load, run
+    from dcocluster._api.result import Result
     from dcocluster._estimators.continuous import Croeuc, GaussianBlockMixture, GaussianLBM
     from dcocluster._estimators.counts import ITCC, Cemcroki2, Croki2, PoissonLBM
     from dcocluster._estimators.discrete import BernoulliLBM, CategoricalLBM
@@ -41,6 +48,8 @@ else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that the command line starts without NumPy or Dask.
+        if name in ("fit", "ingest", "load", "run", "Result"):
+            return getattr(import_module("dcocluster._api.functions"), name)
         if name in __all__:
             modules = (import_module(f"dcocluster._estimators.{each}") for each in _MODULES)
             return next(getattr(module, name) for module in modules if hasattr(module, name))

@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad input or usage. The message names the place and the fix. Exit status 2."""
 
 
+class AccessError(InputError):
+    """A path or address that cannot be used, whatever it holds."""
+
+
 class RunError(RuntimeError):
     """A valid job could not finish, for example on a full disk. Exit status 1."""
 
@@ -16,3 +20,8 @@ def check_version(found: int, known: int, name: str) -> None:
             f"{name} has format version {found}, and this release reads up to {known}. "
             "Upgrade dcocluster."
         )
+
+
+def missing_extra(name: str, extra: str) -> InputError:
+    """The error for a file that needs an optional dependency."""
+    return InputError(f"{name} needs the {extra} extra. Run: pip install 'dcocluster[{extra}]'")

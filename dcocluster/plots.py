@@ -10,9 +10,8 @@ import pandas as pd
 from plotly.graph_objects import Figure
 from sklearn.utils.validation import check_is_fitted
 
-from dcocluster._describe.agreement import agreement
+from dcocluster._api.result import Result
 from dcocluster._describe.findings import Findings, Summary
-from dcocluster._describe.gathering import gather
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._estimators.base import BlockModel
@@ -20,13 +19,12 @@ from dcocluster._estimators.inputs import as_table
 from dcocluster._estimators.pbclus import PBClus
 from dcocluster._fitting.assigning import Placement
 from dcocluster._report.figures import figure_specs
-from dcocluster._results import tables
+from dcocluster._results.findings_file import read_findings
 from dcocluster._results.folder import read_summary
-from dcocluster._results.report_file import read_findings
-from dcocluster._results.seriated import account_of
-from dcocluster._results.summary import summarise
-from dcocluster._tables.table import RowInfo, Table, level_name
+from dcocluster._results.history import result_at
+from dcocluster._tables.table import RowInfo, RowReader, Table, level_name
 from dcocluster._types import Array
+from dcocluster._workflows.writing import examine_fit, examine_seriation
 
 __all__ = ["figures"]
 
@@ -36,8 +34,8 @@ def figures(source: Any, X: Any = None, y: Any = None) -> dict[str, Figure]:
 
     Parameters
     ----------
-    source : path or estimator
-        A result folder, or a fitted estimator of this package.
+    source : Result, path or estimator
+        A result, its folder, or a fitted estimator of this package.
     X : table, optional
         With an estimator, the table to draw: anything that `fit` takes. For `PBClus` it is the
         table that was fitted.
@@ -50,10 +48,10 @@ def figures(source: Any, X: Any = None, y: Any = None) -> dict[str, Figure]:
         Some of "matrix", "map", "seriation", "profiles", "agreement", "selection", "drift" and
         "convergence".
     """
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, Result | str | os.PathLike):
         if X is not None or y is not None:
             raise InputError("A result folder holds all that its figures need. Leave out X and y.")
-        url = os.fspath(source)
+        url = source._url if isinstance(source, Result) else result_at(os.fspath(source))
         summary, findings = read_summary(url), read_findings(url)
         specs = figure_specs(summary, findings)
     else:
@@ -77,14 +75,8 @@ def _examine(estimator: Any, X: Any, y: Any) -> tuple[Summary, Findings]:
     with connect() as engine:
         if isinstance(estimator, PBClus):
             _check_length("The seriation", len(estimator.labels_), table)
-            account = account_of(estimator.seriation_, table, engine, estimator.metric)
-            return account.summary, account.findings
-        placement = Placement.of_table(table, engine, estimator._fitted)
-        summary = summarise(placement.fitted, table)
-        if table.row_info and table.row_info(0, 1).labels is not None:
-            parts = placement.map(tables.row_formatter(placement, 1, csv=False, parquet=None))
-            summary["agreement"] = agreement(tables.label_counts(parts))
-        return summary, gather(placement)
+            return examine_seriation(estimator.seriation_, table, engine, estimator.metric)[:2]
+        return examine_fit(Placement.of_table(table, engine, estimator._fitted))[:2]
 
 
 def _labelled(table: Table, y: Any) -> Table:
@@ -95,9 +87,8 @@ def _labelled(table: Table, y: Any) -> Table:
     return replace(table, row_info=partial(_with_labels, table.row_info, labels))
 
 
-def _with_labels(row_info: Any, labels: Array, start: int, stop: int) -> RowInfo:
-    rows = row_info(start, stop) if row_info else RowInfo(np.arange(start, stop).astype(str))
-    return replace(rows, labels=labels[start:stop])
+def _with_labels(row_info: RowReader, labels: Array, start: int, stop: int) -> RowInfo:
+    return replace(row_info(start, stop), labels=labels[start:stop])
 
 
 def _check_length(what: str, length: int, table: Table) -> None:

@@ -4,6 +4,13 @@ from pathlib import Path
 
 import pytest
 
+from tests.s3 import environment
+
+# Whatever a test does, an AWS client has made-up keys and an address on loopback.
+for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_S3"))]:
+    del os.environ[name]
+os.environ.update(environment(port=9))
+
 
 @pytest.fixture(scope="session")
 def data():

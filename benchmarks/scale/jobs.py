@@ -18,7 +18,7 @@ from dcocluster._engine.connect import connect
 from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
-from dcocluster._results.result import read_model
+from dcocluster._results.model_file import read_model
 from dcocluster._store.read import describe_store, open_store
 
 

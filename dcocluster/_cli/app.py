@@ -2,24 +2,20 @@
 
 import functools
 import inspect
+import io
+import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from dcocluster import __version__
-from dcocluster._cli.fit import fit
+from dcocluster._cli.commands import info, ingest, predict, report
+from dcocluster._cli.fitting import fit, map_, select, seriate
 from dcocluster._cli.groups import with_groups
-from dcocluster._cli.info import info
-from dcocluster._cli.ingest import ingest
-from dcocluster._cli.map import map_
-from dcocluster._cli.predict import predict
-from dcocluster._cli.report import report
 from dcocluster._cli.run import run as run_
-from dcocluster._cli.select import select
-from dcocluster._cli.seriate import seriate
 from dcocluster._cli.signals import Stopped, stoppable
-from dcocluster._cli.terminal import LogFormat, messages, set_log_format
+from dcocluster._console import LogFormat, messages, set_log_format
 from dcocluster._errors import InputError, RunError
 from dcocluster._log import logger
 
@@ -66,6 +62,10 @@ def _root(
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line. The status is 0 when done, 2 for bad usage or input, and 1 otherwise."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console that cannot show a word must not fail the job.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="replace")
     with messages():
         try:
             with stoppable():

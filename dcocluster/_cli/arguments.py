@@ -26,3 +26,7 @@ ColumnCount = Annotated[
         metavar="M",
     ),
 ]
+
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on from the checkpoint in --out, if it has one.")
+]

@@ -6,8 +6,8 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from dcocluster._cli.terminal import output, printable
-from dcocluster._report.labels import main_label
+from dcocluster._console import output, printable
+from dcocluster._report.labels import headline, main_label
 from dcocluster._wording import counted
 
 _TERMS_SHOWN, _CLUSTERS_SHOWN, _NODES_SHOWN = 8, 100, 10
@@ -19,7 +19,7 @@ def show_result(summary: Mapping[str, Any], url: str, /) -> None:
     if "selection" in summary:
         console.print(_scores_table(summary["selection"]))
     console.print(_clusters_table(summary))
-    lines = [_headline(summary)]
+    lines = [headline(summary)]
     if "criterion" in summary:
         state = "converged" if summary["converged"] else "not converged"
         lines.append(
@@ -33,7 +33,11 @@ def show_result(summary: Mapping[str, Any], url: str, /) -> None:
         )
     lines += agreement_lines(summary.get("agreement"))
     lines += [f"Result: {url}", f"Report: {url.rstrip('/')}/report.html"]
-    console.print(printable("\n".join(lines)), soft_wrap=True)
+    say(*lines)
+
+
+def say(*lines: str) -> None:
+    output().print(printable("\n".join(lines)), soft_wrap=True)
 
 
 def agreement_lines(agreement: Mapping[str, Any] | None) -> list[str]:
@@ -57,18 +61,6 @@ def show_store(facts: Mapping[str, Any], url: str, /) -> None:
     for name, value in rows.items():
         table.add_row(name, printable(value))
     output().print(table)
-
-
-def _headline(summary: Mapping[str, Any]) -> str:
-    rows, count = f"{summary['n_rows']:,} rows", summary["n_row_clusters"]
-    if summary["kind"] == "seriation":
-        evicted = f"{summary['n_evicted_rows']:,} evicted, with cluster -1"
-        return f"{rows}: {counted(count, 'cluster')}, and {evicted}."
-    columns = f"{summary['n_columns']:,} columns in {summary['n_col_clusters']}"
-    if summary["kind"] == "map":
-        used = sum(each["size"] > 0 for each in summary["row_clusters"])
-        return f"{rows} on {used} of the map's {count} nodes, {columns} clusters."
-    return f"{rows} in {counted(count, 'cluster')}, {columns}."
 
 
 def _clusters_table(summary: Mapping[str, Any]) -> Table:

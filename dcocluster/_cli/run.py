@@ -1,13 +1,12 @@
 """`dcocluster run`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
-from dcocluster._cli.describe import show_result
-from dcocluster._cli.terminal import output, printable
+from dcocluster._cli.describe import say, show_result
+from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 
 
@@ -42,26 +41,19 @@ def run(
 ) -> None:
     """Ingest what is new, fit and write a run. It is safe to repeat, and resumes by itself."""
     from dcocluster._pipeline.pipeline import read_pipeline
-
-    pipeline = read_pipeline(file, overrides or [])
-    if seed is not None:
-        pipeline = replace(pipeline, search=replace(pipeline.search, seed=seed))
-    if compute != Compute():
-        pipeline = replace(pipeline, compute=compute)
-
-    from dcocluster._io.files import redact
     from dcocluster._pipeline.plan import Plan
     from dcocluster._pipeline.run import run_pipeline
 
-    if dry_run:
-        lines = Plan.of(pipeline, fresh).describe()
-    elif (outcome := run_pipeline(pipeline, fresh=fresh)).summary is None:
-        lines = outcome.plan.describe()
-    else:
-        show_result(outcome.summary, redact(outcome.plan.folder))
-        lines = [_drift_line(outcome.summary["drift"])] if "drift" in outcome.summary else []
-    for line in lines:
-        output().print(printable(line), soft_wrap=True)
+    pipeline = read_pipeline(file, overrides or []).with_flags(seed, compute)
+    plan, summary = (
+        (Plan.of(pipeline, fresh), None) if dry_run else run_pipeline(pipeline, fresh=fresh)
+    )
+    if summary is None:
+        say(*plan.describe())
+        return
+    show_result(summary, redact(plan.folder))
+    if "drift" in summary:
+        say(_drift_line(summary["drift"]))
 
 
 def _drift_line(drift: Mapping[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """Clusters and columns as the report describes them, from the sums that a fit already has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from dcocluster._describe.findings import Cluster, Findings, Index, Profiles, Ro
 from dcocluster._describe.traits import Traits, features, largest_among, traits_of
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.prepare.encoding import Encoding
-from dcocluster._tables.table import RowInfo
+from dcocluster._tables.table import RowReader
 from dcocluster._types import Array
 
 N_TYPICAL = 3
@@ -39,10 +39,10 @@ def describe(
     return Findings(clusters, terms, _index(traits, column_labels, numbers), profiles)
 
 
-def rows_at(row_info: Callable[[int, int], RowInfo] | None, positions: Array) -> dict[int, Row]:
+def rows_at(row_info: RowReader, positions: Array) -> dict[int, Row]:
     """The strings of the rows at these sorted positions, which lie in one chunk."""
-    if row_info is None or not len(positions):
-        return {at: Row(str(at), "", "") for at in positions.tolist()}
+    if not len(positions):
+        return {}
     first = int(positions[0])
     info = row_info(first, int(positions[-1]) + 1)
     return {

@@ -1,29 +1,35 @@
 """What changed in the clusters since the previous run."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 
 from dcocluster._describe.traits import features, term, traits_of
-from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placed, Placement
 from dcocluster._fitting.fitted import Fitted
-from dcocluster._io.files import accessing, filesystem, redact
-from dcocluster._results.history import LATEST, Finished
+from dcocluster._tables.table import RowReader
 from dcocluster._types import Array
 
 # A term has come when it is among the first now and was not even near them, and likewise gone.
 _TOP_TERMS, _NEAR_TERMS = 10, 20
 
 
-def measure_drift(previous: Finished, earlier: Fitted, placement: Placement) -> dict[str, Any]:
-    """Rows are matched by name. Only a hash and a cluster for each reach this process."""
+def measure_drift(old_rows: Iterable[Any], earlier: Fitted, placement: Placement) -> dict[str, Any]:
+    """Rows are matched by name to the Arrow tables `old_rows`.
+
+    Only a hash and a cluster for each reach this process.
+    """
     fitted = placement.fitted
-    old_keys, old_labels = _read_rows(f"{previous.url}/rows.csv")
-    keys, labels = _join(placement.map(_KeyRows(placement.table.row_info)))
+    old_keys, old_labels = _join(
+        [
+            (_hashes(it["name"].to_pylist()), it["cluster"].to_numpy().astype(np.int32))
+            for it in old_rows
+        ]
+    )
+    keys, labels = _join(placement.map(partial(_key_rows, placement.table.row_info)))
     found = pd.Index(old_keys).get_indexer(keys)
     before, after = old_labels[found[found >= 0]], labels[found >= 0]
     count, moved = max(earlier.n_row_clusters, fitted.n_row_clusters), before != after
@@ -43,7 +49,6 @@ def measure_drift(previous: Finished, earlier: Fitted, placement: Placement) -> 
         "terms_went": map(_only_in, old_terms, terms),
     }
     return {
-        "previous": previous.name,
         "n_old_rows": len(after),
         "n_new_rows": len(labels) - len(after),
         "n_removed_rows": len(old_labels) - len(after),
@@ -56,39 +61,13 @@ def measure_drift(previous: Finished, earlier: Fitted, placement: Placement) -> 
     }
 
 
-class _KeyRows:
-    def __init__(self, row_info: Any) -> None:
-        self._row_info = row_info
-
-    def __call__(self, placed: Placed) -> tuple[Array, Array]:
-        names = self._row_info(placed.chunk.start, placed.chunk.stop).names
-        return _hashes(names.tolist()), placed.labels.astype(np.int32)
-
-
-def _read_rows(url: str) -> tuple[Array, Array]:
-    fs, path = filesystem(url)
-    types = {"name": pa.string(), "cluster": pa.int32()}
-    options = {
-        "parse_options": pyarrow.csv.ParseOptions(newlines_in_values=True),
-        "convert_options": pyarrow.csv.ConvertOptions(
-            column_types=types, include_columns=list(types)
-        ),
-    }
-    try:
-        with accessing(url), fs.open(path, "rb") as file:
-            batches = pyarrow.csv.open_csv(file, **options)
-            return _join(
-                [(_hashes(it["name"].to_pylist()), it["cluster"].to_numpy()) for it in batches]
-            )
-    except (ValueError, KeyError) as error:
-        raise InputError(
-            f"{redact(url)} is missing or was edited. Restore it, or remove {LATEST} to start "
-            "afresh."
-        ) from error
+def _key_rows(row_info: RowReader, placed: Placed) -> tuple[Array, Array]:
+    names = row_info(placed.chunk.start, placed.chunk.stop).names
+    return _hashes(names.tolist()), placed.labels.astype(np.int32)
 
 
 def _hashes(names: list[str]) -> Array:
-    # rows.csv puts a quote before a name that a spreadsheet would take for a formula.
+    # Release 0.1.0 wrote the names '=x and =x alike.
     plain = np.array([name.lstrip("'") for name in names], dtype=object)
     hashes: Array = pd.util.hash_array(plain, categorize=False)
     return hashes

@@ -4,7 +4,7 @@ The first counts each chunk's rows by cluster and finds the most typical. The co
 row its rank in its cluster, and so its bin, over which the second pass sums.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from dcocluster._describe.binning import Cut, column_strips, sum_bins
 from dcocluster._describe.describing import N_TYPICAL, describe, reads_as_terms, rows_at
 from dcocluster._describe.findings import Atlas, Findings, Row
 from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._tables.table import RowInfo
+from dcocluster._tables.table import RowReader
 from dcocluster._types import Array, Matrix
 
 _MAP_ROWS = 3000
@@ -146,7 +146,7 @@ class _SumBins:
     before: dict[int, Array]
     weights: Matrix
     wanted: Array
-    row_info: Callable[[int, int], RowInfo] | None
+    row_info: RowReader
     nodes: Array | None
 
     def __call__(self, placed: Placed) -> _Binned:

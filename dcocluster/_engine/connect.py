@@ -13,7 +13,7 @@ from dask.utils import parse_bytes
 
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import InputError
-from dcocluster._io.files import redact
+from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 
 _CONNECT_SECONDS = 5

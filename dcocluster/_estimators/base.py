@@ -1,7 +1,7 @@
 """What the block-model estimators share. Each subclass only names its model and its options."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, Self
@@ -10,16 +10,16 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
-from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
-from dcocluster._estimators.inputs import as_table
+from dcocluster._estimators.inputs import as_input, numbers_only
 from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.fit import fit
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.prepare.problem import ColumnClusters, Problem, prepare
+from dcocluster._fitting.options import Goal, MapOptions, SearchOptions
+from dcocluster._fitting.prepare.problem import ColumnClusters
 from dcocluster._models.options import ModelOptions, Proportions, Variances
 from dcocluster._types import Array
+from dcocluster._workflows.fitting import Outcome, fitting
+from dcocluster._workflows.opening import opened
+from dcocluster._workflows.predicting import placing
 
 MAX_ITER, TOL = SearchOptions.max_iter, SearchOptions.tol
 
@@ -74,11 +74,8 @@ class BlockModel(BaseEstimator, ABC):
         `X` is the path of a store, a SciPy or pydata sparse array, a NumPy array, a Dask array of
         any of those, or a DataFrame.
         """
-        search = self._search()
-        with self._problem(X, self.n_row_clusters, search.seed) as problem:
-            return self._adopt(
-                problem, fit(problem, self.n_row_clusters, self.n_col_clusters, search)
-            )
+        with self._fitting(X, self._goal()):
+            return self
 
     def fit_predict(self, X: Any, y: Any = None) -> Array:
         """Fit, and return `row_labels_`."""
@@ -112,25 +109,34 @@ class BlockModel(BaseEstimator, ABC):
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
 
-    def _search(self) -> SearchOptions:
-        return SearchOptions(seed_from(self.random_state), self.n_init, self.max_iter, self.tol)
+    def _goal(self, layout: MapOptions | None = None) -> Goal:
+        search = SearchOptions(seed_from(self.random_state), self.n_init, self.max_iter, self.tol)
+        wanted = self.n_col_clusters
+        cols = wanted if wanted is None or isinstance(wanted, Mapping) else [wanted]
+        return Goal(
+            self._options(), search, [] if layout else [self.n_row_clusters], cols, map=layout
+        )
 
     @contextmanager
-    def _problem(self, X: Any, n_row_clusters: int, seed: int) -> Iterator[Problem]:
-        options, table = self._options().resolved(), as_table(self, X, fitting=True)
-        with connect() as engine, prepare(table, engine, options, n_row_clusters, seed) as problem:
-            yield problem
+    def _fitting(self, X: Any, goal: Goal) -> Iterator[Outcome]:
+        with (
+            numbers_only(),
+            opened(as_input(self, X, fitting=True)) as (table, engine),
+            fitting(table, engine, goal) as outcome,
+        ):
+            self._adopt(outcome.placement)
+            table.check_unchanged()
+            yield outcome
 
     @contextmanager
     def _placement(self, X: Any) -> Iterator[Placement]:
         check_is_fitted(self, "row_labels_")
-        table = as_table(self, X, fitting=False)
-        with connect() as engine:
-            yield Placement.of_table(table, engine, self._fitted)
+        with numbers_only(), placing(self._fitted, as_input(self, X, fitting=False)) as it:
+            yield it
 
-    def _adopt(self, problem: Problem, fitted: Fitted) -> Self:
-        self._fitted = fitted
-        self.row_labels_ = Placement.of_fit(problem, fitted).labels()
+    def _adopt(self, placement: Placement) -> None:
+        self._fitted = fitted = placement.fitted
+        self.row_labels_ = placement.labels()
         self.column_labels_ = fitted.column_clusters()[0]
         self.row_proportions_ = fitted.sums.sizes / fitted.sums.sizes.sum()
         self.n_col_clusters_ = fitted.n_col_clusters
@@ -140,7 +146,6 @@ class BlockModel(BaseEstimator, ABC):
             block for fit in fitted.model.groups for block in fit.blocks.values.swapaxes(0, 1)
         ]
         self._expose([blocks[at] for at in np.argsort(np.concatenate(fitted.column_numbers))])
-        return self
 
 
 def seed_from(random_state: Any) -> int:

@@ -6,12 +6,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._estimators.base import MAX_ITER, TOL, BlockModel
-from dcocluster._estimators.inputs import as_table
 from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.mapping import fit_map, prepare_map
 from dcocluster._fitting.options import MapOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._types import Array
@@ -75,15 +72,10 @@ class BlockGTM(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BlockModel):
         """Fit the map. `X` is as for `PoissonLBM.fit`, and `y` is never read."""
         if self.position not in ("mean", "node"):
             raise InputError(f"position is {self.position!r}. Use mean or node.")
-        layout, search = MapOptions(self.grid, self.basis, self.ridge), self._search()
-        table = as_table(self, X, fitting=True)
-        with (
-            connect() as engine,
-            prepare_map(table, engine, self._options(), layout, search.seed) as problem,
-        ):
-            self._adopt(problem, fit_map(problem, layout, self.n_col_clusters, search))
+        layout = MapOptions(self.grid, self.basis, self.ridge)
+        with self._fitting(X, self._goal(layout)) as outcome:
             self.nodes_, self._n_features_out = np.array(self._fitted.nodes), 2
-            self.embedding_ = self._positions(Placement.of_fit(problem, self._fitted))
+            self.embedding_ = self._positions(outcome.placement)
         return self
 
     def transform(self, X: Any) -> Array:

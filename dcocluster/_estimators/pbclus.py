@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
-from dcocluster._engine.connect import connect
 from dcocluster._estimators.base import seed_from
-from dcocluster._estimators.inputs import as_table
+from dcocluster._estimators.inputs import as_input
 from dcocluster._seriation.options import SeriationOptions
 from dcocluster._seriation.seriate import seriate
+from dcocluster._workflows.opening import opened
 
 
 class PBClus(ClusterMixin, BaseEstimator):
@@ -78,8 +78,7 @@ class PBClus(ClusterMixin, BaseEstimator):
         """Seriate a store path, an array (dense, sparse or Dask) or a DataFrame. `y` is ignored."""
         settings = {field.name: getattr(self, field.name) for field in fields(SeriationOptions)}
         options, seed = SeriationOptions(**settings), seed_from(self.random_state)
-        table = as_table(self, X, fitting=True)
-        with connect() as engine:
+        with opened(as_input(self, X, fitting=True)) as (table, engine):
             self.seriation_ = seriate(table, options, engine, seed)
         self.labels_ = self.row_labels_ = self.seriation_.labels
         self.n_clusters_ = self.seriation_.n_clusters

@@ -1,7 +1,7 @@
 """Choosing the numbers of clusters from Python."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -9,7 +9,6 @@ from sklearn.base import clone
 
 from dcocluster._errors import InputError
 from dcocluster._estimators.base import BlockModel
-from dcocluster._fitting import selection
 from dcocluster._fitting.options import check_range
 
 Estimator = TypeVar("Estimator", bound=BlockModel)
@@ -49,12 +48,12 @@ def select(
         raise InputError(f"{type(estimator).__name__} has no number of clusters to select.")
     wanted = estimator.n_col_clusters if n_col_clusters is None else n_col_clusters
     rows = check_range("n_row_clusters", n_row_clusters)
-    columns = None if wanted is None else check_range("n_col_clusters", wanted)  # type: ignore[arg-type]
+    columns = None if wanted is None else check_range("n_col_clusters", wanted)
     best: Estimator = clone(estimator)
-    search = best._search()
-    with best._problem(X, rows[-1], search.seed) as problem:
-        choice = selection.select(problem, rows, columns, search, exhaustive=exhaustive)
-        best._adopt(problem, choice.fitted)
+    goal = replace(best._goal(), rows=rows, cols=columns, selects=True, exhaustive=exhaustive)
+    with best._fitting(X, goal) as outcome:
+        choice = outcome.choice
+    assert choice
     n_rows, n_columns = choice.best.n_row_clusters, choice.best.n_col_clusters
     best.set_params(n_row_clusters=n_rows, n_col_clusters=None if columns is None else n_columns)
     scores = pd.DataFrame(choice.candidates)

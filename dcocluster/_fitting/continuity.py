@@ -17,6 +17,7 @@ from dcocluster._fitting.method import Method
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.prepare.encoding import Encoding
 from dcocluster._fitting.prepare.problem import ColumnClusters, Problem
+from dcocluster._fitting.progress import Progress
 from dcocluster._fitting.starts import moves
 from dcocluster._models.family import Partition
 from dcocluster._types import Array
@@ -81,7 +82,7 @@ def fresh_start_gain(problem: Problem, fitted: Fitted, search: SearchOptions) ->
     for group, m in zip(problem.method.encoding.groups, fitted.model.shape.columns, strict=True):
         counts[group.kind] = counts.get(group.kind, 0) + m
     shape = fitted.n_row_clusters, None if problem.method.options.diagonal else counts
-    continued = fit(sampled, *shape, search, start=Point(fitted.model))
+    continued = fit(sampled, *shape, search, resumed=Progress("ascent", (Point(fitted.model),)))
     fresh = fit(sampled, *shape, search)
     explained = continued.criterion - _one_cluster_criterion(sampled, continued)
     return (fresh.criterion - continued.criterion) / explained if explained > 0 else 0.0

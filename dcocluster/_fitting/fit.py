@@ -1,17 +1,17 @@
 """A whole fit, from a table to numbered clusters."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from dcocluster import _log
 from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.loop import Effort, Point, Run
+from dcocluster._fitting.loop import Effort, Run
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.prepare.memory import check_memory
 from dcocluster._fitting.prepare.problem import ColumnClusters, Problem
+from dcocluster._fitting.progress import Observer, Progress
 from dcocluster._fitting.starts.narrowing import Narrowing
 from dcocluster._fitting.starts.search import compete, converge, most_clusters
 from dcocluster._fitting.starts.starts import Starts
@@ -23,10 +23,10 @@ def fit(
     n_col_clusters: ColumnClusters,
     search: SearchOptions,
     *,
-    start: Point | None = None,
-    observe: Callable[[Run], None] | None = None,
+    resumed: Progress | None = None,
+    observe: Observer = id,
 ) -> Fitted:
-    """Fit from competing starts, or from `start`. `observe` sees each iteration on all rows."""
+    """Fit from competing starts, or go on from `resumed`. `observe` sees each step forward."""
     shape, effort = (
         problem.shape(n_row_clusters, n_col_clusters),
         Effort(search.max_iter, search.tol),
@@ -38,31 +38,30 @@ def fit(
     check_memory(problem, shape, starts=(narrowing.narrow, most))
     embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings, n_starts))
     free = n_col_clusters is None and not problem.method.options.diagonal
-    if start is None:
-        winner = compete(embedded(), shape, n_starts, effort, for_starts)
+    if resumed and resumed.stage == "ascent":
+        (start,) = resumed.points
+    else:
+        winner = compete(embedded(), shape, n_starts, effort, for_starts, resumed, observe)
         narrowing.release()
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
     def starts() -> Starts:
         return replace(embedded(), problem=problem)
 
-    def report(run: Run) -> None:
-        show_progress(run)
-        if observe:
-            observe(run)
-
+    report = partial(show_progress, observe)
     steps = converge(
         problem, starts, start, effort, search.seed, drop_empty_columns=free, observe=report
     )
     # The first model of a wide table is too large to keep.
-    del start
+    del start, resumed
     (run,) = problem.run([steps], shape)
     warn_if_unfinished(run, effort)
     return Fitted.of(problem.method, run, problem.survey.table.settings)
 
 
-def show_progress(run: Run) -> None:
+def show_progress(observe: Observer, run: Run) -> None:
     _log.progress(f"Iteration {len(run.history)}: criterion {run.criterion:,.1f}")
+    observe(Progress("ascent", (run.point,)))
 
 
 def warn_if_unfinished(run: Run, effort: Effort) -> None:

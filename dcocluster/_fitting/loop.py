@@ -1,7 +1,7 @@
 """The fitting loop of every method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -96,3 +96,8 @@ def ascend(
         point = Point(model, run.history, move, point.repairs)
         # These are large on a wide table, and the next pass needs the room.
         del run, sums
+
+
+def run_at(method: Method, rows: Rows, point: Point, effort: Effort) -> Steps[Run]:
+    """The run that stood at `point`, which takes one pass."""
+    return ascend(method, rows, point, replace(effort, max_iter=1))

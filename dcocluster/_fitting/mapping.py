@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dcocluster._fitting.options import MapOptions, SearchOptions
 from dcocluster._fitting.prepare.memory import check_memory
 from dcocluster._fitting.prepare.problem import ColumnClusters, Problem, prepare_surveyed
 from dcocluster._fitting.prepare.survey import Survey
+from dcocluster._fitting.progress import Observer, Progress
 from dcocluster._fitting.starts.search import onto_all_rows, trial
 from dcocluster._fitting.starts.starts import Starts
 from dcocluster._fitting.steps import Steps
@@ -43,7 +45,13 @@ def prepare_map(
 
 
 def fit_map(
-    problem: Problem, layout: MapOptions, n_col_clusters: ColumnClusters, search: SearchOptions
+    problem: Problem,
+    layout: MapOptions,
+    n_col_clusters: ColumnClusters,
+    search: SearchOptions,
+    *,
+    resumed: Progress | None = None,
+    observe: Observer = id,
 ) -> Fitted:
     """Fit a map to a Poisson or Bernoulli `problem`."""
     nodes = grid_nodes(layout.grid)
@@ -51,19 +59,20 @@ def fit_map(
     guide = problem.shape(min(_AXES, problem.rows.count), n_col_clusters)
     shape, effort = replace(guide, rows=len(nodes)), Effort(search.max_iter, search.tol)
     check_memory(problem, shape)
-    rng = np.random.default_rng(search.seed)
-    starts = Starts.of(problem, guide, rng.spawn(1)[0])
-    n_starts = search.n_init or max(1, problem.affordable_starts(shape) // 4)
-    _log.progress("Unfolding the map")
-    models = [
-        _unfolded(starts, at, shape, layout.grid, each)
-        for at, each in enumerate(rng.spawn(n_starts))
-    ]
-    runs = problem.run([trial(problem, model, effort) for model in models], shape)
-    point = onto_all_rows(problem, max(runs, key=lambda run: run.criterion))
-    (run,) = problem.run(
-        [ascend(problem.method, problem.rows, point, effort, show_progress)], shape
-    )
+    if resumed:
+        (point,) = resumed.points
+    else:
+        rng = np.random.default_rng(search.seed)
+        starts = Starts.of(problem, guide, rng.spawn(1)[0])
+        n_starts = search.n_init or max(1, problem.affordable_starts(shape) // 4)
+        _log.progress("Unfolding the map")
+        trials = [
+            trial(problem, _unfolded(starts, at, shape, layout.grid, each), effort)
+            for at, each in enumerate(rng.spawn(n_starts))
+        ]
+        point = onto_all_rows(problem, max(problem.run(trials, shape), key=lambda it: it.criterion))
+    ascent = ascend(problem.method, problem.rows, point, effort, partial(show_progress, observe))
+    (run,) = problem.run([ascent], shape)
     return Fitted.of(problem.method, run, problem.survey.table.settings, nodes)
 
 

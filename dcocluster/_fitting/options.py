@@ -1,10 +1,12 @@
 """How hard a fit tries."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 from dcocluster._errors import InputError
+from dcocluster._models.options import ModelOptions
 from dcocluster._options import Options, option
 
 _MAX_RANGE = 10_000
@@ -45,15 +47,17 @@ def check_count(name: str, value: object) -> int:
     return int(value)
 
 
-def check_range(name: str, values: Iterable[int] | int) -> list[int]:
-    """The sorted distinct `values`, of which there must be some."""
+def check_range(name: str, values: Any) -> list[int]:
+    """The sorted distinct numbers of `values`: one, several, or a range as a flag writes it."""
+    if isinstance(values, str):
+        values = _parse_range(name, values)
     listed = values if isinstance(values, Iterable) else [values]
     if not (checked := {check_count(name, value) for value in listed}):
         raise InputError(f"{name} is an empty range. Give at least one value, the least first.")
     return sorted(checked)
 
 
-def parse_range(name: str, text: str) -> list[int]:
+def _parse_range(name: str, text: str) -> Sequence[int]:
     """The numbers in `first:last`, `first:last:step` or `a,b,c`. Both ends are included."""
     try:
         if ":" not in text:
@@ -65,4 +69,43 @@ def parse_range(name: str, text: str) -> list[int]:
         raise InputError(f"{name} is {text!r}. Write a range as 2:10, 10:50:5 or 3,5,8.") from None
     if len(values) > _MAX_RANGE:
         raise InputError(f"{name} has over {_MAX_RANGE:,} values. Add a step, as in 10:500:10.")
-    return check_range(name, values)
+    return values
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What to fit: one model, the best over ranges of clusters if it `selects`, or a `map`.
+
+    `cols` may also give a number for each type of column.
+    """
+
+    model: ModelOptions
+    search: SearchOptions
+    rows: Sequence[int] = ()
+    cols: Sequence[int] | Mapping[str, int] | None = None
+    selects: bool = False
+    exhaustive: bool = False
+    map: MapOptions | None = None
+
+    @staticmethod
+    def of(rows: Any, cols: Any, model: ModelOptions, search: SearchOptions) -> "Goal":
+        """A selection if either side is a range of several numbers, and otherwise one fit."""
+        rows = check_range("rows", rows)
+        if cols is not None and not isinstance(cols, Mapping):
+            cols = check_range("cols", cols)
+        selects = len(rows) > 1 or (isinstance(cols, list) and len(cols) > 1)
+        return Goal(model, search, rows, cols, selects)
+
+    def __post_init__(self) -> None:
+        # Options that contradict should not wait for the table to be read.
+        if not self.map:
+            self.model.resolved()
+        if self.selects and isinstance(self.cols, Mapping):
+            raise InputError("A selection takes one range of column clusters for all the types.")
+
+    @property
+    def fixed_cols(self) -> int | Mapping[str, int] | None:
+        """The column clusters of a single fit."""
+        if isinstance(self.cols, Sequence):
+            return self.cols[0] if len(self.cols) == 1 else None
+        return self.cols

@@ -10,11 +10,12 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.loop import Effort, Point, Run, ascend
+from dcocluster._fitting.loop import Effort, Point, Run, ascend, run_at
 from dcocluster._fitting.method import Method, Shape
 from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.prepare.memory import check_memory
 from dcocluster._fitting.prepare.problem import Problem
+from dcocluster._fitting.progress import Candidate, Observer, Progress
 from dcocluster._fitting.starts.search import carry_on, onto_all_rows, rank, trial
 from dcocluster._fitting.starts.starts import Starts, with_surplus
 from dcocluster._fitting.steps import Steps
@@ -24,17 +25,6 @@ _HARDENING = Effort(max_iter=3, tol=0.0, hurried=True)
 _CANDIDATES_AT_ONCE = 9
 
 _Cell = tuple[int, int]
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One row of the table of scores. A candidate with empty clusters cannot win."""
-
-    n_row_clusters: int
-    n_col_clusters: int
-    score: float
-    criterion: float
-    n_empty_clusters: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +45,8 @@ def select(
     search: SearchOptions,
     *,
     exhaustive: bool = False,
+    resumed: Progress | None = None,
+    observe: Observer = id,
 ) -> Choice:
     """Search the sorted ranges. With no `columns`, each row count gets its default.
 
@@ -64,7 +56,7 @@ def select(
     options = problem.method.options
     if options.algorithm == "croki2":
         raise InputError("croki2 has no likelihood to select by. Use cemcroki2 or itcc.")
-    grid = _Grid(problem, rows, None if options.diagonal else columns, search)
+    grid = _Grid(problem, rows, None if options.diagonal else columns, search, resumed, observe)
     strides = np.maximum(np.array(grid.extent) // 4, 1)
     grid.fit(list(np.ndindex(grid.extent)) if exhaustive else [_divided(grid.extent, 3)])
     while True:
@@ -92,7 +84,10 @@ def _divided(extent: _Cell, parts: int) -> _Cell:
 
 
 class _Grid:
-    """The candidates fitted so far. Only the best one's model is kept."""
+    """The candidates fitted so far. Only the best one's model is kept.
+
+    A resumed search takes the same steps again, with the saved scores in the place of fits.
+    """
 
     best_cell: _Cell
     best_run: Run
@@ -103,8 +98,11 @@ class _Grid:
         rows: Sequence[int],
         columns: Sequence[int] | None,
         search: SearchOptions,
+        resumed: Progress | None,
+        observe: Observer,
     ) -> None:
-        self._problem, self._search = problem, search
+        self._problem, self._search, self._observe = problem, search, observe
+        self._effort = Effort(search.max_iter, search.tol)
         self._rows, self._columns = self._feasible(rows, columns)
         self.extent = len(self._rows), len(self._columns)
         self.candidates: dict[_Cell, Candidate] = {}
@@ -113,6 +111,11 @@ class _Grid:
         self._largest = self._shape((self.extent[0] - 1, self.extent[1] - 1))
         check_memory(problem, self._largest, starts=(problem, with_surplus(self._largest.rows)))
         self._starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
+        self._fits: list[Candidate] = []
+        self._saved = resumed.candidates if resumed else ()
+        if resumed:
+            again = run_at(problem.method, problem.rows, resumed.points[0], self._effort)
+            (self.best_run,) = problem.run([again], self._largest)
 
     def around(self, centre: _Cell, strides: Iterable[int]) -> list[_Cell]:
         """The neighbours of `centre` that have not been started from it yet."""
@@ -130,6 +133,10 @@ class _Grid:
             batch = cells[first : first + _CANDIDATES_AT_ONCE]
             _log.progress(f"Fitted {len(self.candidates)} candidates, trying {len(batch)} more")
             trials = [(cell, steps) for cell in batch for steps in self._trials(cell)]
+            if saved := self._saved[len(self._fits) :]:
+                for cell, candidate in zip(batch, saved, strict=False):
+                    self._record(cell, candidate, self.best_run)
+                continue
             runs = self._problem.run([steps for _, steps in trials], self._largest)
             finishing = [
                 self._finish(
@@ -137,10 +144,10 @@ class _Grid:
                 )
                 for cell in batch
             ]
-            for cell, outcome in zip(
-                batch, self._problem.run(finishing, self._largest), strict=True
-            ):
-                self._record(cell, *outcome)
+            finished = self._problem.run(finishing, self._largest)
+            for cell, (run, score) in zip(batch, finished, strict=True):
+                self._record(cell, self._candidate(cell, run, score), run)
+            self._observe(Progress("selection", (self.best_run.point,), 0, tuple(self._fits)))
 
     def edges(self) -> list[str]:
         """The sides on which a better candidate could lie outside the range."""
@@ -187,12 +194,10 @@ class _Grid:
             count = self._problem.affordable_starts(shape)
             count = search.n_init or (max(1, count // 4) if self.candidates else count)
             models += [start(shape, *self._rng.spawn(1)) for start in starts.first(count)]
-        return [
-            trial(self._problem, model, Effort(search.max_iter, search.tol)) for model in models
-        ]
+        return [trial(self._problem, model, self._effort) for model in models]
 
     def _finish(self, run: Run) -> Steps[tuple[Run, float]]:
-        problem, effort = self._problem, Effort(self._search.max_iter, self._search.tol)
+        problem, effort = self._problem, self._effort
         run = yield from carry_on(problem, run, effort)
         if problem.sample is not problem.rows:
             run = yield from ascend(
@@ -203,9 +208,14 @@ class _Grid:
             criterion = yield from _hard_criterion(problem, run)
         return run, criterion - _penalty(problem, run.model.shape)
 
-    def _record(self, cell: _Cell, run: Run, score: float) -> None:
+    def _candidate(self, cell: _Cell, run: Run, score: float) -> Candidate:
         rows, columns = self._rows[cell[0]], self._columns[cell[1]] or max(run.model.shape.columns)
-        new = Candidate(rows, columns, score, run.criterion, run.n_empty_rows + run.n_empty_columns)
+        return Candidate(
+            rows, columns, float(score), run.criterion, run.n_empty_rows + run.n_empty_columns
+        )
+
+    def _record(self, cell: _Cell, new: Candidate, run: Run) -> None:
+        self._fits.append(new)
         if not self.candidates or _merit(new) > _merit(self.candidates[self.best_cell]):
             self.best_cell, self.best_run = cell, run
         self.candidates[cell] = max(new, self.candidates.get(cell, new), key=_merit)

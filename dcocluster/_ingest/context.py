@@ -9,7 +9,7 @@ from typing import Any
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
-from dcocluster._errors import InputError
+from dcocluster._errors import InputError, RunError
 from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.spool import Spool
 from dcocluster._tables.table import Columns
@@ -115,10 +115,11 @@ def parsing(name: str, kind: str) -> Iterator[None]:
     """Turn whatever another library's parser raises on a broken file into an input error."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, RunError, MemoryError):
         raise
     except Exception as error:
-        if getattr(error, "errno", None) == errno.ENOSPC:
+        # The storage is at fault, not the file.
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EIO, errno.ESTALE):
             raise
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
         raise InputError(

@@ -1,14 +1,14 @@
-"""Files to a store: for good, or for the duration of one command."""
+"""Files or objects to a store: for good, or for the duration of one command."""
 
 import hashlib
 import json
 import os
 import tempfile
 import uuid
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
@@ -17,101 +17,92 @@ from dcocluster._ingest.context import Context, EarlierTable, Reading
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.sources import list_sources
-from dcocluster._io.files import absolute, filesystem, is_local, redact
+from dcocluster._io.commit import Destination
+from dcocluster._io.files import remove, write_bytes, writing
+from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._store import layout
-from dcocluster._store.destination import check_destination
 from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
 from dcocluster._store.write import StoreWriter, longer_store, new_store
 from dcocluster._tables.table import RowInfo, Table, positions
-from dcocluster._wording import counted, listed
 
-__all__ = ["EarlierTable", "expand_sources", "ingest", "open_input"]
+# Paths, folders, globs and URLs, or one object in memory.
+Sources: TypeAlias = Sequence[str] | Source
 
 
-def ingest(
-    sources: Sequence[str],
-    out: str,
+def files_of(sources: Sources, options: InputOptions) -> list[Source]:
+    """What would be read, in order. Says what is left out."""
+    if isinstance(sources, Source):
+        return [sources]
+    return list_sources(sources, options).announced()
+
+
+def write_store(
+    files: list[Source],
+    destination: Destination,
     options: InputOptions,
     engine: Engine,
     *,
-    append: bool = False,
-    overwrite: bool = False,
-    only: Collection[str] | None = None,
+    append: bool,
     provenance: Mapping[str, Any] | None = None,
-) -> Table:
-    """Read `sources` into the store `out`, and return it.
+) -> None:
+    """Read `files` into a new store, or `append` them to the one that is there, if any.
 
-    `append` starts the store if there is none. `only` keeps some of the files that
-    `expand_sources` gives, each with the row id that it has among all of them. `provenance` is
-    stored in the same commit as the rows, in place of the earlier one.
+    `provenance` is stored in the same commit as the rows, in place of the earlier one.
     """
-    if append and overwrite:
-        raise InputError("--append adds to a store and --overwrite replaces it. Give only one.")
-    files = _files(sources, options, only)
-    if any(file.url == absolute(out) for file in files):
-        raise InputError(f"{redact(out)} is both an input and the output. Choose another --out.")
+    out, digest = destination.url, _digest(files) if append else None
     if append and layout.root_attributes(out) is not None:
-        _append(files, out, options, engine, provenance)
-    else:
-        check_destination(out, overwrite)
-        if append:
-            _log.note(f"{redact(out)} holds no store yet, so this starts one.")
-        context = Context(options, engine, _spool_folder(out))
-        _create(files, out, context, overwrite, provenance, _digest(files) if append else None)
-    return open_store(out)
+        _append(files, destination, options, engine, provenance)
+        return
+    if append:
+        _log.note(f"{redact(out)} holds no store yet, so this starts one.")
+    context = Context(options, engine, _spool_folder(out))
+    with _read(files, context) as reading, new_store(destination) as writer:
+        _write(reading, writer, first_row=0)
+        writer.finish(reading.columns, reading.settings, provenance, digest)
 
 
 @contextmanager
 def open_input(
-    sources: Sequence[str],
+    sources: Sources,
     options: InputOptions,
     engine: Engine,
     *,
     scratch: str | None = None,
     like: EarlierTable | None = None,
 ) -> Iterator[Table]:
-    """A store as it is, or files as a temporary store under `scratch`, `like` another table."""
-    if len(sources) == 1 and (table := _as_it_is(sources[0], options)):
+    """A store or a matrix as it is, or else a temporary store under `scratch`, read `like`."""
+    if table := _as_it_is(sources, options):
         yield table
         return
-    files = _files(sources, options)
-    name = redact(sources[0]) + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
+    files = files_of(sources, options)
+    if isinstance(sources, Source):
+        name = sources.name
+    else:
+        name = redact(sources[0]) + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
     url = f"{absolute(scratch or tempfile.gettempdir())}/dcocluster-{uuid.uuid4().hex}.zarr"
     try:
-        check_destination(url, overwrite=False)
-        _create(files, url, Context(options, engine, _spool_folder(url), like))
+        # Nobody else knows of it, so it needs no lease and no commit.
+        with writing(url):
+            write_bytes(f"{url}/{layout.UNFINISHED}", b"")
+        with _read(files, Context(options, engine, _spool_folder(url), like)) as it, writing(url):
+            writer = StoreWriter(url, name)
+            _write(it, writer, first_row=0)
+            writer.finish(it.columns, it.settings)
         yield replace(open_store(url), name=name)
     finally:
         # Whatever stopped the command matters more than a failure to tidy up.
         with suppress(Exception):
-            fs, path = filesystem(url)
-            fs.rm(path, recursive=True)
+            remove(url)
 
 
-def expand_sources(sources: Sequence[str], options: InputOptions) -> list[str]:
-    """The absolute paths or URLs of the files that would be read, in that order."""
-    return [file.url for file in list_sources(sources, options).files]
-
-
-def _files(
-    sources: Sequence[str], options: InputOptions, only: Collection[str] | None = None
-) -> list[Source]:
-    listing = list_sources(sources, options)
-    for reason, names in listing.skipped.items():
-        _log.note(f"Skipped {counted(len(names), f'{reason} file')}: {listed(names, 3)}.")
-    if only is None:
-        return listing.files
-    wanted = set(map(absolute, only))
-    files = [file for file in listing.files if file.url in wanted]
-    if not files or len(files) < len(wanted):
-        absent = sorted(map(redact, wanted - {file.url for file in files}))
-        raise InputError(f"The sources do not hold the files to read: {listed(absent) or 'none'}.")
-    return files
-
-
-def _as_it_is(url: str, options: InputOptions) -> Table | None:
-    """The store at `url`, unless it is none, or the options ask for something it does not show."""
-    if options.ids or options.labels or options.terms or options.variable or not is_store(url):
+def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
+    """A store or a table in memory, unless the options ask for something it does not show."""
+    if isinstance(sources, Source):
+        ready = isinstance(sources.content, Table) and options == InputOptions()
+        return sources.content if ready else None
+    if options.ids or options.labels or options.terms or options.variable:
+        return None
+    if len(sources) != 1 or not is_store(url := sources[0]):
         return None
     try:
         table = open_store(url)
@@ -124,29 +115,16 @@ def _as_it_is(url: str, options: InputOptions) -> Table | None:
     return table
 
 
-def _create(
-    files: list[Source],
-    out: str,
-    context: Context,
-    overwrite: bool = False,
-    provenance: Mapping[str, Any] | None = None,
-    digest: str | None = None,
-) -> None:
-    with _read(files, context) as reading, new_store(out, overwrite) as writer:
-        _write(reading, writer, first_row=0)
-        writer.commit(reading.columns, reading.settings, provenance, digest)
-
-
 def _append(
     files: list[Source],
-    out: str,
+    destination: Destination,
     options: InputOptions,
     engine: Engine,
     provenance: Mapping[str, Any] | None,
 ) -> None:
     from dcocluster._ingest.layouts.alignment import align
 
-    root, manifest = open_root(out)
+    root, manifest = open_root(out := destination.url)
     if manifest is None:
         raise InputError(f"{redact(out)} was not written by dcocluster. Ingest it to a new store.")
     if (digest := _digest(files)) and digest == manifest.last_append:
@@ -169,10 +147,10 @@ def _append(
         settings = dict(earlier.settings)
         if "too_common" in settings and "too_common" in reading.settings:
             settings["too_common"] = reading.settings["too_common"]
-        with longer_store(out, manifest.revision) as writer:
+        with longer_store(destination, root, manifest.origin) as writer:
             _write(replace(reading, blocks=blocks), writer, first_row=earlier.shape[0])
             kept = manifest.provenance if provenance is None else provenance
-            writer.commit(columns, settings, kept, digest)
+            writer.finish(columns, settings, kept, digest)
 
 
 @contextmanager

@@ -1,11 +1,14 @@
 """How files are read. Everything has a default that is detected, and said."""
 
 import codecs
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 from dcocluster._errors import InputError
-from dcocluster._options import Names, Options, option
+from dcocluster._options import Compute, Names, Options, option, with_commas
+
+if TYPE_CHECKING:
+    from dcocluster._ingest.ingest import Sources
 
 Format = Literal[
     "txt", "lines", "csv", "jsonl", "parquet", "excel",
@@ -95,12 +98,21 @@ class InputOptions(Options):
     @property
     def stop_lists(self) -> list[str] | None:
         """The names and files that `stop_words` gives."""
-        if isinstance(self.stop_words, str):
-            return [name.strip() for name in self.stop_words.split(",")]
-        return self.stop_words
+        given = with_commas(self.stop_words)
+        return None if given is None else [name.strip() for name in given.split(",")]
 
     @property
     def separator(self) -> str | None:
         """The character that `delimiter` stands for."""
         names: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
         return names.get(self.delimiter, self.delimiter)
+
+
+@dataclass(frozen=True)
+class Input:
+    """What to read, how, and where the work runs. Files go through a store under `scratch`."""
+
+    sources: "Sources"
+    reading: InputOptions = field(default_factory=InputOptions)
+    compute: Compute = field(default_factory=Compute)
+    scratch: str | None = None

@@ -1,11 +1,12 @@
 """Choose the reader for the files, and for what they hold."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from itertools import chain
+from dataclasses import astuple, replace
+from itertools import chain, pairwise
+from typing import Any
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, Reading
+from dcocluster._ingest.context import Block, Context, Reading
 from dcocluster._ingest.detect.roles import assign_roles
 from dcocluster._ingest.detect.sniff import formats_of
 from dcocluster._ingest.formats import (
@@ -28,6 +29,8 @@ from dcocluster._ingest.layouts.side_files import with_side_files
 from dcocluster._ingest.layouts.triplets import read_triplets
 from dcocluster._ingest.layouts.wide import read_wide
 from dcocluster._ingest.options import Format
+from dcocluster._store.write import loaded_chunks
+from dcocluster._tables.table import Table, numbered_rows
 
 _RECORDS: dict[Format, Callable[[Source, Context], Iterator[Records]]] = {
     "csv": delimited.read,
@@ -48,6 +51,8 @@ _MATRICES: dict[Format, Callable[[Source, Context], MatrixFile]] = {
 
 def read_files(files: Sequence[Source], context: Context) -> Reading:
     """Read every file to its end. Nothing is written yet, so bad input costs no store."""
+    if (content := files[0].content) is not None:
+        return with_side_files(_read_object(content, files[0], context), context)
     formats = formats_of(files, context)
     pairs = list(zip(files, formats, strict=True))
     for file, format in pairs:
@@ -76,6 +81,23 @@ def read_files(files: Sequence[Source], context: Context) -> Reading:
     return with_side_files(replace(reading, settings=settings), context)
 
 
+def _read_object(content: Any, source: Source, context: Context) -> Reading:
+    if not isinstance(content, Table):
+        return _read_records(iter([content(context.options)]), [source], context)
+    _refuse_column_options(source, "npz", context)
+    spans, options = pairwise(content.bounds.tolist()), context.options
+    if options.variable:
+        raise InputError(f"{source.name} is one matrix, so --variable does not apply. Drop it.")
+    blocks = (
+        Block(
+            matrix, *(() if content.row_info is numbered_rows else astuple(content.row_info(*span)))
+        )
+        for matrix, span in zip(loaded_chunks(content, context.engine), spans, strict=True)
+    )
+    file = MatrixFile(source.name, content.columns, blocks)
+    return stack([file], context, {"layout": "matrix"})
+
+
 def _family(format: Format) -> str:
     return "records" if format in _RECORDS else "matrix" if format in _MATRICES else format
 
@@ -90,7 +112,9 @@ def _read_records(
             break
     else:
         raise InputError(f"{sources[0].name} holds no records. Check the file and --header-line.")
-    plain_text = first.unit == "file" or first.names == ("text",)
+    plain_text = first.unit == "file" or [
+        name for name in first.names if first.declared.get(name) != "index"
+    ] == ["text"]
     roles = assign_roles(first, plain_text, context)
     if roles.layout == "text":
         reading = read_corpus(chain.from_iterable(files), roles, context)

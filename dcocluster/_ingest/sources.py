@@ -10,12 +10,15 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
+from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.options import Format, InputOptions
-from dcocluster._io.files import absolute, accessing, filesystem, is_local, redact
+from dcocluster._io.files import accessing, filesystem
+from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._store.layout import ROOT, UNFINISHED
 from dcocluster._store.read import is_store
+from dcocluster._wording import counted, listed
 
 _SUFFIXES: dict[Format, str] = {
     "csv": "csv tsv tab psv",
@@ -47,6 +50,12 @@ class Listing:
 
     files: list[Source]
     skipped: dict[str, list[str]]
+
+    def announced(self) -> list[Source]:
+        """The files, after a note on those left out."""
+        for reason, names in self.skipped.items():
+            _log.note(f"Skipped {counted(len(names), f'{reason} file')}: {listed(names, 3)}.")
+        return self.files
 
 
 def list_sources(sources: Sequence[str], options: InputOptions) -> Listing:

@@ -3,9 +3,12 @@
 import pickle
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 import pyarrow as pa
+
+from dcocluster._io.files import writing
 
 Item = TypeVar("Item")
 
@@ -17,15 +20,19 @@ class Spool(Generic[Item]):
     """
 
     def __init__(self, folder: str | None) -> None:
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._folder = folder or tempfile.gettempdir()
+        with writing(self._folder):
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self._extents: list[tuple[int, int, int]] = []
         self._end = 0
 
     def append(self, item: Item) -> int:
         """Keep `item`. Returns its position."""
         raw = pickle.dumps(item, protocol=5)
-        self._file.seek(self._end)
-        size = self._file.write(pa.compress(raw, "lz4_raw"))
+        with writing(self._folder):
+            self._file.seek(self._end)
+            size = self._file.write(pa.compress(raw, "lz4_raw"))
+            self._file.flush()
         self._extents.append((self._end, size, len(raw)))
         self._end += size
         return len(self._extents) - 1
@@ -43,4 +50,6 @@ class Spool(Generic[Item]):
         return (self[position] for position in range(len(self)))
 
     def close(self) -> None:
-        self._file.close()
+        # A write that failed would be tried again here.
+        with suppress(OSError):
+            self._file.close()

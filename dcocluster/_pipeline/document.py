@@ -12,7 +12,8 @@ from typing import Any
 import yaml
 
 from dcocluster._errors import InputError
-from dcocluster._io.files import accessing, filesystem, redact
+from dcocluster._io.files import accessing, filesystem
+from dcocluster._io.urls import redact
 
 Keys = tuple[str, ...]
 

@@ -2,26 +2,24 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dcocluster import _log
-from dcocluster._errors import InputError
+from dcocluster._errors import AccessError, InputError
 from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.ingest import ingest, open_input
-from dcocluster._ingest.sources import list_sources, side_file
-from dcocluster._io.files import accessing, filesystem, is_local, redact
+from dcocluster._ingest.ingest import write_store
+from dcocluster._ingest.sources import Listing, list_sources, side_file
+from dcocluster._io.commit import Destination
+from dcocluster._io.files import accessing, filesystem
+from dcocluster._io.urls import is_local, redact
 from dcocluster._pipeline.pipeline import SIDE_FILES, STOP_LISTS, Pipeline
-from dcocluster._results.folder import writing
 from dcocluster._store import layout
-from dcocluster._store.read import open_store
 from dcocluster._wording import counted, listed
 
 if TYPE_CHECKING:
     from dcocluster._engine.engine import Engine
-    from dcocluster._tables.table import Table
 
 Prints = Mapping[str, Mapping[str, Any]]
 
@@ -35,6 +33,7 @@ class Inputs:
 
     pipeline: Pipeline
     store: str
+    listing: Listing
     files: Mapping[str, Source]
     prints: Prints
     reading: str
@@ -42,14 +41,16 @@ class Inputs:
     rebuild: str | None
 
     @staticmethod
-    def of(pipeline: Pipeline, store: str) -> "Inputs":
+    def of(pipeline: Pipeline, store: str, seen: Prints) -> "Inputs":
         stored = _provenance(store)
         known = stored.get("files", {})
-        files = {
-            file.row_id: file for file in list_sources(pipeline.sources, pipeline.reading).files
-        }
+        listing = list_sources(pipeline.sources, pipeline.reading)
+        files = {file.row_id: file for file in listing.files}
         _check_apart(pipeline, files)
-        prints = {name: _fingerprint(file, known.get(name, {})) for name, file in files.items()}
+        prints = {
+            name: _fingerprint(file, seen.get(name) or known.get(name, {}))
+            for name, file in files.items()
+        }
         reading = _reading_digest(pipeline)
         new = [name for name in files if name not in known]
         removed = [name for name in known if name not in files]
@@ -65,7 +66,9 @@ class Inputs:
             reasons.append("the way to read the files changed")
         elif new and any(getattr(pipeline.reading, key) for key in SIDE_FILES):
             reasons.append("the files of names and labels cover all rows")
-        return Inputs(pipeline, store, files, prints, reading, new, ", ".join(reasons) or None)
+        return Inputs(
+            pipeline, store, listing, files, prints, reading, new, ", ".join(reasons) or None
+        )
 
     @property
     def digest(self) -> str:
@@ -85,44 +88,28 @@ class Inputs:
             return f"Append {counted(len(self.new), 'new file')} ({listed(self.new, 3)})."
         return "The store is up to date."
 
-    @contextmanager
-    def table(self, engine: "Engine") -> Iterator["Table"]:
-        """Bring the store up to date, and open it."""
-        pipeline = self.pipeline
-        if self.given_a_store:
-            with open_input(
-                pipeline.sources, pipeline.reading, engine, scratch=pipeline.path
-            ) as it:
-                yield it
+    def bring_up_to_date(self, store: Destination, engine: "Engine") -> None:
+        """Append the new files, or build the store again where that would not do."""
+        if self.given_a_store or not (self.rebuild or self.new):
             return
-        if self.rebuild:
-            self._ingest(list(self.files), engine, append=False)
-        elif self.new:
+        files, options = self.listing.announced(), self.pipeline.reading
+        provenance = {"pipeline": {"reading": self.reading, "files": self.prints}}
+        if not self.rebuild:
+            new = [self.files[name] for name in self.new]
             try:
-                self._ingest(self.new, engine, append=True)
+                write_store(new, store, options, engine, append=True, provenance=provenance)
+                return
+            except AccessError:
+                raise
             except InputError as error:
                 # New columns or a wider type need a new store. A broken file fails there too.
                 _log.note(f"Cannot append, so reading all the files again. {error}")
-                self._ingest(list(self.files), engine, append=False)
-        yield open_store(self.store)
-
-    def _ingest(self, names: list[str], engine: "Engine", *, append: bool) -> None:
-        with writing(self.store):
-            ingest(
-                self.pipeline.sources,
-                self.store,
-                self.pipeline.reading,
-                engine,
-                append=append,
-                overwrite=not append,
-                only=[self.files[name].url for name in names],
-                provenance={"pipeline": {"reading": self.reading, "files": self.prints}},
-            )
+        write_store(files, store, options, engine, append=False, provenance=provenance)
 
 
 def _provenance(store: str) -> Mapping[str, Any]:
     """What the store was made from. It is committed with the rows, so a kill cannot part them."""
-    manifest = layout.parse_manifest(layout.root_attributes(store) or {}, store)
+    manifest = layout.manifest_at(store)
     if manifest is None:
         return {}
     if "pipeline" not in manifest.provenance:
@@ -167,7 +154,7 @@ def _content_digest(fs: Any, path: str) -> str:
 
 
 def _store_digest(url: str) -> str:
-    if manifest := layout.parse_manifest(layout.root_attributes(url) or {}, url):
+    if manifest := layout.manifest_at(url):
         return manifest.revision
     fs, path = filesystem(url)
     infos = fs.find(path, detail=True).items()

@@ -1,20 +1,19 @@
 """A pipeline, read from its file and checked before any work."""
 
-import dataclasses
 import difflib
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from pydantic import ValidationError
 
 from dcocluster._errors import InputError
-from dcocluster._fitting.options import SearchOptions, parse_range
+from dcocluster._fitting.options import Goal, SearchOptions, check_range
 from dcocluster._ingest.options import InputOptions
-from dcocluster._io.files import absolute, is_local, redact
+from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
 from dcocluster._pipeline.document import Document, Keys
@@ -28,14 +27,11 @@ STOP_LISTS = ("english", "en", "french", "fr", "none", "")
 
 @dataclass(frozen=True)
 class Pipeline:
-    """Paths are absolute. More than one number of `rows` or `cols` asks for a selection."""
+    """Paths are absolute."""
 
     sources: list[str]
     reading: InputOptions
-    rows: list[int]
-    cols: list[int] | None
-    model: ModelOptions
-    search: SearchOptions
+    goal: Goal
     continuity: ContinuityOptions
     checkpoints: CheckpointOptions
     path: str
@@ -43,9 +39,11 @@ class Pipeline:
     output: OutputOptions
     compute: Compute
 
-    @property
-    def selects(self) -> bool:
-        return len(self.rows) > 1 or len(self.cols or ()) > 1
+    def with_flags(self, seed: int | None, compute: Compute) -> "Pipeline":
+        """With those of the command's own flags that were given."""
+        search = self.goal.search if seed is None else replace(self.goal.search, seed=seed)
+        compute = self.compute if compute == Compute() else compute
+        return replace(self, goal=replace(self.goal, search=search), compute=compute)
 
     def settings(self) -> dict[str, dict[str, Any]]:
         """What a result depends on beside its input, by section, with no credentials."""
@@ -53,7 +51,11 @@ class Pipeline:
             name: redact(value) if isinstance(value, str) else value
             for name, value in self.reading.as_text().items()
         }
-        fit = {"rows": self.rows, "cols": self.cols, **asdict(self.model), **asdict(self.search)}
+        goal, model = self.goal, self.goal.model.resolved()
+        fit = {"rows": goal.rows, "cols": goal.cols, **model.as_text(), **asdict(goal.search)}
+        if goal.model.model is None and model.model == "poisson":
+            # The table decides.
+            fit["model"] = None
         return {"input": reading, "fit": fit, "output": asdict(self.output)}
 
 
@@ -67,21 +69,19 @@ def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
 
     def group(section: str, kind: Any) -> Any:
         with _placed(document, section):
-            own = {field.name: values[section][field.name] for field in dataclasses.fields(kind)}
-            made = kind(**own)
-            return made.resolved() if kind is ModelOptions else made
+            return kind.taken_from(values[section])
 
     def counts(key: str) -> Any:
         with _placed(document, "fit", key):
-            return None if values["fit"][key] is None else parse_range(key, values["fit"][key])
+            return None if values["fit"][key] is None else check_range(key, values["fit"][key])
 
+    parts = counts("rows"), counts("cols"), group("fit", ModelOptions), group("fit", SearchOptions)
+    with _placed(document, "fit"):
+        goal = Goal.of(*parts)
     return Pipeline(
         sources=values["input"]["sources"],
         reading=group("input", InputOptions),
-        rows=counts("rows"),
-        cols=counts("cols"),
-        model=group("fit", ModelOptions),
-        search=group("fit", SearchOptions),
+        goal=goal,
         continuity=group("fit", ContinuityOptions),
         checkpoints=group("fit", CheckpointOptions),
         path=values["output"]["path"],

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dcocluster._io.files import redact
+from dcocluster._io.urls import redact
 from dcocluster._pipeline.inputs import Inputs
 from dcocluster._pipeline.pipeline import Pipeline
 from dcocluster._results.history import Finished, History
@@ -20,9 +20,13 @@ class Plan:
     forced: bool
 
     @staticmethod
-    def of(pipeline: Pipeline, forced: bool) -> "Plan":
+    def of(pipeline: Pipeline, forced: bool, earlier: "Plan | None" = None) -> "Plan":
+        """Files that an `earlier` plan has hashed are not read again."""
         history = History(pipeline.path)
-        previous, inputs = history.latest(), Inputs.of(pipeline, history.store)
+        previous, inputs = (
+            history.latest(),
+            Inputs.of(pipeline, history.store, earlier.inputs.prints if earlier else {}),
+        )
         return Plan(pipeline, history, inputs, previous, history.next_name(), forced)
 
     @property
@@ -53,7 +57,7 @@ class Plan:
         if self.previous and not self.why_fresh:
             fit = f"Go on from the model of run {self.previous.name}."
         else:
-            verb = "Select the numbers of clusters" if self.pipeline.selects else "Fit"
+            verb = "Select the numbers of clusters" if self.pipeline.goal.selects else "Fit"
             fit = f"{verb} from fresh starts: {self.why_fresh}."
         return [self.inputs.describe(), fit, f"Write {redact(self.folder)}."]
 
@@ -61,4 +65,7 @@ class Plan:
         """A key that the manifest lacks was added by a later release, and changes nothing."""
         before = self.previous.settings.get(section, {}) if self.previous else {}
         now = self.pipeline.settings()[section]
-        return [f"{section}.{key}" for key, value in now.items() if before.get(key, value) != value]
+        changed = [key for key, value in now.items() if before.get(key, value) != value]
+        if "model" in changed and {before["model"], now["model"]} == {None, "poisson"}:
+            changed.remove("model")
+        return [f"{section}.{key}" for key in changed]

@@ -1,46 +1,38 @@
-"""One run of a pipeline, from its lock to its manifest."""
+"""One run of a pipeline, from its lease to its manifest."""
 
 import platform
 import time
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 from dcocluster import __version__, _log
-from dcocluster._io.files import redact
-from dcocluster._pipeline.lock import exclusive
+from dcocluster._engine.connect import connect
+from dcocluster._ingest.options import Input
+from dcocluster._io.commit import Destination, holding
+from dcocluster._io.urls import redact
 from dcocluster._pipeline.pipeline import Pipeline
 from dcocluster._pipeline.plan import Plan
+from dcocluster._results.folder import holding_result
+from dcocluster._store.write import holding_store
+from dcocluster._workflows.opening import table_in
 
 _LIBRARIES = ("dask", "distributed", "numba", "numpy", "scikit-learn", "scipy", "zarr")
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What was planned, and the new result's summary unless there was nothing to do."""
-
-    plan: Plan
-    summary: dict[str, Any] | None
-
-
-def run_pipeline(pipeline: Pipeline, *, fresh: bool = False) -> Outcome:
-    """Bring the pipeline's output up to date. Whatever goes wrong, earlier runs stay whole."""
-    with exclusive(pipeline.path) as check_lock:
-        plan = Plan.of(pipeline, fresh)
-        if plan.previous and plan.idle:
-            plan.history.link(plan.previous.name)
-            return Outcome(plan, None)
-        for line in plan.describe():
-            _log.note(line)
-        clock = _Clock()
-        summary = _compute(plan, clock, check_lock)
-        check_lock()
-        plan.history.publish(plan.name, _manifest(plan, clock))
-        if pipeline.keep:
-            plan.history.prune(pipeline.keep)
-        return Outcome(plan, summary)
+def run_pipeline(pipeline: Pipeline, *, fresh: bool = False) -> tuple[Plan, dict[str, Any] | None]:
+    """Bring the output up to date. Returns what was planned, and the summary of any new run."""
+    plan = Plan.of(pipeline, fresh)
+    if not plan.idle:
+        store_url = plan.history.store
+        with holding(pipeline.path) as out, holding_store(store_url, True, out) as store:
+            # Another run may have ended since.
+            if not (plan := Plan.of(pipeline, fresh, plan)).idle:
+                return plan, _run(plan, out, store)
+    assert plan.previous
+    plan.history.link(plan.previous.name)
+    return plan, None
 
 
 class _Clock:
@@ -53,30 +45,31 @@ class _Clock:
         self.seconds[step], self._last = round(now - self._last, 3), now
 
 
-def _compute(plan: Plan, clock: _Clock, check_lock: Callable[[], None]) -> dict[str, Any]:
+def _run(plan: Plan, out: Destination, store: Destination) -> dict[str, Any]:
     # Imported here, so that a run with nothing to do loads no kernels.
-    from dcocluster._engine.connect import connect
-    from dcocluster._fitting.prepare.problem import prepare
-    from dcocluster._pipeline.fitting import fitted_rows
-    from dcocluster._results.folder import check_destination
-    from dcocluster._results.result import write_result
+    from dcocluster._workflows.fitting import Saving, fitting
+    from dcocluster._workflows.succession import PreviousRun
+    from dcocluster._workflows.writing import write_fit
 
-    pipeline = plan.pipeline
-    check_destination(plan.folder, overwrite=True)
-    with connect(pipeline.compute) as engine:
+    for line in plan.describe():
+        _log.note(line)
+    pipeline, clock, last = plan.pipeline, _Clock(), plan.previous
+    compare = pipeline.continuity.compare_fresh
+    previous = PreviousRun(last.name, last.url, not plan.why_fresh, compare) if last else None
+    given = Input(pipeline.sources, pipeline.reading, scratch=pipeline.path)
+    with holding_result(plan.folder, True, out) as run, connect(pipeline.compute) as engine:
         clock.lap("start")
-        with plan.inputs.table(engine) as table:
+        plan.inputs.bring_up_to_date(store, engine)
+        with table_in(given if plan.inputs.given_a_store else Input([store.url]), engine) as table:
             clock.lap("ingest")
-            with (
-                prepare(
-                    table, engine, pipeline.model, pipeline.rows[-1], pipeline.search.seed
-                ) as it,
-                fitted_rows(plan, it) as (placement, extras),
-            ):
+            saving = Saving(run, pipeline.checkpoints, "if it suits")
+            with fitting(table, engine, pipeline.goal, saving, previous) as outcome:
                 clock.lap("fit")
-                check_lock()
-                summary = write_result(placement, plan.folder, pipeline.output, extras)
+                summary = write_fit(outcome, run, pipeline.output)
                 clock.lap("export")
+    plan.history.publish(out, plan.name, _manifest(plan, clock))
+    if pipeline.keep:
+        plan.history.prune(pipeline.keep)
     return summary
 
 
@@ -89,7 +82,7 @@ def _manifest(plan: Plan, clock: _Clock) -> dict[str, Any]:
         "started": clock.started,
         "finished": _now(),
         "seconds": clock.seconds,
-        "seed": pipeline.search.seed,
+        "seed": pipeline.goal.search.seed,
         "versions": {
             "dcocluster": __version__,
             "python": platform.python_version(),

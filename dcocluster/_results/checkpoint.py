@@ -1,18 +1,13 @@
-"""The state of an unfinished fit, kept inside its result folder.
-
-Each save is a new numbered folder, and older ones are removed only when it is whole. So a kill at
-any moment leaves a checkpoint that loads.
-"""
+"""The state of an unfinished fit, kept inside its result folder."""
 
 import hashlib
 import json
+import threading
 import time
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
-from weakref import WeakSet
 
 import numpy as np
 import scipy.sparse
@@ -20,15 +15,21 @@ import scipy.sparse
 from dcocluster import _log
 from dcocluster._engine.jobs import Collect
 from dcocluster._engine.views import Chunk
-from dcocluster._errors import InputError, RunError
-from dcocluster._fitting.loop import Point, Run
+from dcocluster._errors import AccessError, InputError, RunError
 from dcocluster._fitting.prepare.problem import Problem
-from dcocluster._io.files import absolute, accessing, filesystem, redact
-from dcocluster._results import folder, model_file
+from dcocluster._fitting.progress import Candidate, Progress
+from dcocluster._io.commit import Destination
+from dcocluster._io.files import kind_of, names_in, read_bytes, write_bytes
+from dcocluster._io.lease import LeaseLost
+from dcocluster._io.urls import absolute, redact
+from dcocluster._options import with_commas
+from dcocluster._results.folder import CHECKPOINT
+from dcocluster._results.migrations import checkpoint_from_1
+from dcocluster._results.model_file import load_points, record, save_points, values_of
 
-FORMAT_VERSION = 1
-# Written last, so it marks a save as whole.
-_HEAD, _POINT = "checkpoint.json", "point.zarr"
+FORMAT_VERSION = 2
+_HEAD, _POINTS = "checkpoint.json", "point.zarr"
+_CANDIDATE = "n_row_clusters n_col_clusters score criterion n_empty_clusters"
 
 
 class OtherFit(InputError):
@@ -42,118 +43,104 @@ class OtherFit(InputError):
 
 
 class Checkpoints:
-    """Saves the fit of `problem` under the result `out`, every `seconds` and when it stops.
+    """Saves the fit of `problem` in the result folder `out`, every `seconds` and when it stops.
 
     `settings` are, in JSON types, whatever decides the fit beside the table and the model options.
     """
 
     def __init__(
-        self, out: str, problem: Problem, settings: Mapping[str, Any], seconds: float
+        self, out: Destination, problem: Problem, settings: Mapping[str, Any], seconds: float
     ) -> None:
-        self._out, self._url, self._seconds = out, _folder(out), seconds
-        self._head = {
-            "format_version": FORMAT_VERSION,
-            "data": _fingerprint(problem),
-            "settings": json.loads(json.dumps({**asdict(problem.method.options), **settings})),
-        }
-        self._point: Point | None = None
-        # Weak, since the point of a wide table is too large to keep.
-        self._saved: WeakSet[Point] = WeakSet()
-        self._last_save = time.monotonic()
+        self._out, self._seconds, self._data = out, seconds, _fingerprint(problem)
+        self._settings = json.loads(json.dumps({**problem.method.options.as_text(), **settings}))
+        self._latest: Progress | None = None
+        self._is_saved, self._last_save = False, time.monotonic()
+        # Starts that compete report from several threads.
+        self._lock = threading.Lock()
 
-    def load(self) -> Point | None:
+    def load(self) -> Progress | None:
         """Where the saved fit stood, if there is one."""
-        if (url := _newest(self._out)) is None:
+        if (url := newest_checkpoint(self._out.url)) is None:
             return None
-        self._check(url)
         try:
-            point: Point = model_file.load(f"{url}/{_POINT}")
-        except InputError as error:
-            raise OtherFit(self._out, "is damaged") from error
-        _log.note(f"Resuming from the checkpoint at iteration {len(point.history) + 1}.")
-        self._saved.add(point)
-        return point
+            head = self._checked(json.loads(read_bytes(f"{url}/{_HEAD}") or b""))
+            candidates = tuple(Candidate(*values_of(it, _CANDIDATE)) for it in head["candidates"])
+            points = load_points(f"{url}/{_POINTS}")
+            progress = Progress(head["stage"], points, head["n_tried"], candidates)
+        except (OtherFit, AccessError):
+            raise
+        except (ValueError, KeyError, TypeError) as error:
+            raise OtherFit(self._out.url, "is damaged") from error
+        _log.note(f"Resuming from the checkpoint at {progress}.")
+        return progress
 
-    def observe(self, run: Run) -> None:
-        """Give this to `fit`."""
-        self._point = run.point
-        if time.monotonic() - self._last_save >= self._seconds:
-            self._save()
+    def observe(self, progress: Progress) -> None:
+        """Give this to the fit."""
+        with self._lock:
+            self._latest, self._is_saved = progress, False
+            if time.monotonic() - self._last_save >= self._seconds:
+                self._save(progress)
 
     @contextmanager
     def on_stopping(self) -> Iterator[None]:
         """Save if the block is left by a signal or an error."""
         try:
             yield
+        except LeaseLost:
+            raise
         except BaseException:
-            if self._save() and self._point:
-                iteration = len(self._point.history) + 1
-                _log.note(f"Iteration {iteration} is saved in {redact(self._url)}, to resume from.")
+            with self._lock:
+                if self._latest and (self._is_saved or self._save(self._latest)):
+                    place = redact(f"{self._out.folder}/{CHECKPOINT}")
+                    _log.note(
+                        f"{str(self._latest).capitalize()} is saved in {place}, to resume from."
+                    )
             raise
 
-    def _save(self) -> bool:
-        """Whether the latest point is now on disk. A fit is worth going on with even if not."""
-        if self._point is None or self._point in self._saved:
-            return self._point is not None
-        fs, path = filesystem(self._url)
+    def _save(self, progress: Progress) -> bool:
+        """Whether it worked. A fit is worth going on with even if not."""
+        head = {
+            "format_version": FORMAT_VERSION,
+            "data": self._data,
+            "settings": self._settings,
+            "stage": progress.stage,
+            "n_tried": progress.n_tried,
+            "candidates": [record(each, _CANDIDATE) for each in progress.candidates],
+        }
         try:
-            with folder.writing(self._url):
-                older = _numbers(self._url)
-                name = max(older, default=0) + 1
-                model_file.save(self._point, f"{self._url}/{name}/{_POINT}")
-                fs.pipe_file(f"{path}/{name}/.{_HEAD}", json.dumps(self._head, indent=1).encode())
-                fs.mv(f"{path}/{name}/.{_HEAD}", f"{path}/{name}/{_HEAD}")
-                for each in older:
-                    fs.rm(f"{path}/{each}", recursive=True)
+            with self._out.commit(None, [CHECKPOINT]) as stage:
+                save_points(progress.points, f"{stage}/{CHECKPOINT}/1/{_POINTS}")
+                write_bytes(f"{stage}/{CHECKPOINT}/1/{_HEAD}", json.dumps(head, indent=1).encode())
+            self._is_saved = True
+        except LeaseLost:
+            raise
         except (InputError, RunError) as error:
-            _log.warn(f"No checkpoint was saved. {error}")
-            return False
-        finally:
-            self._last_save = time.monotonic()
-        self._saved.add(self._point)
-        return True
+            _log.warn(f"No new checkpoint was saved. {error}")
+        self._last_save = time.monotonic()
+        return self._is_saved
 
-    def _check(self, url: str) -> None:
-        fs, path = filesystem(url)
-        try:
-            with accessing(url):
-                head = json.loads(fs.cat_file(f"{path}/{_HEAD}"))
-            newer = head["format_version"] > FORMAT_VERSION
-            data, settings = (None, {}) if newer else (head["data"], dict(head["settings"]))
-        except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
-            raise OtherFit(self._out, "is damaged") from error
-        if newer:
-            raise OtherFit(self._out, "is from a later release of dcocluster")
-        ours: Any = self._head["settings"]
+    def _checked(self, head: dict[str, Any]) -> dict[str, Any]:
+        if head["format_version"] > FORMAT_VERSION:
+            raise OtherFit(self._out.url, "is from a later release of dcocluster")
+        head = checkpoint_from_1(head) if head["format_version"] == 1 else head
+        theirs, ours = dict(head["settings"]), self._settings
         # A setting that the checkpoint lacks was added by a later release.
-        if changed := [name for name in settings if settings[name] != ours.get(name)]:
-            was = ", ".join(f"{name} {settings[name]} (now {ours.get(name)})" for name in changed)
-            raise OtherFit(self._out, f"was made with {was}")
-        if data != self._head["data"]:
-            raise OtherFit(self._out, "was made from other data")
+        if changed := [name for name in theirs if theirs[name] != ours.get(name)]:
+            was = (
+                f"{it} {with_commas(theirs[it])} (now {with_commas(ours.get(it))})"
+                for it in changed
+            )
+            raise OtherFit(self._out.url, f"was made with {', '.join(was)}")
+        if head["data"] != self._data:
+            raise OtherFit(self._out.url, "was made from other data")
+        return head
 
 
-def has_checkpoint(out: str) -> bool:
-    return _newest(out) is not None
-
-
-def _folder(out: str) -> str:
-    return f"{absolute(out)}/{folder.CHECKPOINT}"
-
-
-def _newest(out: str) -> str | None:
-    url = _folder(out)
-    fs, path = filesystem(url)
-    with accessing(url):
-        whole = [name for name in _numbers(url) if fs.isfile(f"{path}/{name}/{_HEAD}")]
-    return f"{url}/{max(whole)}" if whole else None
-
-
-def _numbers(url: str) -> list[int]:
-    fs, path = filesystem(url)
-    listed = fs.ls(path, detail=False) if fs.isdir(path) else []
-    names = (entry.rstrip("/").rpartition("/")[2] for entry in listed)
-    return [int(name) for name in names if name.isdecimal()]
+def newest_checkpoint(out: str) -> str | None:
+    """Format 1 numbered its saves, and wrote the head of each last."""
+    folder = f"{absolute(out)}/{CHECKPOINT}"
+    saves = sorted(filter(str.isdecimal, names_in(folder)), key=int, reverse=True)
+    return next((f"{folder}/{it}" for it in saves if kind_of(f"{folder}/{it}/{_HEAD}")), None)
 
 
 def _fingerprint(problem: Problem) -> str:

@@ -1,109 +1,78 @@
-"""Writing a result so that it is there whole, or not at all.
-
-Files are written to a staging folder inside the result and then moved up. `summary.json` is
-removed first and moved last: a folder without it is not a result.
-"""
+"""The folder of a result: its files, what may be replaced, and whether it is whole."""
 
 import json
-import posixpath
-import uuid
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any
 
 from dcocluster._errors import InputError, RunError, check_version
-from dcocluster._io.files import absolute, accessing, filesystem, move, redact
+from dcocluster._io.commit import Destination, Unfinished, holding, read_root
+from dcocluster._io.files import files_under, kind_of, names_in, write_bytes
+from dcocluster._io.urls import redact
+from dcocluster._wording import listed
 
 FORMAT_VERSION = 1
 SUMMARY, MODEL, REPORT, CHECKPOINT = "summary.json", "model.zarr", "report.html", "checkpoint.zarr"
-FINDINGS = "report.json.gz"
-_TABLES = ("rows.csv", "rows.parquet", "columns.csv", "columns.parquet", "scores.csv")
-_FILES = (SUMMARY, MODEL, REPORT, FINDINGS, *_TABLES)
-_STAGING = ".partial-"
+FINDINGS, ROWS, COLUMNS = "report.json.gz", "rows.csv", "columns.csv"
+_ALWAYS = (SUMMARY, MODEL, FINDINGS, ROWS, COLUMNS)
+FILES = (*_ALWAYS, REPORT, "rows.parquet", "columns.parquet", "scores.csv")
 
 
 def is_result(url: str) -> bool:
-    fs, path = filesystem(url)
-    with accessing(url):
-        return bool(fs.isfile(f"{path}/{SUMMARY}"))
+    return read_root(url, SUMMARY) is not None
 
 
-def check_destination(url: str, overwrite: bool) -> None:
+def _check_destination(url: str, overwrite: bool) -> None:
     """Refuse, before any work, a place where writing a result would lose something."""
-    fs, path = filesystem(url)
-    with accessing(url):
-        if fs.isfile(path):
-            raise InputError(f"{redact(url)} is a file. A result is a folder: choose another path.")
-        names = _names(fs, path)
-    interrupted = any(name.startswith(_STAGING) for name in names)
-    if SUMMARY in names:
+    if kind_of(url) == "file":
+        raise InputError(f"{redact(url)} is a file. A result is a folder: choose another path.")
+    try:
+        names, finished = names_in(url), is_result(url)
+    except Unfinished:
+        return
+    interrupted = any(name.startswith(".partial-") for name in names)
+    if finished:
         if not overwrite:
             raise InputError(
                 f"{redact(url)} already holds a result. Add --overwrite, or choose another path."
             )
         read_summary(url)
-    elif (taken := names & {*_FILES, "zarr.json"}) and not interrupted:
+    elif (taken := names & {*FILES, "zarr.json"}) and not interrupted:
         raise InputError(
             f"{redact(url)} holds {min(taken)} but is not a result. Choose another path."
         )
-    # Finding out that it cannot be written should not take a whole fit.
-    with accessing(url), _staging(fs, path) as name:
-        fs.pipe_file(f"{path}/{name}/{SUMMARY}", b"")
 
 
-@contextmanager
-def staged(url: str) -> Iterator[str]:
-    """A folder to write into. On success its files replace the result's; other files stay."""
-    fs, path = filesystem(url)
-    with writing(url), _staging(fs, path) as name:
-        yield f"{absolute(url)}/{name}"
-        old, new = _names(fs, path), _names(fs, f"{path}/{name}")
-        for each in (each for each in _FILES if each in old):
-            fs.rm(f"{path}/{each}", recursive=True)
-        for each in sorted(new, key=lambda each: each == SUMMARY):
-            move(fs, f"{path}/{name}/{each}", f"{path}/{each}")
-        for each in old:
-            if each == CHECKPOINT or (each.startswith(_STAGING) and each != name):
-                fs.rm(f"{path}/{each}", recursive=True)
+def holding_result(
+    url: str, overwrite: bool, within: Destination | None = None
+) -> AbstractContextManager[Destination]:
+    """Be the only writer of a result. One that is there already is refused unless `overwrite`."""
+    return holding(url, partial(_check_destination, url, overwrite), within=within)
 
 
-def replace_file(url: str, file: str, content: bytes) -> None:
-    """Replace one file of a result. A write that fails leaves the old one."""
-    fs, path = filesystem(url)
-    with writing(url), _staging(fs, path) as name:
-        fs.pipe_file(f"{path}/{name}/{file}", content)
-        fs.mv(f"{path}/{name}/{file}", f"{path}/{file}")
+def new_result(out: Destination) -> AbstractContextManager[str]:
+    """A folder to write into. Its files then replace the result's, and other files stay."""
+    return out.commit(SUMMARY, (*FILES, CHECKPOINT))
 
 
-@contextmanager
-def writing(url: str) -> Iterator[None]:
-    """Name `url` when the storage fails."""
-    try:
-        with accessing(url):
-            yield
-    except OSError as error:
-        raise RunError(
-            redact(
-                f"Cannot write {url} ({error}). Free some space or check the storage, and retry."
-            )
-        ) from error
-
-
-def write_summary(folder: str, summary: Mapping[str, Any]) -> None:
-    fs, path = filesystem(folder)
+def write_summary(stage: str, summary: dict[str, Any]) -> None:
+    """Write it last, as it gains the sizes of the other files. The page may be written again."""
+    sizes = _sizes(stage).items()
+    summary["bytes"] = {name: size for name, size in sorted(sizes) if name != REPORT}
     text = json.dumps(summary, indent=1, ensure_ascii=False, allow_nan=False)
-    fs.pipe_file(f"{path}/{SUMMARY}", text.encode(errors="backslashreplace") + b"\n")
+    write_bytes(f"{stage}/{SUMMARY}", text.encode(errors="backslashreplace") + b"\n")
 
 
 def read_summary(url: str) -> dict[str, Any]:
     """The summary of the finished result at `url`."""
-    name, (fs, path) = redact(url), filesystem(url)
-    if not is_result(url):
-        state = "is unfinished, or is not a result" if fs.exists(path) else "does not exist"
+    name = redact(url)
+    if (text := read_root(url, SUMMARY)) is None:
+        state = "is unfinished, or is not a result" if kind_of(url) else "does not exist"
         raise InputError(f"{name} {state}. Check the path, or write it with `dcocluster fit`.")
     try:
-        with accessing(url):
-            summary: dict[str, Any] = json.loads(fs.cat_file(f"{path}/{SUMMARY}"))
+        summary: dict[str, Any] = json.loads(text)
         check_version(summary["format_version"], FORMAT_VERSION, name)
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
         raise InputError(
@@ -113,18 +82,29 @@ def read_summary(url: str) -> dict[str, Any]:
 
 
 @contextmanager
-def _staging(fs: Any, path: str) -> Iterator[str]:
-    name, existed = _STAGING + uuid.uuid4().hex[:8], fs.exists(path)
+def unchanged(url: str, summary: Mapping[str, Any]) -> Iterator[None]:
+    """Refuse what the block read, or failed to, if it is no longer the result of `summary`."""
     try:
-        yield name
+        yield
     finally:
-        with suppress(OSError):
-            fs.rm(f"{path}/{name}", recursive=True)
-        with suppress(OSError):
-            if not existed and "file" in fs.protocol:
-                fs.rmdir(path)
+        if read_summary(url) != summary:
+            raise RunError(f"{redact(url)} was replaced after it was opened. Open it again.")
 
 
-def _names(fs: Any, path: str) -> set[str]:
-    listed = fs.ls(path, detail=False) if fs.isdir(path) else []
-    return {posixpath.basename(entry.rstrip("/")) for entry in listed}
+def check_whole(url: str, summary: Mapping[str, Any]) -> None:
+    """Refuse a result that lacks a file, or a part of one."""
+    sizes = _sizes(url)
+    expected = {name: sizes[name] or -1 for name in _ALWAYS} | summary.get("bytes", {})
+    if wrong := [name for name in expected if sizes[name] != expected[name]]:
+        raise InputError(
+            f"{redact(url)} is not whole: {listed(wrong)} is missing, cut short or edited. "
+            "Restore it, or write the result again."
+        )
+
+
+def _sizes(url: str) -> Counter[str]:
+    sizes = Counter[str]()
+    for path, size in files_under(url).items():
+        # A file manager may leave hidden files anywhere.
+        sizes[path.partition("/")[0]] += 0 if "/." in path else size
+    return sizes

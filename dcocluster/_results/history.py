@@ -8,12 +8,21 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from dcocluster import _log
-from dcocluster._errors import InputError, check_version
-from dcocluster._io.files import accessing, filesystem, is_local, redact
-from dcocluster._results.folder import writing
+from dcocluster._errors import InputError, RunError, check_version
+from dcocluster._io.commit import Destination
+from dcocluster._io.files import (
+    kind_of,
+    names_in,
+    read_bytes,
+    remove,
+    write_bytes,
+)
+from dcocluster._io.urls import absolute, is_local, redact
+from dcocluster._results.folder import SUMMARY
 
 FORMAT_VERSION = 1
 MANIFEST, LATEST = "manifest.json", "latest.json"
@@ -34,13 +43,12 @@ class History:
 
     def __init__(self, url: str) -> None:
         self.url, self.store = url, f"{url}/store.zarr"
-        self._fs, self._path = filesystem(url)
 
     def folder(self, name: str) -> str:
         return f"{self.url}/runs/{name}"
 
     def latest(self) -> Finished | None:
-        if not self._exists(LATEST):
+        if not kind_of(f"{self.url}/{LATEST}"):
             return None
         (name,) = self._read(LATEST, "run")
         inputs, settings = self._read(f"runs/{name}/{MANIFEST}", "input_digest", "settings")
@@ -50,15 +58,19 @@ class History:
         """An unfinished run keeps its number, so that the next try finds its checkpoint."""
         return f"{int(next(self._finished(), 0)) + 1:06d}"
 
-    def publish(self, name: str, manifest: Mapping[str, Any]) -> None:
+    def publish(self, out: Destination, name: str, manifest: Mapping[str, Any]) -> None:
         """Finish a run whose result is written, and make it the latest."""
-        self._write(f"runs/{name}/{MANIFEST}", {"run": name, **manifest})
-        self._write(LATEST, {"run": name})
+        with out.commit(LATEST) as stage:
+            for file, content in (f"runs/{name}/{MANIFEST}", manifest), (LATEST, {}):
+                text = json.dumps(
+                    {"format_version": FORMAT_VERSION, "run": name, **content}, indent=1
+                )
+                write_bytes(f"{stage}/{file}", text.encode() + b"\n")
         self.link(name)
 
     def link(self, name: str) -> None:
         """Point the link `latest` at a run, where the file system has links."""
-        link, target = f"{self._path}/latest", f"runs/{name}"
+        link, target = f"{self.url}/latest", f"runs/{name}"
         if not is_local(self.url) or (os.path.lexists(link) and not os.path.islink(link)):
             return
         with suppress(OSError):
@@ -69,34 +81,25 @@ class History:
                 os.replace(f"{link}.partial", link)
 
     def prune(self, keep: int) -> None:
-        """Remove finished runs but the last `keep`. The new result stands even if this fails."""
+        """Remove runs but the last `keep`. The new result stands even if this fails."""
         try:
-            for name in list(self._finished())[keep:]:
-                self._fs.rm(f"{self._path}/runs/{name}", recursive=True)
+            kept = list(islice(self._finished(), keep))
+            # An older folder without a manifest is what an earlier removal left.
+            for name in (name for name in self._names() if int(name) < int(kept[-1])):
+                remove(self.folder(name))
                 _log.note(f"Removed run {name}, to keep {keep}.")
-        except (OSError, InputError) as error:
+        except (OSError, InputError, RunError) as error:
             _log.warn(redact(f"Cannot remove old runs from {self.url} ({error})."))
+
+    def _names(self) -> list[str]:
+        return sorted(filter(str.isdecimal, names_in(f"{self.url}/runs")), key=int, reverse=True)
 
     def _finished(self) -> Iterator[str]:
         """The finished runs, newest first."""
-        names: list[str] = []
-        with accessing(self.url), suppress(FileNotFoundError):
-            listed = self._fs.ls(f"{self._path}/runs", detail=False)
-            names = [entry.rstrip("/").rpartition("/")[2] for entry in listed]
-        for name in sorted(filter(str.isdecimal, names), key=int, reverse=True):
-            if self._exists(f"runs/{name}/{MANIFEST}"):
-                yield name
-
-    def _exists(self, name: str) -> bool:
-        """fsspec's own `exists` and `isfile` may take failing storage for an absent file."""
-        with accessing(self.url), suppress(FileNotFoundError):
-            return bool(self._fs.info(f"{self._path}/{name}"))
-        return False
+        return (name for name in self._names() if kind_of(f"{self.folder(name)}/{MANIFEST}"))
 
     def _read(self, name: str, *keys: str) -> list[Any]:
-        shown, text = redact(f"{self.url}/{name}"), b""
-        with accessing(self.url), suppress(FileNotFoundError):
-            text = self._fs.cat_file(f"{self._path}/{name}")
+        shown, text = redact(f"{self.url}/{name}"), read_bytes(f"{self.url}/{name}") or b""
         try:
             content = json.loads(text)
             check_version(content["format_version"], FORMAT_VERSION, shown)
@@ -106,16 +109,12 @@ class History:
                 f"{shown} is missing or damaged. Restore it, or remove {LATEST} to start afresh."
             ) from error
 
-    def _write(self, name: str, content: Mapping[str, Any]) -> None:
-        path = f"{self._path}/{name}"
-        text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1) + "\n"
-        with writing(f"{self.url}/{name}"):
-            if is_local(self.url):
-                with open(f"{path}.partial", "w") as file:
-                    file.write(text)
-                    file.flush()
-                    os.fsync(file.fileno())
-                os.replace(f"{path}.partial", path)
-            else:
-                # An object appears whole or not at all.
-                self._fs.pipe_file(path, text.encode())
+
+def result_at(url: str) -> str:
+    """`url`, or the latest run if it is a pipeline's output or its `latest`."""
+    if not kind_of(f"{url}/{SUMMARY}"):
+        folder = absolute(url).removesuffix("/latest")
+        for each in dict.fromkeys([absolute(url), folder]):
+            if latest := History(each).latest():
+                return latest.url
+    return url

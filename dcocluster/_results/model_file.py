@@ -1,127 +1,163 @@
-"""`model.zarr`: a fitted model as arrays and JSON attributes. Nothing in it is pickled."""
+"""The schema of `model.zarr`, and of the points in a checkpoint.
 
-import dataclasses
-import json
-import zlib
-from collections.abc import Mapping
+Every key is written out here, so no name of the code is part of the format. A change to one needs
+a new version in `documents.py` and a step in `migrations.py`.
+"""
+
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
 from dcocluster._engine.sweep import Sums
-from dcocluster._errors import InputError, check_version
+from dcocluster._errors import InputError
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Point
 from dcocluster._fitting.method import GroupFit, Method, Model
 from dcocluster._fitting.prepare.encoding import Encoding, Group
-from dcocluster._io.files import accessing, redact, zarr_store
-from dcocluster._models.categorical import Categorical
+from dcocluster._io.urls import absolute, redact
+from dcocluster._models.categorical import Bernoulli, Categorical
 from dcocluster._models.family import Blocks, Partition
 from dcocluster._models.gaussian import Gaussian
 from dcocluster._models.maps import BernoulliMap, PoissonMap
 from dcocluster._models.options import ModelOptions
 from dcocluster._models.poisson import ChiSquared, DiagonalPoisson, Poisson
+from dcocluster._results.documents import load_document, save_document
+from dcocluster._results.folder import MODEL, read_summary, unchanged
+from dcocluster._seriation.result import Seriation
 from dcocluster._tables.table import Columns
 
-FORMAT_VERSION = 1
-
-# The names of these classes and of their fields are part of the format.
-_RECORDS = {
-    record.__name__: record
-    for record in (
-        *(Fitted, Point, Method, ModelOptions, Encoding, Columns, Group, Model, GroupFit, Sums),
-        *(Partition, Blocks, Poisson, DiagonalPoisson, ChiSquared, Categorical, Gaussian),
-        *(BernoulliMap, PoissonMap),
-    )
+# The keys of each record, in the order of its fields.
+_FAMILIES: dict[str, tuple[type[Any], str]] = {
+    "poisson": (Poisson, "scale total"),
+    "diagonal-poisson": (DiagonalPoisson, "scale total"),
+    "chi-squared": (ChiSquared, "scale total"),
+    "poisson-map": (PoissonMap, "scale total basis ridge"),
+    "bernoulli": (Bernoulli, "n_levels"),
+    "bernoulli-map": (BernoulliMap, "n_levels basis ridge"),
+    "categorical": (Categorical, "n_levels"),
+    "gaussian": (Gaussian, "shift span slope intercept variances floor"),
 }
+_OPTIONS = "model algorithm proportions variances diagonal standardize binarize column_types"
+_PARTITION, _BLOCKS = "memberships labels sizes entropy hard", "values column_shares coefficients"
+_SUMS = "columns sizes counts evidence"
+_SERIATION = "labels order seriated cosines cuts picture scales sampled"
+_SCALE = "n_rows radius level scores"
 
 
-def save(value: Any, url: str) -> None:
-    """Write a `Fitted`, or any nest of the known records, arrays and JSON types."""
-    store = zarr_store(url, read_only=False)
-    content = _Writer(store).encode(value, "model")
-    attributes = {"format_version": FORMAT_VERSION, "content": content}
-    zarr.open_group(store, mode="a").update_attributes({"dcocluster_model": attributes})
+def save_model(fitted: Fitted, url: str) -> None:
+    encoding, columns = fitted.method.encoding, fitted.method.encoding.columns
+    document = {
+        "options": record(fitted.method.options, _OPTIONS),
+        "columns": {
+            "count": columns.count,
+            "names": columns.names,
+            "levels": [*columns.levels.items()],
+            "continuous": sorted(columns.continuous),
+        },
+        "precision": encoding.dtype.name,
+        "groups": [*map(_group, encoding.groups)],
+        "parameters": _parameters(fitted.model),
+        "sums": record(fitted.sums, _SUMS),
+        "column_numbers": fitted.column_numbers,
+        "history": fitted.history,
+        "converged": fitted.converged,
+        "settings": fitted.settings,
+        "nodes": fitted.nodes,
+    }
+    save_document(document, url)
 
 
-def load(url: str) -> Any:
-    """Read what `save` wrote."""
-    try:
-        with accessing(url):
-            root = zarr.open_group(zarr_store(url, read_only=True), mode="r")
-            attributes: Any = root.attrs["dcocluster_model"]
-            check_version(attributes["format_version"], FORMAT_VERSION, redact(url))
-            return _decode(attributes["content"], root)
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{redact(url)} is damaged or unfinished ({error!r}). Restore it, or fit again."
-        ) from error
+def read_model(url: str) -> Fitted:
+    """The model of the result at `url`."""
+    if (kind := (summary := read_summary(url))["kind"]) not in ("fit", "map"):
+        raise InputError(f"{redact(url)} is a {kind} result, which has no model for new rows.")
+    with unchanged(url, summary):
+        return load_document(f"{absolute(url)}/{MODEL}", _fitted_from)
 
 
-class _Writer:
-    def __init__(self, store: Any) -> None:
-        self._store = store
+def save_seriation(seriation: Seriation, url: str) -> None:
+    scales = [record(it, _SCALE) | {"scores": [*it.scores.items()]} for it in seriation.scales]
+    save_document(record(seriation, _SERIATION) | {"scales": scales}, url)
 
-    def encode(self, value: Any, name: str) -> Any:
-        """JSON for `value`, in which every object is {its kind: its content}."""
-        if isinstance(value, np.ndarray):
-            return self._array(value, name)
-        if isinstance(value, np.dtype):
-            return {"dtype": value.name}
-        if dataclasses.is_dataclass(value):
-            fields = {
-                field.name: self.encode(getattr(value, field.name), f"{name}.{field.name}")
-                for field in dataclasses.fields(value)
-            }
-            return {type(value).__name__: fields}
-        if isinstance(value, Mapping):
-            items = enumerate(value.items())
-            return {
-                "mapping": [[key, self.encode(item, f"{name}.{at}")] for at, (key, item) in items]
-            }
-        for kind in (tuple, list, frozenset):
-            if isinstance(value, kind):
-                return {
-                    kind.__name__: [self.encode(v, f"{name}.{at}") for at, v in enumerate(value)]
-                }
-        return value.item() if isinstance(value, np.generic) else value
 
-    def _array(self, array: Any, name: str) -> Any:
-        kind = "array"
-        if array.dtype.kind in "OUT":
-            kind, array = "strings", np.frombuffer(json.dumps(array.tolist()).encode(), np.uint8)
-        array = np.ascontiguousarray(array)
-        rows = max(1, min(len(array), 2**24 // max(array[:1].size, 1)))
-        zarr.create_array(
-            self._store,
-            name=name,
-            data=array,
-            chunks=(rows, *array.shape[1:]),
-            compressors=BloscCodec(cname="lz4"),
+def save_points(points: tuple[Point, ...], url: str) -> None:
+    saved = [
+        {
+            "parameters": _parameters(point.model),
+            "history": point.history,
+            "columns_moved": point.columns_moved,
+            "repairs": point.repairs,
+        }
+        for point in points
+    ]
+    save_document({"points": saved}, url)
+
+
+def load_points(url: str) -> tuple[Point, ...]:
+    def point(saved: Any) -> Point:
+        model = _model_from(saved["parameters"])
+        return Point(model, tuple(saved["history"]), saved["columns_moved"], saved["repairs"])
+
+    return load_document(url, lambda document: tuple(map(point, document["points"])))
+
+
+def record(value: Any, keys: str) -> dict[str, Any]:
+    """The fields of a dataclass under `keys`. One that was added without a key is an error."""
+    values = (getattr(value, each.name) for each in fields(value))
+    return dict(zip(keys.split(), values, strict=True))
+
+
+def values_of(saved: Any, keys: str) -> list[Any]:
+    return [saved[key] for key in keys.split()]
+
+
+def _group(group: Group) -> dict[str, Any]:
+    (name,) = (name for name, (kind, _) in _FAMILIES.items() if type(group.family) is kind)
+    family = {"name": name, **record(group.family, _FAMILIES[name][1])}
+    return {
+        "columns": group.columns,
+        "family": family,
+        "masked": group.masked,
+        "levels": group.levels,
+    }
+
+
+def _group_from(saved: Any) -> Group:
+    kind, keys = _FAMILIES[saved["family"]["name"]]
+    family = kind(*values_of(saved["family"], keys))
+    return Group(saved["columns"], family, saved["masked"], saved["levels"])
+
+
+def _parameters(model: Model) -> dict[str, Any]:
+    groups = [
+        {"partition": record(fit.partition, _PARTITION), "blocks": record(fit.blocks, _BLOCKS)}
+        for fit in model.groups
+    ]
+    return {"row_sizes": model.row_sizes, "groups": groups}
+
+
+def _model_from(saved: Any) -> Model:
+    groups = [
+        GroupFit(
+            Partition(*values_of(it["partition"], _PARTITION)),
+            Blocks(*values_of(it["blocks"], _BLOCKS)),
         )
-        return {kind: [name, zlib.crc32(array.data)]}
+        for it in saved["groups"]
+    ]
+    return Model(saved["row_sizes"], tuple(groups))
 
 
-def _decode(encoded: Any, root: Any) -> Any:
-    if not isinstance(encoded, dict):
-        return encoded
-    ((kind, content),) = encoded.items()
-    if kind in ("array", "strings"):
-        name, checksum = content
-        array = root[name][...]
-        # Zarr reads a lost chunk as zeros.
-        if zlib.crc32(array.data) != checksum:
-            raise ValueError(f"wrong checksum of {name}")
-        return array if kind == "array" else np.array(json.loads(array.tobytes()), dtype=object)
-    if kind == "dtype":
-        return np.dtype(content)
-    if kind == "mapping":
-        return {key: _decode(item, root) for key, item in content}
-    if kind in _RECORDS:
-        return _RECORDS[kind](**{name: _decode(item, root) for name, item in content.items()})
-    containers = {"tuple": tuple, "list": list, "frozenset": frozenset}
-    return containers[kind](_decode(item, root) for item in content)
+def _fitted_from(saved: Any) -> Fitted:
+    options = ModelOptions(*values_of(saved["options"], _OPTIONS))
+    count, names, levels, continuous = values_of(saved["columns"], "count names levels continuous")
+    columns = Columns(count, names, {at: tuple(own) for at, own in levels}, frozenset(continuous))
+    groups = tuple(map(_group_from, saved["groups"]))
+    return Fitted(
+        Method(options, Encoding(columns, groups, np.dtype(saved["precision"]), options.binarize)),
+        _model_from(saved["parameters"]),
+        Sums(*values_of(saved["sums"], _SUMS)),
+        tuple(saved["column_numbers"]),
+        tuple(saved["history"]),
+        *values_of(saved, "converged settings nodes"),
+    )

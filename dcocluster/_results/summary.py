@@ -10,12 +10,13 @@ from dcocluster._describe.traits import column_clusters, features, term, traits_
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.selection import Choice
 from dcocluster._results.folder import FORMAT_VERSION
+from dcocluster._seriation.result import Seriation
 from dcocluster._tables.table import Table
 
 _TERMS = 20
 
 
-def summary_head(kind: str, table: Table) -> dict[str, Any]:
+def _head(kind: str, table: Table) -> dict[str, Any]:
     """What every kind of result says."""
     return {
         "format_version": FORMAT_VERSION,
@@ -32,7 +33,7 @@ def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
     options = fitted.method.options.as_text()
     sizes = fitted.sums.counts.tolist()
     return {
-        **summary_head("fit" if fitted.nodes is None else "map", table),
+        **_head("fit" if fitted.nodes is None else "map", table),
         "model": options.pop("model"),
         "algorithm": options.pop("algorithm"),
         "options": options,
@@ -44,12 +45,24 @@ def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
         "converged": fitted.converged,
         "n_iter": len(fitted.history),
         "history": list(fitted.history),
-        "row_clusters": summarise_rows(sizes, fitted),
+        "row_clusters": _row_clusters(sizes, fitted),
         "column_clusters": [asdict(each) for each in column_clusters(fitted, _TERMS)],
     }
 
 
-def summarise_rows(sizes: list[int], fitted: Fitted | None) -> list[dict[str, Any]]:
+def summarise_seriation(seriation: Seriation, table: Table, means: Fitted | None) -> dict[str, Any]:
+    n_evicted, *sizes = np.bincount(seriation.labels + 1).tolist()
+    return {
+        **_head("seriation", table),
+        "n_row_clusters": seriation.n_clusters,
+        "n_col_clusters": 0,
+        "n_evicted_rows": n_evicted,
+        "sampled": seriation.sampled,
+        "row_clusters": _row_clusters(sizes, means),
+    }
+
+
+def _row_clusters(sizes: list[int], fitted: Fitted | None) -> list[dict[str, Any]]:
     """The `row_clusters` entry of a summary. Without a model, clusters have no terms."""
     traits = traits_of(fitted) if fitted else []
     return [

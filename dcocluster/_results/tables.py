@@ -3,22 +3,22 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
+from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._io.files import filesystem
-from dcocluster._tables.table import RowInfo, positions
+from dcocluster._io.files import files_under, filesystem, write_bytes
+from dcocluster._results.csv_files import csv_lines
+from dcocluster._seriation.result import Seriation
+from dcocluster._tables.table import Columns, RowInfo, RowReader, Table, positions
 from dcocluster._types import Array
-
-# A spreadsheet would run a cell that starts like this as a formula.
-_FORMULA = r"^([=+\-@\t\r])"
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ def make_part(
     rows: RowInfo, columns: Mapping[str, Array], start: int, *, csv: bool, parquet: str | None
 ) -> Part:
     """Format `columns` beside the names of `rows`, and write their part of the folder `parquet`."""
-    table = pa.table({"name": pa.array(rows.names, pa.string()), **columns})
+    table = _named(rows, columns)
     if parquet:
         _write_parquet(table, f"{parquet}/part-{start:013d}.parquet")
-    lines = _csv_lines(table) if csv else b""
+    lines = csv_lines(table) if csv else b""
     pairs: Counter[tuple[str, int]] = Counter()
     if rows.labels is not None:
         pairs.update(zip(rows.labels.tolist(), columns["cluster"].tolist(), strict=True))
@@ -55,8 +55,7 @@ def write_csv(parts: Sequence[Part], url: str) -> None:
 
 def check_parts(url: str, expected: int) -> None:
     """Workers on other machines would have written a local path to their own disks."""
-    fs, path = filesystem(url)
-    if len(fs.find(path)) != expected:
+    if len(files_under(url)) != expected:
         raise InputError(
             "The workers wrote their Parquet parts where this process cannot see them. "
             "Give --out a path or URL that they all share."
@@ -74,55 +73,74 @@ def row_formatter(
     placement: Placement, top: int, *, csv: bool, parquet: str | None
 ) -> Callable[[Placed], Part]:
     """For `placement.map`, in which the workers place their rows and format them."""
-    return _DescribeRows(placement.table.row_info, placement.fitted.nodes, top, csv, parquet)
+    return partial(
+        _format_rows, placement.table.row_info, placement.fitted.nodes, top, csv, parquet
+    )
 
 
-def column_part(fitted: Fitted, parquet: str | None) -> Part:
-    labels, probabilities = fitted.column_clusters()
-    source = fitted.method.encoding.columns
+def row_describer(placement: Placement, top: int) -> Callable[[Placed], Any]:
+    """The same rows, as Arrow tables."""
+    return partial(_describe_rows, placement.table.row_info, placement.fitted.nodes, top)
+
+
+def column_part(source: Columns, labels: Array, probabilities: Array, parquet: str | None) -> Part:
     names = positions(0, source.count) if source.names is None else source.names
     columns = {"cluster": labels, "probability": probabilities}
     return make_part(RowInfo(names), columns, 0, csv=True, parquet=parquet)
 
 
-@dataclass(frozen=True, eq=False)
-class _DescribeRows:
-    row_info: Callable[[int, int], RowInfo] | None
-    nodes: Array | None
-    top: int
-    csv: bool
-    parquet: str | None
-
-    def __call__(self, placed: Placed) -> Part:
-        start, stop = placed.chunk.start, placed.chunk.stop
-        empty, left = placed.labels < 0, placed.scores.copy()
-        columns, clusters, every_row = {}, placed.labels, np.arange(stop - start)
-        for place in range(1, min(self.top, left.shape[1]) + 1):
-            suffix = f"_{place}" if place > 1 else ""
-            clusters = left.argmax(axis=1) if place > 1 else clusters
-            columns["cluster" + suffix] = np.where(empty, -1, clusters)
-            columns["probability" + suffix] = np.where(
-                empty, 0, placed.probabilities[every_row, clusters]
-            )
-            left[every_row, clusters] = -np.inf
-        if self.nodes is not None:
-            columns["x"], columns["y"] = placed.positions(self.nodes).T
-        rows = self.row_info(start, stop) if self.row_info else RowInfo(positions(start, stop))
-        return make_part(rows, columns, start, csv=self.csv, parquet=self.parquet)
+def seriated_parts(seriation: Seriation, table: Table, engine: Engine) -> list[Part]:
+    """The workers read the names and format the lines."""
+    labels, places = seriation.labels, seriation.positions
+    ranges = ((a, labels[a:b], places[a:b]) for a, b in pairwise(table.bounds.tolist()))
+    return list(engine.map(partial(_seriated_part, table.row_info), ranges))
 
 
-def _csv_lines(table: Any) -> bytes:
-    columns = [pc.replace_substring_regex(table["name"], _FORMULA, r"'\1")]
-    for column in table.columns[1:]:
-        rounded = pa.types.is_floating(column.type)
-        columns.append(
-            pa.array(column.to_numpy().round(6), from_pandas=True) if rounded else column
+def _seriated_part(row_info: RowReader, rows: tuple[int, Array, Array]) -> Part:
+    start, labels, places = rows
+    columns = {"cluster": labels, "probability": (labels >= 0) * 1.0, "position": places}
+    return make_part(row_info(start, start + len(labels)), columns, start, csv=True, parquet=None)
+
+
+def write_scores(candidates: list[dict[str, Any]], url: str) -> None:
+    lines: list[Iterable[Any]] = [candidates[0].keys(), *(each.values() for each in candidates)]
+    write_bytes(url, "".join(",".join(map(str, line)) + "\n" for line in lines).encode())
+
+
+def _format_rows(
+    row_info: RowReader,
+    nodes: Array | None,
+    top: int,
+    csv: bool,
+    parquet: str | None,
+    placed: Placed,
+) -> Part:
+    start, stop, columns = placed.chunk.start, placed.chunk.stop, _columns(placed, nodes, top)
+    return make_part(row_info(start, stop), columns, start, csv=csv, parquet=parquet)
+
+
+def _describe_rows(row_info: RowReader, nodes: Array | None, top: int, placed: Placed) -> Any:
+    return _named(row_info(placed.chunk.start, placed.chunk.stop), _columns(placed, nodes, top))
+
+
+def _named(rows: RowInfo, columns: Mapping[str, Array]) -> Any:
+    return pa.table({"name": pa.array(rows.names, pa.string()), **columns})
+
+
+def _columns(placed: Placed, nodes: Array | None, top: int) -> dict[str, Array]:
+    empty, left = placed.labels < 0, placed.scores.copy()
+    columns, clusters, every_row = {}, placed.labels, np.arange(len(left))
+    for place in range(1, min(top, left.shape[1]) + 1):
+        suffix = f"_{place}" if place > 1 else ""
+        clusters = left.argmax(axis=1) if place > 1 else clusters
+        columns["cluster" + suffix] = np.where(empty, -1, clusters)
+        columns["probability" + suffix] = np.where(
+            empty, 0, placed.probabilities[every_row, clusters]
         )
-    sink = pa.BufferOutputStream()
-    options = pyarrow.csv.WriteOptions(include_header=False)
-    pyarrow.csv.write_csv(pa.table(columns, table.column_names), sink, options)
-    lines: bytes = sink.getvalue().to_pybytes()
-    return lines
+        left[every_row, clusters] = -np.inf
+    if nodes is not None:
+        columns["x"], columns["y"] = placed.positions(nodes).T
+    return columns
 
 
 def _write_parquet(table: Any, url: str) -> None:

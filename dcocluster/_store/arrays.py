@@ -19,7 +19,7 @@ _UNBOUNDED = 2**48
 
 
 class GrowingArray:
-    """Writes whole chunks as values arrive, and no metadata: readers keep seeing the old length."""
+    """Writes whole chunks as values arrive, and no metadata."""
 
     def __init__(self, store: Store, path: str, metadata: dict[str, Any]) -> None:
         self._metadata = metadata
@@ -49,6 +49,14 @@ class GrowingArray:
             attributes=encoding("string-array" if text else "array", "0.2.0"),
         )
         return GrowingArray(store, path, template.metadata.to_dict())
+
+    @staticmethod
+    def after(earlier: Any, store: Store, path: str) -> "GrowingArray":
+        """What goes on from `earlier`. Its last chunk is written again, unless that is full."""
+        array = GrowingArray(store, path, earlier.metadata.to_dict())
+        array._written -= array.length % earlier.chunks[0]
+        array._pending.append(earlier[array._written :])
+        return array
 
     def extend(self, values: Array) -> None:
         self._pending.append(values.astype(self.dtype, copy=False))

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from dcocluster._errors import InputError, check_version
-from dcocluster._io.files import accessing, filesystem, redact
+from dcocluster._io.commit import Unfinished, read_root, visible
+from dcocluster._io.files import kind_of, names_in
+from dcocluster._io.urls import redact
 
 FORMAT_VERSION = 1
 ATTRIBUTE = "dcocluster"
 ROOT = "zarr.json"
-# Written before anything else, so that what a killed write leaves is known to be ours.
+# What a killed write of release 0.1.0 leaves.
 UNFINISHED = ".dcocluster-unfinished"
 
 DENSE, DATA, INDICES, INDPTR = "X", "X/data", "X/indices", "X/indptr"
@@ -34,16 +36,17 @@ class Manifest:
     provenance: dict[str, Any]
     last_append: str | None
 
+    @property
+    def origin(self) -> str:
+        """The part of the revision that appends keep, and only a new store changes."""
+        return self.revision.partition(".")[0]
+
 
 def root_attributes(url: str) -> dict[str, Any] | None:
     """The attributes of the Zarr v3 or v2 group at `url`, or None if there is no group."""
-    fs, path = filesystem(url)
     for name in (ROOT, ".zattrs"):
-        with accessing(url):
-            try:
-                text = fs.cat_file(f"{path}/{name}")
-            except (FileNotFoundError, NotADirectoryError):
-                continue
+        if (text := read_root(url, name)) is None:
+            continue
         try:
             document = json.loads(text)
             return dict(document.get("attributes", {}) if name == ROOT else document)
@@ -61,6 +64,32 @@ def parse_manifest(attributes: dict[str, Any], url: str) -> Manifest | None:
         return Manifest(**fields)
     except (KeyError, TypeError) as error:
         raise damaged(url, "its attributes are incomplete") from error
+
+
+def manifest_at(url: str) -> Manifest | None:
+    return parse_manifest(root_attributes(url) or {}, url)
+
+
+def check_destination(url: str, overwrite: bool) -> None:
+    """Refuse `url` unless it is free, an unfinished store, or a store of ours to `overwrite`."""
+    try:
+        names, attributes = visible(names_in(url)), root_attributes(url)
+    except Unfinished:
+        return
+    if attributes is None:
+        if UNFINISHED in names or not (names or kind_of(url) == "file"):
+            return
+    elif {ATTRIBUTE, "encoding-type"} <= set(attributes):
+        if overwrite:
+            return
+        raise InputError(
+            f"{redact(url)} is already a store. Add to it with --append, "
+            "or replace it with --overwrite."
+        )
+    raise InputError(
+        f"{redact(url)} exists and is not a dcocluster store, so it is never replaced. "
+        "Choose another path, or remove it yourself."
+    )
 
 
 def damaged(url: str, cause: object) -> InputError:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numcodecs import blosc, get_codec
 
-from dcocluster._io.files import absolute, filesystem
+from dcocluster._io.files import filesystem
+from dcocluster._io.urls import absolute
 from dcocluster._types import Array
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -10,14 +11,17 @@ import zarr
 from zarr.abc.store import Store
 from zarr.storage import WrapperStore
 
-from dcocluster._errors import InputError
-from dcocluster._io.files import absolute, accessing, filesystem, redact, zarr_store
+from dcocluster._errors import InputError, RunError
+from dcocluster._io.commit import visible
+from dcocluster._io.files import accessing, files_under, kind_of, names_in, zarr_store
+from dcocluster._io.urls import absolute, redact
 from dcocluster._store import layout
 from dcocluster._store.elements import DenseRows, SparseRows, Strings, encoding_of, shape_of
 from dcocluster._store.layout import Manifest
 from dcocluster._store.packed import PackedArray
 from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds
 from dcocluster._types import Matrix
+from dcocluster._wording import listed
 
 Rows = TypeVar("Rows")
 
@@ -30,11 +34,7 @@ class StoredByColumn(InputError):
 
 def is_store(url: str) -> bool:
     """Whether `url` is a Zarr group or an unfinished store. `open_store` says if it is usable."""
-    fs, path = filesystem(url)
-    with accessing(url):
-        return any(
-            fs.isfile(f"{path}/{name}") for name in (layout.ROOT, ".zgroup", layout.UNFINISHED)
-        )
+    return any(kind_of(f"{url}/{name}") for name in (layout.ROOT, ".zgroup", layout.UNFINISHED))
 
 
 def open_store(url: str) -> Table:
@@ -47,9 +47,10 @@ def describe_store(url: str) -> dict[str, Any]:
     root, manifest = open_root(url)
     table = table_of(url, root, manifest)
     sparse = encoding_of(root["X"]) != "array"
-    fs, path = filesystem(url)
-    with accessing(url):
-        size = int(fs.du(path))
+    sizes = {at: size for at, size in files_under(url).items() if not at.startswith(".")}
+    if manifest and (missing := [key for key in _keys(root) if not sizes.get(key)]):
+        check_same_store(url, manifest.origin)
+        raise layout.damaged(url, f"it lacks {listed(missing, 3)}")
     return {
         "format_version": manifest.format_version if manifest else None,
         "n_rows": table.shape[0],
@@ -57,7 +58,7 @@ def describe_store(url: str) -> dict[str, Any]:
         "n_entries": int(table.entries.sum()),
         "sparse": sparse,
         "dtype": str(root[layout.DATA if sparse else layout.DENSE].dtype),
-        "bytes": size,
+        "bytes": sum(sizes.values()),
         "n_chunks": len(table.entries),
         "has_column_names": table.columns.names is not None,
         "has_labels": layout.LABELS in root,
@@ -67,6 +68,20 @@ def describe_store(url: str) -> dict[str, Any]:
     }
 
 
+def check_same_store(url: str, origin: str) -> None:
+    """Rows that were read while a store was replaced may be from either."""
+    if (manifest := layout.manifest_at(url)) and manifest.origin != origin:
+        raise RunError(f"{redact(url)} was replaced while it was read. Run this again.")
+
+
+def _keys(root: Any) -> Iterator[str]:
+    """The files that a store of ours has."""
+    for path, node in root.members(max_depth=None):
+        yield f"{path}/{layout.ROOT}"
+        for chunk in np.ndindex(node.cdata_shape) if hasattr(node, "shape") else ():
+            yield f"{path}/{node.metadata.encode_chunk_key(chunk)}"
+
+
 def open_root(url: str) -> tuple[Any, Manifest | None]:
     """The root group of a finished store, and its manifest if the store is ours."""
     attributes = layout.root_attributes(url)
@@ -74,7 +89,7 @@ def open_root(url: str) -> tuple[Any, Manifest | None]:
         raise InputError(f"{redact(url)} {_instead_of_a_store(url)}")
     ours = layout.parse_manifest(attributes, url) is not None
     store = _CompleteStore(zarr_store(url, read_only=True), every_chunk=ours)
-    with _reading(url):
+    with reading(url):
         root = zarr.open_group(store, mode="r", use_consolidated=ours or None)
     # Taken from the same read as the arrays' lengths, in case an append has just committed.
     return root, layout.parse_manifest(dict(root.attrs), url)
@@ -82,7 +97,7 @@ def open_root(url: str) -> tuple[Any, Manifest | None]:
 
 def table_of(url: str, root: Any, manifest: Manifest | None) -> Table:
     """The table of a root that `open_root` gave."""
-    with _reading(url):
+    with reading(url):
         matrix, rows = root["X"], root["obs"]
         n_rows, n_columns = shape_of(matrix)
         if encoding_of(matrix) == "csc_matrix":
@@ -116,9 +131,9 @@ def table_of(url: str, root: Any, manifest: Manifest | None) -> Table:
         if bounds[-1] != n_rows or len(bounds) != len(entries) + 1:
             raise ValueError("its chunks do not match its shape")
     place, settings = absolute(url), manifest.settings if manifest else {}
-    return Table(
-        redact(url), columns, bounds, entries, _Named(place, read), _Named(place, info), settings
-    )
+    readers = _Named(place, read), _Named(place, info)
+    check = partial(check_same_store, place, manifest.origin) if manifest else tuple
+    return Table(redact(url), columns, bounds, entries, *readers, settings, check)
 
 
 def _own_rows(matrix: Any, url: str) -> Callable[[int, int], Matrix]:
@@ -131,21 +146,20 @@ def _own_rows(matrix: Any, url: str) -> Callable[[int, int], Matrix]:
 
 
 def _instead_of_a_store(url: str) -> str:
-    fs, path = filesystem(url)
-    with accessing(url):
-        if fs.exists(f"{path}/{layout.UNFINISHED}"):
-            return "is an unfinished store. Wait for its ingest to end, or run it again."
-        if fs.exists(path):
-            return "is not a store. Make one with `dcocluster ingest`."
+    names = names_in(url)
+    if layout.UNFINISHED in names or (names and not visible(names)):
+        return "is an unfinished store. Wait for its ingest to end, or run it again."
+    if kind_of(url):
+        return "is not a store. Make one with `dcocluster ingest`."
     return "does not exist. Check the path."
 
 
 @contextmanager
-def _reading(url: str) -> Iterator[None]:
+def reading(url: str) -> Iterator[None]:
     with accessing(url):
         try:
             yield
-        except InputError:
+        except (InputError, RunError):
             raise
         except (KeyError, FileNotFoundError) as error:
             if not is_store(url):
@@ -184,7 +198,7 @@ class _Named(Generic[Rows]):
     read: Callable[[int, int], Rows]
 
     def __call__(self, start: int, stop: int) -> Rows:
-        with _reading(self.url):
+        with reading(self.url):
             return self.read(int(start), int(stop))
 
 

@@ -1,28 +1,29 @@
-"""Write a store from a stream of row blocks. The root `zarr.json` is the only commit point."""
+"""Write a store from a stream of row blocks."""
 
 import dataclasses
 import json
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
-from zarr.core.sync import sync
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._io.files import absolute, accessing, filesystem, redact, zarr_store
-from dcocluster._store import destination, layout
+from dcocluster._io.commit import Destination, holding
+from dcocluster._io.files import write_bytes, zarr_store
+from dcocluster._io.urls import absolute, redact
+from dcocluster._store import layout
 from dcocluster._store.arrays import GrowingArray, encoding, metadata_documents
 from dcocluster._store.layout import Manifest
-from dcocluster._store.read import open_root, open_store
+from dcocluster._store.read import open_store, reading
 from dcocluster._tables.arrays import checked_block
 from dcocluster._tables.matrices import canonical, holds_exactly
-from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds, positions
+from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds, numbered_rows, positions
 from dcocluster._types import Matrix
 
 if TYPE_CHECKING:
@@ -34,53 +35,60 @@ def write_table(table: Table, url: str, engine: "Engine", overwrite: bool = Fals
     if getattr(table.source, "url", None) == absolute(url):
         raise InputError(f"{redact(url)} cannot be replaced while it is read. Choose another path.")
     ranges = list(pairwise(table.bounds.tolist()))
-    source = table.source
-    blocks = [partial(source, *rows) for rows in ranges] if callable(source) else source
-    loaded = engine.map(partial(_load, table.name), blocks)
-    with new_store(url, overwrite) as writer:
+    loaded = loaded_chunks(table, engine)
+    with holding_store(url, overwrite) as destination, new_store(destination) as writer:
         for (start, stop), matrix in zip(ranges, loaded, strict=True):
             _log.progress(f"Writing row {start:,} of {table.shape[0]:,}")
-            writer.add(matrix, table.row_info(start, stop) if table.row_info else None)
-        writer.commit(table.columns, table.settings)
+            writer.add(matrix, table.row_info(start, stop))
+        writer.finish(table.columns, table.settings)
     return open_store(url)
 
 
-@contextmanager
-def new_store(url: str, overwrite: bool = False) -> Iterator["StoreWriter"]:
-    """A writer of a store that replaces nothing unless asked."""
-    destination.check_destination(url, overwrite)
-    with accessing(url), destination.locked(url):
-        # Another writer may have finished before the lock was ours.
-        destination.check_destination(url, overwrite)
-        destination.clear(url)
-        yield StoreWriter(url)
+def loaded_chunks(table: Table, engine: "Engine") -> Iterator[Matrix]:
+    source, ranges = table.source, pairwise(table.bounds.tolist())
+    blocks = [partial(source, *rows) for rows in ranges] if callable(source) else source
+    return engine.map(partial(_load, table.name), blocks)
+
+
+def holding_store(
+    url: str, overwrite: bool, within: Destination | None = None
+) -> AbstractContextManager[Destination]:
+    """Be the only writer of a store. One that is there already is refused unless `overwrite`."""
+    return holding(url, partial(layout.check_destination, url, overwrite), within=within)
 
 
 @contextmanager
-def longer_store(url: str, revision: str) -> Iterator["StoreWriter"]:
-    """A writer that adds rows to a store, provided that it is still at `revision`."""
-    with accessing(url), destination.locked(url):
-        root, manifest = open_root(url)
-        if manifest is None or manifest.revision != revision:
-            raise InputError(f"{redact(url)} changed while the files were read. Append again.")
-        yield StoreWriter(url, root)
+def new_store(destination: Destination) -> Iterator["StoreWriter"]:
+    """A writer whose store takes the place of any that is there, once the block has ended."""
+    with destination.commit(layout.ROOT, ("X", "obs", "var", layout.UNFINISHED)) as stage:
+        yield StoreWriter(stage, destination.url)
+
+
+@contextmanager
+def longer_store(destination: Destination, root: Any, origin: str) -> Iterator["StoreWriter"]:
+    """A writer that adds rows to `root`. Those that are there stay readable throughout."""
+    with destination.commit(layout.ROOT) as stage:
+        with reading(destination.url):
+            writer = StoreWriter(stage, destination.url, root, origin)
+        yield writer
 
 
 class StoreWriter:
-    """Takes blocks of rows in order. Nothing is visible to readers until `commit`.
+    """Takes blocks of rows in order, for the store `name`, and writes them in `folder`.
 
     The first block decides whether the store is sparse, and the type of its values.
     """
 
-    def __init__(self, url: str, root: Any = None) -> None:
-        self._url, self._store = url, zarr_store(url, read_only=False)
+    def __init__(self, folder: str, name: str, root: Any = None, origin: str = "") -> None:
+        self._folder, self._store = folder, zarr_store(folder, read_only=False)
+        self._url, self._origin = name, origin
         self._arrays: dict[str, GrowingArray] = {}
         self._indptr = [np.zeros(1, np.int64)]
         self._n_rows = 0
         if root is not None:
             for path, node in root.members(max_depth=None):
                 if hasattr(node, "shape"):
-                    self._arrays[path] = GrowingArray(self._store, path, node.metadata.to_dict())
+                    self._arrays[path] = GrowingArray.after(node, self._store, path)
             self._n_rows = self._arrays[layout.ROW_NAMES].length
             if layout.INDPTR in self._arrays:
                 self._indptr = [root[layout.INDPTR][:]]
@@ -100,7 +108,7 @@ class StoreWriter:
             self._indptr.append(matrix.indptr[1:].astype(np.int64) + self._indptr[-1][-1])
             self._arrays[layout.INDPTR].extend(self._indptr[-1])
         start, stop = self._n_rows, self._n_rows + matrix.shape[0]
-        info = info or RowInfo(positions(start, stop))
+        info = info or numbered_rows(start, stop)
         strings = {
             layout.ROW_NAMES: info.names,
             layout.LABELS: info.labels,
@@ -113,14 +121,14 @@ class StoreWriter:
                 array.extend(np.full(stop - start, "") if values is None else values)
         self._n_rows = stop
 
-    def commit(
+    def finish(
         self,
         columns: Columns,
         settings: Mapping[str, Any],
         provenance: Mapping[str, Any] | None = None,
         last_append: str | None = None,
     ) -> None:
-        """Make every row visible at once. `columns` starts with those already in the store."""
+        """Write the metadata. `columns` starts with those already in the store."""
         names = self._strings(layout.COLUMN_NAMES)
         if columns.names is None:
             names.extend(positions(names.length, columns.count))
@@ -133,7 +141,7 @@ class StoreWriter:
         bounds = chunk_bounds(indptr, columns.count)
         manifest = Manifest(
             format_version=layout.FORMAT_VERSION,
-            revision=uuid.uuid4().hex,
+            revision=f"{self._origin}.{uuid.uuid4().hex}".lstrip("."),
             n_columns=int(columns.count),
             named_columns=columns.names is not None,
             bounds=bounds.tolist(),
@@ -146,10 +154,7 @@ class StoreWriter:
         )
         arrays = {path: array.finish() for path, array in self._arrays.items()}
         for key, document in metadata_documents(self._groups(manifest), arrays).items():
-            sync(self._store.set(key, document))
-        fs, path = filesystem(self._url)
-        if fs.exists(marker := f"{path}/{layout.UNFINISHED}"):
-            fs.rm_file(marker)
+            write_bytes(f"{self._folder}/{key}", document.to_bytes())
 
     def _create(self, first: Matrix) -> None:
         new = partial(GrowingArray.empty, self._store)
@@ -199,4 +204,4 @@ def _is_dense(matrix: Matrix) -> bool:
 
 
 def _load(name: str, block: Any) -> Matrix:
-    return checked_block(block() if callable(block) else block, name)
+    return checked_block(block() if isinstance(block, partial) else block, name)

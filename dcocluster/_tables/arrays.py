@@ -1,7 +1,8 @@
 """Tables over Python objects: SciPy and pydata sparse, NumPy, Dask arrays and DataFrames."""
 
 import sys
-from itertools import pairwise
+from dataclasses import replace
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ import scipy.sparse
 
 from dcocluster._errors import InputError
 from dcocluster._tables.matrices import canonical
-from dcocluster._tables.table import Columns, Table, chunk_bounds
-from dcocluster._types import Matrix
+from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds, level_name
+from dcocluster._types import Array, Matrix
+from dcocluster._wording import listed
+
+DASK_RECORDS = ("dask.dataframe", "DataFrame"), ("dask.dataframe", "Series"), ("dask.bag", "Bag")
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -109,3 +113,42 @@ def checked_block(block: Any, place: str) -> Matrix:
     if not (in_range and ordered and len(indices) == len(matrix.data)):
         raise InputError(f"{place}: the sparse indices do not fit the shape. Build it again.")
     return canonical(matrix)
+
+
+def table_from_anndata(
+    data: Any, layer: str | None = None, names: str | None = None, labels: str | None = None
+) -> Table:
+    """`names` and `labels` are columns of `obs`. As in a file, `label` is taken if it is there."""
+    raw = layer == "raw" and data.raw is not None
+    if not (raw or layer in (None, "X", *data.layers)):
+        known = listed(["X", *data.layers])
+        raise InputError(f"The AnnData has no matrix {layer!r}. Set --variable to one of {known}.")
+
+    def column(name: str | None) -> Array | None:
+        if name in data.obs:
+            values = data.obs[name].astype(object)
+            return np.array([*map(level_name, values.where(values.notna(), ""))], object)
+        if name in (None, "none"):
+            return None
+        raise InputError(
+            f"The AnnData has no column {name!r}. It has {listed([*data.obs]) or 'none'}."
+        )
+
+    matrix = data.raw.X if raw else data.X if layer in (None, "X") else data.layers[layer]
+    table = table_from_array(getattr(matrix, "to_memory", lambda: matrix)(), "the AnnData")
+    terms = np.array((data.raw if raw else data).var_names, object)
+    ids = column(names)
+    ids = np.array(data.obs_names, object) if ids is None else ids
+    rows = RowInfo(ids, column(labels or ("label" if "label" in data.obs else None)))
+    return replace(table, columns=Columns(len(terms), terms), row_info=rows.between)
+
+
+def holds_documents(data: Any) -> bool:
+    """Whether `data` is a sequence of strings, or one of Dask's collections of records."""
+    if any(is_instance(data, *each) for each in DASK_RECORDS):
+        return True
+    if not (isinstance(data, list | tuple) or getattr(data, "ndim", 0) == 1):
+        return False
+    return not hasattr(data, "dask") and any(
+        isinstance(it, str | bytes) for it in islice(data, 1000)
+    )

@@ -11,7 +11,11 @@ Strings = Any
 
 
 def strings(values: Any) -> Strings:
-    return pa.array(values, pa.large_string())
+    try:
+        return pa.array(values, pa.large_string())
+    except UnicodeEncodeError:
+        # JSON and Python can hold half of an emoji, as in a tweet that was cut short.
+        return strings([each.encode(errors="replace").decode() for each in values])
 
 
 def as_numpy(array: Any) -> Array:

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -47,6 +47,17 @@ class RowInfo:
     labels: Array | None = None
     excerpts: Array | None = None
 
+    def between(self, start: int, stop: int) -> "RowInfo":
+        others = (it if it is None else it[start:stop] for it in (self.labels, self.excerpts))
+        return RowInfo(self.names[start:stop], *others)
+
+
+RowReader: TypeAlias = Callable[[int, int], RowInfo]
+
+
+def numbered_rows(start: int, stop: int) -> RowInfo:
+    return RowInfo(positions(start, stop))
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -56,6 +67,7 @@ class Table:
     themselves, or one in-memory matrix or `dask.delayed` matrix per chunk. Missing cells are NaN.
     `row_info` is a picklable function of a row range too. `settings` says, in JSON types, how
     the table was read from files, so that new files can be read the same way.
+    `check_unchanged` raises if the rows have been replaced since the table was opened.
     """
 
     name: str
@@ -63,8 +75,9 @@ class Table:
     bounds: Array
     entries: Array
     source: Callable[[int, int], Matrix] | Sequence[Any]
-    row_info: Callable[[int, int], RowInfo] | None = None
+    row_info: RowReader = numbered_rows
     settings: Mapping[str, Any] = field(default_factory=dict)
+    check_unchanged: Callable[[], object] = tuple
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -135,7 +135,7 @@ def test_a_checkpoint_of_other_data_is_refused(cli, stopped):
 
 @pytest.mark.parametrize(
     ("head", "reason"),
-    [("{", "is damaged"), ('{"format_version": 2}', "is from a later release")],
+    [("{", "is damaged"), ('{"format_version": 99}', "is from a later release")],
 )
 def test_an_unreadable_checkpoint_is_refused(cli, stopped, head, reason):
     command, _, checkpoint = stopped

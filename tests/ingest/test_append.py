@@ -8,11 +8,12 @@ import scipy.sparse
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.context import EarlierTable
-from dcocluster._ingest.ingest import expand_sources, ingest, open_input
+from dcocluster._ingest.ingest import files_of, open_input, write_store
 from dcocluster._ingest.options import InputOptions
 from dcocluster._store import arrays
 from dcocluster._store.read import describe_store, open_store
-from tests.store.helpers import content
+from dcocluster._store.write import holding_store
+from tests.store.helpers import content, ingest
 
 
 @pytest.fixture
@@ -85,19 +86,14 @@ def test_a_refused_append_leaves_the_store_whole(append, values, message):
 def test_only_the_new_files_of_a_folder_are_added_with_their_provenance(engine, save):
     options = InputOptions()
     save("docs/may/a.txt", "red fox\nblue fox")
-    ingest(["docs"], "docs/store.zarr", options, engine, provenance={"run": 1})
+    ingest(["docs"], "docs/store.zarr", options, engine)
     save("docs/june/a.txt", "red hen\nblue hen")
-    files = expand_sources(["docs"], options)
-    assert files == [os.path.abspath(f"docs/{month}/a.txt") for month in ("june", "may")]
-    table = ingest(
-        ["docs"],
-        "docs/store.zarr",
-        options,
-        engine,
-        append=True,
-        only=files[:1],
-        provenance={"run": 2},
-    )
+    files = files_of(["docs"], options)
+    urls = [os.path.abspath(f"docs/{month}/a.txt") for month in ("june", "may")]
+    assert [file.url for file in files] == urls
+    with holding_store("docs/store.zarr", overwrite=True) as store:
+        write_store(files[:1], store, options, engine, append=True, provenance={"run": 2})
+    table = open_store("docs/store.zarr")
     assert content(table).rows == ["may/a.txt", "june/a.txt"]
     assert describe_store("docs/store.zarr")["provenance"] == {"run": 2}
 

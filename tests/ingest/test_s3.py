@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.ingest import ingest, open_input
+from dcocluster._ingest.ingest import open_input
 from dcocluster._ingest.options import InputOptions
 from dcocluster._io.files import filesystem
 from dcocluster._store.read import describe_store, open_store
 from tests.s3 import s3_bucket  # noqa: F401
-from tests.store.helpers import content
+from tests.store.helpers import content, ingest
 
 
 @pytest.fixture

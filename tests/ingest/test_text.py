@@ -11,11 +11,10 @@ from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._ingest.context import EarlierTable
 from dcocluster._ingest.formats import streams
-from dcocluster._ingest.ingest import ingest
 from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
 from dcocluster._text import vocabulary
-from tests.store.helpers import content
+from tests.store.helpers import content, ingest
 
 WORDS = """
 the and of The A I x café Café CAFÉ cafe naïve Straße l'été don't e-mail snake_case 2024 3.14

@@ -1,23 +1,16 @@
 """Runs that overlap, die, or cannot write."""
 
-import json
 import os
 import resource
 import shutil
 import signal
-import time
 from pathlib import Path
 
 import pytest
 
-from dcocluster._errors import RunError
-from dcocluster._io.files import filesystem
-from dcocluster._pipeline import lock
 from tests.failures.events import happening, terminate
-from tests.failures.processes import ended, free_port
+from tests.failures.processes import ended
 from tests.failures.results import assert_same_result, snapshot
-from tests.pipeline.projects import Project
-from tests.s3 import s3_bucket  # noqa: F401
 
 
 @pytest.fixture
@@ -91,45 +84,3 @@ def test_a_broken_new_file_leaves_everything_as_it_was(project, output):
     Path(project.path, "incoming/b.csv").write_text("id,body\n1,no text column\n")
     assert "b.csv" in project.run(status=2).err
     assert snapshot(output) == before
-
-
-def test_an_object_store_that_is_down_is_named(cli, monkeypatch, processes, s3_bucket):  # noqa: F811
-    project = Project(cli, monkeypatch, f"{s3_bucket}/corpus")
-    down = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}", "AWS_MAX_ATTEMPTS": "1"}
-    status, log = ended(processes.start(["dcocluster", "run", project.pipeline], down))
-    assert status != 0
-    assert log.startswith(f"Error: Cannot access {project.url}/clusters")
-    assert "Traceback" not in log
-
-
-class TestLease:
-    """The lock on S3."""
-
-    @pytest.fixture
-    def url(self, s3_bucket, monkeypatch):  # noqa: F811
-        monkeypatch.setattr(lock, "RENEW_SECONDS", 0.05)
-        return f"{s3_bucket}/out"
-
-    def test_a_live_holder_keeps_others_out_until_it_ends(self, url):
-        with lock.exclusive(url) as check:
-            with pytest.raises(RunError, match="Another run"), lock.exclusive(url):
-                pass
-            check()
-        with lock.exclusive(url) as check:
-            check()
-
-    @pytest.mark.parametrize(("age", "expiry"), [(0, 0.2), (86_400, 3600)])
-    def test_a_dead_holder_is_outlasted(self, url, monkeypatch, age, expiry):
-        monkeypatch.setattr(lock, "EXPIRY_SECONDS", expiry)
-        fs, path = filesystem(url)
-        fs.pipe_file(f"{path}/locks/dead.json", json.dumps({"renewed": time.time() - age}).encode())
-        with lock.exclusive(url):
-            assert not fs.exists(f"{path}/locks/dead.json")
-        assert fs.find(path) == []
-
-    def test_a_holder_that_was_taken_for_dead_finds_out(self, url, monkeypatch):
-        monkeypatch.setattr(lock, "RENEW_SECONDS", 3600)
-        with lock.exclusive(url) as check:
-            monkeypatch.setattr(lock, "EXPIRY_SECONDS", 0)
-            with lock.exclusive(url), pytest.raises(RunError, match="another took over"):
-                check()

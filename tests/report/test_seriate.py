@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from dcocluster import PBClus
 from dcocluster._results import model_file
-from dcocluster._results.report_file import read_findings
+from dcocluster._results.findings_file import read_findings
 
 
 @pytest.fixture(scope="module")

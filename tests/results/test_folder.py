@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 from dcocluster import PoissonLBM, datasets
 from dcocluster._results import model_file
-from dcocluster._results.result import read_model
+from dcocluster._results.model_file import read_model
 from dcocluster._tables import table
 from tests.s3 import s3_bucket  # noqa: F401
 
@@ -145,7 +145,7 @@ def test_a_failed_write_leaves_the_old_result(fit, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(model_file, "save", full_disk)
+    monkeypatch.setattr(model_file, "save_document", full_disk)
     outcome = fit("--overwrite", "--seed", 1)
     assert (outcome.status, "No space left" in outcome.err) == (1, True)
     assert {
@@ -157,7 +157,7 @@ def test_a_damaged_or_newer_model_is_refused(fit, cli):
     fit()
     shutil.copytree("result", "newer")
     root = Path("newer/model.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))
+    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 99'))
     shutil.rmtree(next(Path("result/model.zarr").glob("*blocks.values/c")))
     for result, message in (
         ("result", "damaged"),

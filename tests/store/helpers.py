@@ -6,6 +6,10 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse
 
+from dcocluster._ingest.ingest import files_of, write_store
+from dcocluster._store.read import open_store
+from dcocluster._store.write import holding_store
+
 
 @dataclass
 class Content:
@@ -39,3 +43,11 @@ def content(table):
         set(columns.continuous),
         dict(table.settings),
     )
+
+
+def ingest(sources, out, options, engine, *, append=False, overwrite=False):
+    """The command's work, on an engine that is running already."""
+    files = files_of(sources, options)
+    with holding_store(out, append or overwrite) as destination:
+        write_store(files, destination, options, engine, append=append)
+    return open_store(out)

@@ -12,12 +12,13 @@ import pytest
 import scipy.sparse
 
 from dcocluster._engine.connect import connect
-from dcocluster._errors import InputError
-from dcocluster._io.files import filesystem, redact
+from dcocluster._errors import InputError, RunError
+from dcocluster._io.files import filesystem
+from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 from dcocluster._store import arrays
 from dcocluster._store.read import describe_store, is_store, open_store
-from dcocluster._store.write import new_store, write_table
+from dcocluster._store.write import holding_store, new_store, write_table
 from dcocluster._tables.arrays import table_from_array
 from dcocluster._tables.table import Columns, RowInfo, Table
 from tests.store.helpers import content
@@ -192,13 +193,14 @@ def test_other_things_are_never_replaced(store, tmp_path, kind):
 
 
 def test_a_store_is_invisible_and_locked_while_it_is_written(store):
-    with new_store(store.url) as writer:
+    with holding_store(store.url, overwrite=False) as destination, new_store(destination) as writer:
         writer.add(COUNTS)
+        writer.finish(Columns(4), {})
         with pytest.raises(InputError, match="unfinished"):
             open_store(store.url)
-        with pytest.raises(InputError, match="Another process is writing"):
+        with pytest.raises(RunError, match="Another run is writing"):
             store(COUNTS)
-    np.testing.assert_array_equal(content(store(COUNTS)).values, COUNTS)
+    np.testing.assert_array_equal(content(open_store(store.url)).values, COUNTS)
 
 
 def test_what_is_not_a_store_is_named(tmp_path):

@@ -55,9 +55,14 @@ class Problem:
 
     def run(self, computations: Sequence[Steps[Outcome]], shape: Shape) -> list[Outcome]:
         """Run computations on models no larger than `shape`, sharing passes as memory allows."""
-        values = self.method.encoding.n_features * (shape.rows + max(shape.columns))
-        at_once, threaded = max(1, _SHARED_VALUES // values), values > _THREADED_VALUES
+        at_once = self.at_once(shape)
+        threaded = at_once < _SHARED_VALUES // _THREADED_VALUES
         return run_together(self.engine, computations, at_once=at_once, threaded=threaded)
+
+    def at_once(self, shape: Shape) -> int:
+        """How many runs may share a pass."""
+        values = self.method.encoding.n_features * (shape.rows + max(shape.columns))
+        return max(1, _SHARED_VALUES // values)
 
     def affordable_starts(self, shape: Shape) -> int:
         """More starts where they are cheap: on a small table, or beside a large one's passes."""

@@ -78,7 +78,7 @@ class Survey:
         found = self.engine.run(self.view, Collect(partial(_first_bad_cell, column, is_bad)))
         row, value = next(cell for cell in found if cell is not None)
         place = f"row {row}"
-        if self.table.row_info and (name := self.table.row_info(row, row + 1).names[0]) != str(row):
+        if (name := self.table.row_info(row, row + 1).names[0]) != str(row):
             place += f" ({name})"
         column_name = self.table.columns.name(column)
         return f"{self.table.name}, {place}, column {column_name!r}: the value {value:g}"

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._fitting.loop import Effort, Point, Run, ascend
+from dcocluster._fitting.loop import Effort, Point, Run, ascend, run_at
 from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.prepare.problem import FEW_STARTS, Problem
+from dcocluster._fitting.progress import Observer, Progress
 from dcocluster._fitting.starts.starts import Starts, with_surplus
 from dcocluster._fitting.steps import Steps
 
 _TRIAL_ITERATIONS = 3
-_STARTS_PER_FINALIST = 4
+_STARTS_PER_FINALIST, _STARTS_AT_ONCE = 4, 16
 _MAX_REPAIRS = _MAX_REARRANGEMENTS = 3
 
 
@@ -29,29 +31,46 @@ def trial(problem: Problem, start: Steps[Model], effort: Effort) -> Steps[Run]:
     return (yield from ascend(problem.method, problem.sample, Point(model), short))
 
 
-def carry_on(problem: Problem, run: Run, effort: Effort) -> Steps[Run]:
+def carry_on(
+    problem: Problem, run: Run, effort: Effort, observe: Callable[[Run], None] | None = None
+) -> Steps[Run]:
     """The rest of a run on the sample."""
     if run.converged or len(run.history) >= effort.max_iter:
         return run
-    return (yield from ascend(problem.method, problem.sample, run.point, effort))
+    return (yield from ascend(problem.method, problem.sample, run.point, effort, observe))
 
 
 def compete(
-    starts: Starts, shape: Shape, n_starts: int, effort: Effort, rng: np.random.Generator
+    starts: Starts,
+    shape: Shape,
+    n_starts: int,
+    effort: Effort,
+    rng: np.random.Generator,
+    resumed: Progress | None,
+    observe: Observer,
 ) -> Run:
     """em-EM: every start has a short run, and the best few go on. Returns the winner."""
-    problem = starts.problem
+    problem, hurried = starts.problem, replace(effort, hurried=True)
     _log.progress(f"Trying {n_starts} starts")
-    generators = rng.spawn(n_starts)
-    models = [
-        start(shape, each) for start, each in zip(starts.first(n_starts), generators, strict=True)
-    ]
-    runs = problem.run([trial(problem, model, effort) for model in models], shape)
-    runs = sorted(runs, key=rank, reverse=True)[: max(1, n_starts // _STARTS_PER_FINALIST)]
+    pairs = zip(starts.first(n_starts), rng.spawn(n_starts), strict=True)
+    trials = [trial(problem, start(shape, each), effort) for start, each in pairs]
+    points, n_tried = ([*resumed.points], resumed.n_tried) if resumed else ([], 0)
+    runs = problem.run([run_at(problem.method, problem.sample, it, effort) for it in points], shape)
+    while n_tried < n_starts:
+        batch = trials[n_tried : n_tried + min(problem.at_once(shape), _STARTS_AT_ONCE)]
+        runs = sorted(runs + problem.run(batch, shape), key=rank, reverse=True)
+        runs, n_tried = runs[: max(1, n_starts // _STARTS_PER_FINALIST)], n_tried + len(batch)
+        points = [run.point for run in runs]
+        observe(Progress("starts", tuple(points), n_tried))
+
+    def moved(at: int, run: Run) -> None:
+        points[at] = run.point
+        observe(Progress("starts", tuple(points), n_tried))
+
     if len(runs) > 1 or problem.sample is not problem.rows:
         _log.progress("Running the best starts on")
-        hurried = replace(effort, hurried=True)
-        runs = problem.run([carry_on(problem, run, hurried) for run in runs], shape)
+        rest = [carry_on(problem, run, hurried, partial(moved, at)) for at, run in enumerate(runs)]
+        runs = problem.run(rest, shape)
     best = max(runs, key=rank)
     if _rearranges(problem, shape, n_starts):
         (best,) = problem.run([_rearranged(starts, best, effort, rng)], shape)
@@ -65,7 +84,7 @@ def most_clusters(problem: Problem, shape: Shape, n_starts: int) -> int:
 
 
 def _rearranges(problem: Problem, shape: Shape, n_starts: int) -> bool:
-    """EarlierTable more starts, splits and merges are for when they are cheap, or the user has time."""
+    """Like more starts, splits and merges are for when they are cheap, or the user has time."""
     ample = max(n_starts, problem.affordable_starts(shape)) > FEW_STARTS
     return ample and not problem.method.options.diagonal
 
@@ -127,4 +146,4 @@ def converge(
         del run, model
     if fallback is None:
         return run
-    return (yield from ascend(problem.method, problem.rows, fallback, replace(effort, max_iter=1)))
+    return (yield from run_at(problem.method, problem.rows, fallback, effort))

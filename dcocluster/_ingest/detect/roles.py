@@ -111,7 +111,8 @@ def assign_roles(first: Records, plain_text: bool, context: Context) -> Roles:
     )  # fmt: skip
     if twice := set(text) & set(labels):
         raise InputError(f"{listed(sorted(twice))} cannot be both the text and the label.")
-    taken = {*text, *ids, *labels, *ignored}
+    index = [name for name, role in first.declared.items() if role == "index"]
+    taken = {*text, *ids, *labels, *ignored, *index}
     free = [_Sample(records, at) for at, name in enumerate(records.names) if name not in taken]
     # Looking at each of 50,000 columns of counts would only take time.
     free = free if len(free) <= 100 else free[:50] + free[-50:]
@@ -143,6 +144,9 @@ def assign_roles(first: Records, plain_text: bool, context: Context) -> Roles:
             context.note(records.source, f"{named[0]!r} is fitted. --label-column sets it aside.")
     if found and not plain_text:
         context.note(records.source, f"took {', '.join(found)}.")
+    if layout != "triplets" and context.options.id_column != "none":
+        ids = ids or index
+    ignored += [name for name in index if name not in ids]
     id_column, label = next(iter(ids), None), next(iter(labels), None)
     return Roles(layout, tuple(text), id_column, label, tuple(ignored), tuple(categories))
 

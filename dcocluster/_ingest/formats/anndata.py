@@ -8,14 +8,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from dcocluster._errors import InputError
+from dcocluster._errors import InputError, missing_extra
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Block, Context, parsing
 from dcocluster._ingest.formats.records import name_key
 from dcocluster._ingest.formats.streams import Source, seekable
 from dcocluster._ingest.layouts.coordinates import Entries, block_bounds, sorted_blocks
 from dcocluster._ingest.layouts.matrices import MatrixFile
-from dcocluster._io.files import missing_extra
 from dcocluster._store.elements import SparseRows, Strings, encoding_of, shape_of
 from dcocluster._store.read import open_root, table_of
 from dcocluster._tables.table import Columns

@@ -7,13 +7,12 @@ from functools import cache
 from itertools import islice
 from typing import IO, Any
 
-from dcocluster._errors import InputError
+from dcocluster._errors import InputError, missing_extra
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context, parsing
 from dcocluster._ingest.formats.grid import Rows, records_of
 from dcocluster._ingest.formats.records import Records, cell_text, name_key
 from dcocluster._ingest.formats.streams import Source, seekable
-from dcocluster._io.files import missing_extra
 from dcocluster._wording import listed
 
 _BATCH_CELLS = 2**18

@@ -35,7 +35,7 @@ def read(source: Source, context: Context) -> Iterator[Records]:
             )
         if objects and names:
             cells = [cell_text(each.get(name)) for each in objects for name in names]
-            yield Records(source.name, tuple(names), _valid_strings(cells), np.array(lines))
+            yield Records(source.name, tuple(names), strings(cells), np.array(lines))
 
 
 def _objects(source: Source, context: Context) -> Iterator[tuple[list[Any], list[int]]]:
@@ -94,11 +94,3 @@ def _flat(fields: dict[str, Any]) -> dict[str, Any]:
         else:
             flat[name] = value
     return flat
-
-
-def _valid_strings(cells: list[str]) -> Any:
-    try:
-        return strings(cells)
-    except UnicodeEncodeError:
-        # JSON can spell half of an emoji, as in a tweet that was cut short.
-        return strings([cell.encode(errors="replace").decode() for cell in cells])

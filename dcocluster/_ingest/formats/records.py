@@ -14,7 +14,8 @@ from dcocluster._tables.strings import Strings, as_numpy
 from dcocluster._types import Array
 from dcocluster._wording import listed
 
-Declared = Literal["id", "float", "category", "unnamed"]
+# An "index" is never a feature, and names the rows only if no column does.
+Declared = Literal["id", "index", "float", "category", "unnamed"]
 
 
 @dataclass(frozen=True, eq=False)

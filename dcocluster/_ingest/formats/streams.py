@@ -1,6 +1,7 @@
 """A file's bytes, decompressed if need be."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import re
@@ -11,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import IO, Any
 
-from dcocluster._errors import InputError
+from dcocluster._errors import InputError, RunError
 from dcocluster._ingest import limits
 from dcocluster._io.files import accessing, filesystem
 
@@ -26,7 +27,10 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """One input file. `name` is for messages, and `row_id` names it if it is a document."""
+    """One input file. `name` is for messages, and `row_id` names it if it is a document.
+
+    An object in memory has no `url`. Its `content` is a table, or a function that gives records.
+    """
 
     url: str
     name: str
@@ -35,6 +39,7 @@ class Source:
     modified: str = ""
     named: bool = True
     is_store: bool = False
+    content: Any = None
 
 
 def byte_blocks(source: Source, size: int | None = None) -> Iterator[bytes]:
@@ -50,7 +55,7 @@ def byte_blocks(source: Source, size: int | None = None) -> Iterator[bytes]:
                     limits.check_expansion(source.name, raw.tell(), total)
                 yield block
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            if not decompress:
+            if not decompress or getattr(error, "errno", None):
                 raise
             raise InputError(
                 f"{source.name} is cut short or damaged ({error}). Copy or compress it again."
@@ -79,8 +84,13 @@ def _open(source: Source) -> Iterator[IO[bytes]]:
         else:
             # Several times faster than fsspec, which counts in a folder of small files.
             file = open(source.url, "rb")  # noqa: SIM115
-    with file:
-        yield file
+    try:
+        with accessing(source.url), file:
+            yield file
+    except OSError as error:
+        if error.errno not in (errno.EIO, errno.ESTALE):
+            raise
+        raise RunError(f"Cannot read {source.name} ({error}). Check the storage.") from error
 
 
 def _decompressor(raw: IO[bytes]) -> Callable[[Any], Any] | None:

@@ -4,20 +4,22 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
+from dcocluster._io.urls import redact
 from dcocluster._log import logger
 
 LogFormat = Literal["text", "json"]
 
-_SECONDS_BETWEEN_LINES = 2.0
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_UPDATES = 2.0, 0.2
 
 
 def printable(text: object) -> Text:
@@ -25,21 +27,51 @@ def printable(text: object) -> Text:
     return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(text)))
 
 
+class _NotebookLine:
+    """A line of a cell's output that is rewritten in place, and cleared at the end."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+        self._shown = 0.0
+
+    def update(self, text: Text) -> None:
+        from IPython.display import display
+
+        if time.monotonic() - self._shown > _SECONDS_BETWEEN_UPDATES:
+            show = self._handle.update if self._handle else partial(display, display_id=True)
+            self._handle = show({"text/plain": text.plain}, raw=True) or self._handle
+            self._shown = time.monotonic()
+
+    def start(self) -> None:
+        """It shows from its first update."""
+
+    def stop(self) -> None:
+        if self._handle:
+            self._handle.update({"text/plain": ""}, raw=True)
+
+
 class _Handler(logging.Handler):
     """Progress is one live line on a terminal, and an occasional line in a log file."""
 
-    def __init__(self) -> None:
+    def __init__(self, spell: Callable[[str], str]) -> None:
         super().__init__()
         self.log_format: LogFormat = "text"
-        self._console = Console(stderr=True, soft_wrap=True)
-        self._status = Status("", console=self._console)
+        self._spell, self._console = (
+            spell,
+            Console(stderr=True, soft_wrap=True, force_jupyter=False),
+        )
+        self._in_notebook = hasattr(
+            getattr(sys.modules.get("IPython"), "get_ipython", int)(), "kernel"
+        )
+        self._status = _NotebookLine() if self._in_notebook else Status("", console=self._console)
         self._last_line = -_SECONDS_BETWEEN_LINES
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = _without_credentials(record.getMessage())
+        # The last guard, for the messages of other libraries that errors quote.
+        message = self._spell(redact(record.getMessage()))
         text = printable(message)
         if getattr(record, "transient", False):
-            if self._console.is_terminal and self.log_format == "text":
+            if (self._console.is_terminal or self._in_notebook) and self.log_format == "text":
                 self._status.update(text)
                 self._status.start()
                 return
@@ -61,15 +93,6 @@ class _Handler(logging.Handler):
         self._status.stop()
 
 
-def _without_credentials(message: str) -> str:
-    """The last guard, for the messages of other libraries that errors quote."""
-    if "://" not in message:
-        return message
-    from dcocluster._io.files import redact
-
-    return redact(message)
-
-
 def set_log_format(log_format: LogFormat) -> None:
     """Write the messages of this command as text, or as one JSON object on each line."""
     for handler in logger.handlers:
@@ -78,9 +101,9 @@ def set_log_format(log_format: LogFormat) -> None:
 
 
 @contextmanager
-def messages() -> Iterator[None]:
+def messages(spell: Callable[[str], str] = str) -> Iterator[None]:
     """Show the library's messages for the duration of a command."""
-    handler, level = _Handler(), logger.level
+    handler, level = _Handler(spell), logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
@@ -89,6 +112,11 @@ def messages() -> Iterator[None]:
         handler.flush()
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def messages_unless_configured(spell: Callable[[str], str]) -> AbstractContextManager[None]:
+    """As `messages`, in a program that has not said where its logs go."""
+    return nullcontext() if logger.hasHandlers() or logger.level else messages(spell)
 
 
 def output() -> Console:

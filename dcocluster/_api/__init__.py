@@ -1,0 +1,1 @@
+"""The whole job from Python. docs/python.md is its reference."""

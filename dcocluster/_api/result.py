@@ -1,0 +1,144 @@
+"""A result in Python: a view of its folder, whose tables are read when they are asked for."""
+
+import copy
+import html
+import os
+import shutil
+import tempfile
+import weakref
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from dcocluster._api.arguments import input_of, with_keywords
+from dcocluster._ingest.options import InputOptions
+from dcocluster._io.files import files_under, read_bytes, write_bytes
+from dcocluster._io.urls import absolute
+from dcocluster._options import Compute
+from dcocluster._report.labels import headline
+from dcocluster._results.csv_files import read_batches
+from dcocluster._results.folder import COLUMNS, ROWS, read_summary, unchanged
+from dcocluster._results.options import OutputOptions
+from dcocluster._workflows.reading import copy_result
+
+if TYPE_CHECKING:
+    from dcocluster._fitting.fitted import Fitted
+
+_TERMS_IN_NAME, _TERMS_SHOWN, _CLUSTERS_SHOWN = 3, 10, 50
+
+
+class TemporaryFolder:
+    """A folder that lasts as long as this object, and whose files go with it into a pickle."""
+
+    def __init__(self, files: dict[str, bytes] | None = None) -> None:
+        self.path = absolute(tempfile.mkdtemp(prefix="dcocluster-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+        for name, content in (files or {}).items():
+            write_bytes(f"{self.path}/{name}", content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        files = {name: read_bytes(f"{self.path}/{name}") for name in files_under(self.path)}
+        return TemporaryFolder, (files,)
+
+
+class Result:
+    """Clusters of rows and of columns, from `fit`, `load` or `run`.
+
+    Attributes
+    ----------
+    clusters : DataFrame of shape (n_clusters, 4)
+        `cluster`, `name`, `size`, and `terms`: a list, with the most characteristic first.
+    rows, columns : DataFrames of shapes (n_rows, 3) and (n_columns, 3)
+        `name`, `cluster` and `probability`, in the order of the input. An empty row or column has
+        cluster -1. The rows of a map also have `x` and `y`, and those of a seriation `position`.
+    summary : dict
+        The content of `summary.json`.
+    """
+
+    def __init__(self, _url: str, _temporary: TemporaryFolder | None = None) -> None:
+        self._url, self._temporary = absolute(_url), _temporary
+        self._summary = read_summary(_url)
+        self.summary = copy.deepcopy(self._summary)
+
+    @cached_property
+    def clusters(self) -> Any:
+        found = pd.DataFrame(self.summary["row_clusters"], columns=["cluster", "size", "terms"])
+        names = [
+            ", ".join(terms[:_TERMS_IN_NAME]) or f"Cluster {cluster}"
+            for cluster, terms in zip(found["cluster"], found["terms"], strict=True)
+        ]
+        found.insert(1, "name", names)
+        return found
+
+    @cached_property
+    def rows(self) -> Any:
+        with unchanged(self._url, self._summary):
+            return _frame(f"{self._url}/{ROWS}", self._summary["n_rows"])
+
+    @cached_property
+    def columns(self) -> Any:
+        with unchanged(self._url, self._summary):
+            return _frame(f"{self._url}/{COLUMNS}", self._summary["n_columns"])
+
+    @with_keywords(InputOptions, Compute)
+    def predict(
+        self,
+        data: Any,
+        *,
+        top: int = 1,
+        scratch: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> Any:
+        """A DataFrame like `rows`, for new rows in any form that `fit` takes.
+
+        They are read as those of the fit were. `top` adds each row's next best clusters.
+        """
+        from dcocluster._workflows.predicting import predict_to_table
+
+        source, top = input_of(data, scratch, options), OutputOptions(top).top
+        return predict_to_table(self._model, source, top).to_pandas()
+
+    @with_keywords()
+    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the result folder, with its `report.html`, to a path or URL."""
+        copy_result(self._url, self._summary, os.fspath(out), overwrite=overwrite)
+
+    @cached_property
+    def _model(self) -> "Fitted":
+        from dcocluster._results.model_file import read_model
+
+        with unchanged(self._url, self._summary):
+            return read_model(self._url)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._url, self._temporary)
+
+    def __repr__(self) -> str:
+        lines = [f"{it.cluster:>4} {it.size:>9,}  {it.terms}" for it in self._shown().itertuples()]
+        return "\n".join([self._headline(), *lines])
+
+    def _repr_html_(self) -> str:
+        # Jupyter would typeset what lies between two dollar signs.
+        table = self._shown().to_html(
+            index=False, border=0, classes="tex2jax_ignore mathjax_ignore"
+        )
+        return f"<p>{html.escape(self._headline())}</p>{table}"
+
+    def _headline(self) -> str:
+        more = int((self.clusters["size"] > 0).sum()) > _CLUSTERS_SHOWN
+        return headline(self._summary) + f" The {_CLUSTERS_SHOWN} largest:" * more
+
+    def _shown(self) -> Any:
+        used = self.clusters[self.clusters["size"] > 0]
+        shown = used.nlargest(_CLUSTERS_SHOWN, "size").sort_index()[["cluster", "size", "terms"]]
+        return shown.assign(terms=[", ".join(each[:_TERMS_SHOWN]) for each in shown["terms"]])
+
+
+def _restored(url: str, temporary: TemporaryFolder | None) -> Result:
+    return Result(temporary.path if temporary else url, temporary)
+
+
+def _frame(url: str, n_rows: int) -> Any:
+    return pa.concat_tables(read_batches(url, n_rows)).to_pandas()

@@ -1,0 +1,73 @@
+"""The commands that fit nothing."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from dcocluster._cli.arguments import Overwrite, ResultIn, Scratch, Sources
+from dcocluster._cli.describe import agreement_lines, say, show_result, show_store
+from dcocluster._ingest.options import Input, InputOptions
+from dcocluster._io.urls import redact
+from dcocluster._options import Compute
+
+
+def ingest(
+    sources: Annotated[
+        list[str], typer.Argument(help="Files, folders, globs or URLs.", metavar="SOURCE...")
+    ],
+    out: Annotated[str, typer.Option(help="The store to write.", metavar="STORE")],
+    options: InputOptions,
+    compute: Compute,
+    append: Annotated[bool, typer.Option("--append", help="Add rows to the store.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the store.")] = False,
+) -> None:
+    """Read documents, a table or a matrix into a Zarr store."""
+    from dcocluster._workflows import opening
+
+    table = opening.ingest(
+        Input(sources, options, compute), out, append=append, overwrite=overwrite
+    )
+    n_rows, n_columns = table.shape
+    say(f"{table.name}: {n_rows:,} rows, {n_columns:,} columns, {table.entries.sum():,} entries")
+
+
+def predict(
+    result: ResultIn,
+    sources: Sources,
+    out: Annotated[
+        str, typer.Option(help="A .csv file, or a .parquet folder of parts.", metavar="FILE")
+    ],
+    reading: InputOptions,
+    compute: Compute,
+    top: Annotated[int, typer.Option(help="Write each row's best few clusters.", min=1)] = 1,
+    overwrite: Overwrite = False,
+    scratch: Scratch = None,
+) -> None:
+    """Place new rows in the clusters of a result. Files are read as they were for the fit."""
+    from dcocluster._workflows.predicting import predict_to_file
+
+    data = Input(sources, reading, compute, scratch)
+    n_rows, agreement = predict_to_file(result, data, out, top, overwrite=overwrite)
+    say(*agreement_lines(agreement), f"Placed {n_rows:,} rows: {redact(out)}")
+
+
+def report(result: ResultIn) -> None:
+    """Write a result's report.html again, from the result alone."""
+    from dcocluster._workflows.reading import rewrite_report
+
+    say(rewrite_report(result))
+
+
+def info(
+    path: Annotated[str, typer.Argument(help="A store or a result.", metavar="STORE|RESULT")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Describe a store or a result, and check that it is whole."""
+    from dcocluster._workflows.reading import facts_of
+
+    url, facts = facts_of(path)
+    if as_json:
+        print(json.dumps(facts, indent=1))
+    else:
+        (show_store if facts["kind"] == "store" else show_result)(facts, redact(url))

@@ -1,0 +1,67 @@
+"""Place new rows in the clusters of a fitted model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from dcocluster._describe.agreement import agreement
+from dcocluster._errors import InputError
+from dcocluster._fitting.assigning import Placement
+from dcocluster._fitting.fitted import Fitted
+from dcocluster._ingest.context import EarlierTable
+from dcocluster._ingest.options import Input
+from dcocluster._io.commit import holding
+from dcocluster._io.files import files_under, kind_of
+from dcocluster._io.urls import absolute, redact
+from dcocluster._results import tables
+from dcocluster._results.history import result_at
+from dcocluster._results.model_file import read_model
+from dcocluster._workflows.opening import opened
+
+
+@contextmanager
+def placing(fitted: Fitted, data: Input) -> Iterator[Placement]:
+    """The rows of `data`, read as those of the fit were."""
+    like = EarlierTable(fitted.method.encoding.columns, fitted.settings)
+    with opened(data, like) as (table, engine):
+        yield Placement.of_table(table, engine, fitted)
+        table.check_unchanged()
+
+
+def predict_to_table(fitted: Fitted, data: Input, top: int) -> Any:
+    """An Arrow table with the columns of `rows.csv`."""
+    with placing(fitted, data) as placement:
+        return pa.concat_tables(placement.map(tables.row_describer(placement, top)))
+
+
+def predict_to_file(
+    result: str, data: Input, out: str, top: int, *, overwrite: bool
+) -> tuple[int, dict[str, Any] | None]:
+    """Write a CSV file or a folder of Parquet parts. Returns the rows and their agreement."""
+    check, name = partial(_check_destination, out, overwrite), absolute(out).rpartition("/")[2]
+    check()
+    fitted, as_csv = read_model(result_at(result)), name.lower().endswith(".csv")
+    with (
+        holding(out, check, beside=True) as destination,
+        destination.commit(*((name, ()) if as_csv else (None, [name]))) as stage,
+        placing(fitted, data) as placement,
+    ):
+        parquet = None if as_csv else f"{stage}/{name}"
+        parts = placement.map(tables.row_formatter(placement, top, csv=as_csv, parquet=parquet))
+        if parquet:
+            tables.check_parts(parquet, len(parts))
+        else:
+            tables.write_csv(parts, f"{stage}/{name}")
+    return placement.table.shape[0], agreement(tables.label_counts(parts))
+
+
+def _check_destination(url: str, overwrite: bool) -> None:
+    if not (name := absolute(url).lower()).endswith((".csv", ".parquet")):
+        raise InputError(f"Cannot tell the format of {redact(url)}. End it in .csv or .parquet.")
+    if (kind := kind_of(url)) and not overwrite:
+        raise InputError(f"{redact(url)} exists. Add --overwrite, or choose another path.")
+    if kind == "directory" and not all(it.endswith(".parquet") for it in [name, *files_under(url)]):
+        raise InputError(f"{redact(url)} is a folder with other files. Choose another path.")
