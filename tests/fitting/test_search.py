@@ -153,8 +153,7 @@ def test_select_warns_on_the_edge_and_can_try_every_pair(caplog):
 
 def test_select_cuts_a_range_to_the_table():
     X = datasets.make_gaussian(60, 4, 3, 2, separation=8, random_state=0).X
-    assert (
-        dc.select(dc.GaussianLBM(), X, range(2, 5), range(2, 11)).scores.n_col_clusters.max() <= 4
-    )
+    model = dc.GaussianLBM(random_state=0)
+    assert dc.select(model, X, range(2, 5), range(2, 11)).scores.n_col_clusters.max() <= 4
     with pytest.raises(dc.InputError, match="only 4 columns"):
-        dc.select(dc.GaussianLBM(), X, 3, range(5, 9))
+        dc.select(model, X, 3, range(5, 9))

@@ -106,9 +106,7 @@ def test_the_fit_is_a_fixed_point_of_the_definition(case, missing):
         criterion += (columns * prior - xlogy(columns, columns)).sum()
     assert model.criterion_ == pytest.approx(criterion, rel=1e-10)
 
-    if not model.converged_:
-        assert model.n_iter_ < 3000, "only a cluster about to empty may stop this fit"
-        return
+    assert model.converged_
     for group, fit, cells in parts:
         columns, blocks = fit.partition.memberships, fit.blocks.values
         expected = best_blocks(
