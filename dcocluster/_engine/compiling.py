@@ -1,12 +1,22 @@
 """Compile kernels, with a cache on disk wherever there can be one."""
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from importlib.util import resolve_name
 from typing import Any, TypeVar, cast
 
 import numba
 
+from dcocluster._engine.numba_internals import ALWAYS_INLINE, NO_REFERENCE_COUNTS, cache_under
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_PACKAGE = __name__.partition(".")[0]
+# Top-level imports from this package. Parsing the files with `ast` would slow every start.
+_IMPORT = re.compile(rf"\n(?:from|import) ((?:\.|{_PACKAGE}\b)[\w.]*)(?: import (\([^)]*|.*))?")
 
 
 def kernel(function: _Function, **options: bool) -> _Function:
@@ -14,6 +24,7 @@ def kernel(function: _Function, **options: bool) -> _Function:
 
     Numba keys its cache by CPU model and features, so machines of different kinds can share one.
     """
+    cache_under(function, _fingerprint(function.__module__))
     compiled = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         return cast(_Function, compiled(cache=True)(function))
@@ -24,9 +35,37 @@ def kernel(function: _Function, **options: bool) -> _Function:
 
 def bare_kernel(function: _Function) -> _Function:
     """A kernel that makes no arrays. Counting references would take a third of a short row."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **NO_REFERENCE_COUNTS)
 
 
 def inlined(function: _Function) -> _Function:
     """A part of kernels, which makes no arrays either."""
-    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    compiled = numba.njit(error_model="numpy", **ALWAYS_INLINE, **NO_REFERENCE_COUNTS)
+    return cast(_Function, compiled(function))
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A hash of `module` and of all that it imports from this package, directly or not.
+
+    Numba watches only a kernel's own file, but builds in functions and constants from others.
+    """
+    digests, waiting = {}, {module}
+    while waiting:
+        name = waiting.pop()
+        digests[name], imports = _read(name)
+        waiting |= imports - digests.keys()
+    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).hexdigest()[:12]
+
+
+@cache
+def _read(name: str) -> tuple[bytes, set[str]]:
+    """The digest of a loaded module's file, and the modules of this package that it imports."""
+    module: Any = sys.modules[name]
+    file = getattr(module, "__file__", None)
+    source = module.__loader__.get_data(file) if file else b""
+    names = set()
+    for origin, members in _IMPORT.findall("\n" + source.decode(errors="replace")):
+        base = resolve_name(origin, module.__package__)
+        names |= {base, *(f"{base}.{member}" for member in re.findall(r"\w+", members))}
+    return hashlib.sha256(source).digest(), {each for each in names if each in sys.modules}

@@ -11,35 +11,21 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+
+from dcocluster._engine.numba_internals import (
+    Vector,
+    declared,
+    first_element,
+    llvm_type,
+    nothing,
+    operation,
+)
 
 _INT32 = ir.IntType(32)
 
 
-class _Vector(types.Type):
-    def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype, self.lanes = dtype, lanes
-        super().__init__(f"vector({lanes} x {dtype})")
-
-
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        # LLVM would break any other width into scalars. The spare lanes are never stored.
-        lanes = 1 << (vector.lanes - 1).bit_length()
-        super().__init__(manager, vector, ir.VectorType(element, lanes))
-
-
-def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """Register `typer`, which maps argument types to a signature and a code generator."""
-    compiled: Callable[..., Any] = intrinsic(prefer_literal=True)(typer)
-    return compiled
-
-
 def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, vector: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
+    data = first_element(context, builder, array_type, array)
     return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
 
@@ -61,12 +47,12 @@ def _broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
     kind = vectors[0].type
-    declared = cgutils.get_or_insert_function(
-        builder.module,
-        ir.FunctionType(kind, [kind] * len(vectors)),
+    function = declared(
+        builder,
         f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}",
+        ir.FunctionType(kind, [kind] * len(vectors)),
     )
-    return builder.call(declared, vectors)
+    return builder.call(function, vectors)
 
 
 def _larger(builder: Any, left: Any, right: Any) -> Any:
@@ -96,20 +82,20 @@ def _exp_float32(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(series, integers), exponent), kind)
 
 
-@_operation
+@operation
 def zeros(_: Any, array: Any, lanes: Any) -> Any:
     """A vector of `lanes` zeros (a literal) with the dtype of `array`."""
     if not isinstance(lanes, types.IntegerLiteral):
         return None
-    vector = _Vector(array.dtype, lanes.literal_value)
+    vector = Vector(array.dtype, lanes.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return ir.Constant(context.get_value_type(vector), None)
+        return ir.Constant(llvm_type(context, vector), None)
 
     return vector(array, lanes), emit
 
 
-@_operation
+@operation
 def load(_: Any, array: Any, at: Any, like: Any) -> Any:
     """The values of `array` from position `at`, in a vector as wide as `like`."""
 
@@ -122,7 +108,7 @@ def load(_: Any, array: Any, at: Any, like: Any) -> Any:
     return like(array, types.int64, like), emit
 
 
-@_operation
+@operation
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     """Write `vector` into `array` from position `at`."""
 
@@ -130,12 +116,12 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
         values = _resized(builder, args[2], vector.lanes)
         address = _address(context, builder, array, args[0], args[1], values.type)
         builder.store(values, address, align=array.dtype.bitwidth // 8)
-        return context.get_dummy_value()
+        return nothing(context)
 
     return types.none(array, types.int64, vector), emit
 
 
-@_operation
+@operation
 def splat(_: Any, scalar: Any, like: Any) -> Any:
     """`scalar` in every lane of a vector as wide as `like`."""
 
@@ -145,10 +131,10 @@ def splat(_: Any, scalar: Any, like: Any) -> Any:
     return like(like.dtype, like), emit
 
 
-@_operation
+@operation
 def fma(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
     """factor * vector + addend, where `factor` is a vector or a scalar."""
-    scalar = not isinstance(factor, _Vector)
+    scalar = not isinstance(factor, Vector)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left = _broadcast(builder, args[0], args[1].type) if scalar else args[0]
@@ -157,7 +143,7 @@ def fma(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
     return vector(vector.dtype if scalar else vector, vector, vector), emit
 
 
-@_operation
+@operation
 def maximum(_: Any, left: Any, right: Any) -> Any:
     """The larger value in each lane."""
 
@@ -167,7 +153,7 @@ def maximum(_: Any, left: Any, right: Any) -> Any:
     return left(left, left), emit
 
 
-@_operation
+@operation
 def largest(_: Any, vector: Any) -> Any:
     """The largest lane of a vector whose width is a power of two."""
 
@@ -177,7 +163,7 @@ def largest(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
-@_operation
+@operation
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes of a vector whose width is a power of two."""
 
@@ -187,7 +173,7 @@ def total(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
-@_operation
+@operation
 def first_equal(_: Any, vector: Any, scalar: Any) -> Any:
     """The first lane that equals `scalar`, or the vector's width if none does."""
 
@@ -199,7 +185,7 @@ def first_equal(_: Any, vector: Any, scalar: Any) -> Any:
     return types.int64(vector, vector.dtype), emit
 
 
-@_operation
+@operation
 def exp_above(_: Any, vector: Any, cutoff: Any) -> Any:
     """exp of the lanes in (cutoff, 0], and exactly zero in the lanes below. cutoff > -87."""
 
@@ -214,16 +200,16 @@ def exp_above(_: Any, vector: Any, cutoff: Any) -> Any:
     return vector(vector, vector.dtype), emit
 
 
-@_operation
+@operation
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Ask for the cache line of position `at`. A position past the end is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        hint = declared(builder, "llvm.prefetch.p0", kind)
         # For reading, into every level, as data.
         builder.call(hint, [address, *map(_INT32, (0, 3, 1))])
-        return context.get_dummy_value()
+        return nothing(context)
 
     return types.none(array, types.int64), emit

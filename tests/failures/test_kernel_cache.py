@@ -1,6 +1,8 @@
-"""Kernels where nothing can be written, and on machines of different kinds."""
+"""Kernels after an upgrade, where nothing can be written, and on machines of different kinds."""
 
-from tests.failures.processes import ended
+import shutil
+
+from tests.failures.processes import ROOT, ended
 
 SCRIPT = """
 from dcocluster._engine.compiling import kernel
@@ -40,3 +42,55 @@ def test_the_package_imports_with_no_cache_folder(processes):
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
     modules = "dcocluster._engine.kernels, dcocluster._seriation.bits, dcocluster.seriation"
     assert ended(processes.start(["python", "-c", f"import {modules}"], nowhere)) == (0, "")
+
+
+# A kernel for each kind of file that it can be built from. They share processes, to save time.
+KERNELS = {
+    "vector": ("from dcocluster._engine import simd", "simd.total(simd.zeros(x, 4))"),
+    "constant": ("from .relay import (\n    OTHER,\n    VALUE,\n)", "VALUE"),
+    "attribute": ("import dcocluster.values as values", "values.VALUE"),
+    "options": ("", "1 / x[0]"),
+}
+KERNEL = """{}
+from dcocluster._engine.compiling import kernel
+
+@kernel
+def run(x):
+    return {}
+"""
+CALLS = f"""
+import importlib, numpy
+for name in {list(KERNELS)}:
+    run = importlib.import_module("dcocluster." + name).run
+    try:
+        print(run(numpy.zeros(4)), "loaded" if run.stats.cache_hits else "compiled")
+    except ZeroDivisionError:
+        print("raised")
+"""
+
+
+def test_a_change_to_any_file_that_a_kernel_is_built_from_compiles_it_anew(processes, tmp_path):
+    package = tmp_path / "dcocluster"
+    shutil.copytree(ROOT / "dcocluster", package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "values.py").write_text("VALUE = 1")
+    (package / "relay.py").write_text("from dcocluster.values import VALUE\nOTHER = 0")
+    for name, parts in KERNELS.items():
+        (package / f"{name}.py").write_text(KERNEL.format(*parts))
+
+    def change(file, old, new):
+        source = (package / file).read_text()
+        assert old in source
+        (package / file).write_text(source.replace(old, new))
+
+    def calls():
+        environment = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        status, output = ended(processes.start(["python", "-B", "-c", CALLS], environment))
+        assert status == 0, output
+        return output.splitlines()
+
+    assert calls() == ["0.0 compiled", "1 compiled", "1 compiled", "inf compiled"]
+    change("_engine/simd.py", "llvm_type(context, vector), None", "llvm_type(context, vector), 1.0")
+    change("values.py", "1", "2")
+    assert calls() == ["4.0 compiled", "2 compiled", "2 compiled", "inf loaded"]
+    change("_engine/compiling.py", 'error_model="numpy"', 'error_model="python"')
+    assert calls() == ["4.0 compiled", "2 compiled", "2 compiled", "raised"]
