@@ -1,20 +1,40 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOCK := requirements.lock
+PIP_INSTALL := $(BIN)/python -m pip install --quiet
+UV := $(VENV)-uv/bin/uv
+LOWEST := $(VENV)-lowest
 
-.PHONY: install demo test lint schema bench clean
+# Between them, these use every dependency.
+BOUNDS_TESTS := tests/cli tests/engine tests/ingest tests/results tests/store \
+	tests/estimators/test_inputs.py tests/estimators/test_mixed.py \
+	tests/fitting/test_reproducibility.py tests/pipeline/test_runs.py \
+	tests/report/test_plots.py tests/test_extras.py
+
+.PHONY: install demo test lint lock bounds schema bench clean
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-# Only its schemas are used. Installed in the usual way, it would load in every `dask` command.
-	$(BIN)/python -m pip install --quiet --no-deps --upgrade \
-		--target $(VENV)/share/dask-kubernetes "dask-kubernetes>=2026.3,<2027"
+
+$(VENV)/.runtime: pyproject.toml $(LOCK) | $(BIN)/python
+	$(PIP_INSTALL) --constraint $(LOCK) --editable .
 	touch $@
 
-demo: install
+$(VENV)/.installed: pyproject.toml $(LOCK) | $(BIN)/python
+	$(PIP_INSTALL) --requirement $(LOCK) --editable ".[dev]"
+# Only its schemas are used. Installed in the usual way, it would load in every `dask` command.
+	$(PIP_INSTALL) --no-deps --upgrade \
+		--target $(VENV)/share/dask-kubernetes dask-kubernetes==2026.3.0
+	touch $(VENV)/.runtime $@
+
+$(UV):
+	$(PYTHON) -m venv $(VENV)-uv
+	$(VENV)-uv/bin/python -m pip install --quiet uv==0.13.15
+
+demo: $(VENV)/.runtime
 	$(BIN)/python -c "from dcocluster.datasets import write_demo_corpus as w; w('demo/docs.csv')"
 	$(BIN)/dcocluster ingest demo/docs.csv --text-column text --id-column id --label-column label \
 		--out demo/docs.zarr --overwrite
@@ -28,6 +48,19 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Keeps the versions that still fit. UPGRADE=--upgrade takes the newest instead.
+lock: $(UV)
+	$(UV) pip compile pyproject.toml --quiet --extra dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" --output-file $(LOCK) $(UPGRADE)
+
+# Each >= becomes ==, so that a bound which cannot be installed fails and is not passed over.
+bounds: $(UV)
+	$(UV) venv --quiet --clear --python 3.11 $(LOWEST)
+	grep -oE '"[^" ]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(UV) pip install --quiet --python $(LOWEST) --requirement $(LOWEST)/bounds.txt --editable .
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+		$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(BOUNDS_TESTS)
+
 schema: install
 	$(BIN)/dcocluster run --schema > pipelines/schema.json
 
@@ -35,4 +68,4 @@ bench: install
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) demo dist
+	rm -rf $(VENV) $(VENV)-uv $(LOWEST) demo dist
