@@ -5,14 +5,16 @@ LOCK := requirements.lock
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 UV := $(VENV)-uv/bin/uv
 LOWEST := $(VENV)-lowest
+SERVERS := $(VENV)-servers
+CONDA_TOOL ?= $(shell command -v micromamba || command -v conda || echo micromamba)
 
 # Between them, these use every dependency.
-BOUNDS_TESTS := tests/cli tests/engine tests/ingest tests/results tests/store \
+BOUNDS_TESTS := tests/api tests/cli tests/engine tests/ingest tests/results tests/store \
 	tests/estimators/test_inputs.py tests/estimators/test_mixed.py \
 	tests/fitting/test_reproducibility.py tests/pipeline/test_runs.py \
 	tests/report/test_plots.py tests/test_extras.py
 
-.PHONY: install demo test lint lock bounds schema bench clean
+.PHONY: install demo test test-servers lint lock bounds schema bench clean
 
 install: $(VENV)/.installed
 
@@ -41,7 +43,16 @@ demo: $(VENV)/.runtime
 	$(BIN)/dcocluster fit demo/docs.zarr --rows 8 --out demo/result --overwrite
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --ignore tests/servers
+
+$(SERVERS)/bin/minio:
+	$(CONDA_TOOL) create --yes --quiet --prefix $(abspath $(SERVERS)) \
+		--override-channels --channel conda-forge minio-server
+
+# The tests that need a real server, and those that `make test` runs on moto.
+test-servers: install $(SERVERS)/bin/minio
+	DCOCLUSTER_MINIO=$(abspath $(SERVERS))/bin/minio \
+		$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -k "servers or s3"
 
 lint: install
 	$(BIN)/ruff check .
@@ -68,4 +79,4 @@ bench: install
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) $(VENV)-uv $(LOWEST) demo dist
+	rm -rf $(VENV) $(VENV)-uv $(LOWEST) $(SERVERS) demo dist

@@ -7,10 +7,10 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
 
-from dcocluster._errors import InputError, RunError, check_version
+from dcocluster._errors import AccessError, InputError, RunError, check_version
 from dcocluster._io.commit import Destination, Unfinished, holding, read_root
 from dcocluster._io.files import files_under, kind_of, names_in, write_bytes
-from dcocluster._io.urls import redact
+from dcocluster._io.urls import absolute, redact
 from dcocluster._wording import listed
 
 FORMAT_VERSION = 1
@@ -95,7 +95,18 @@ def check_whole(url: str, summary: Mapping[str, Any]) -> None:
     """Refuse a result that lacks a file, or a part of one."""
     sizes = _sizes(url)
     expected = {name: sizes[name] or -1 for name in _ALWAYS} | summary.get("bytes", {})
-    if wrong := [name for name in expected if sizes[name] != expected[name]]:
+    wrong = [name for name in expected if sizes[name] != expected[name]]
+    if not wrong and "bytes" not in summary:
+        # Release 0.1.0 kept no sizes, but the model has checksums.
+        from dcocluster._results.documents import load_document
+
+        try:
+            load_document(f"{absolute(url)}/{MODEL}", len)
+        except AccessError:
+            raise
+        except InputError:
+            wrong = [MODEL]
+    if wrong:
         raise InputError(
             f"{redact(url)} is not whole: {listed(wrong)} is missing, cut short or edited. "
             "Restore it, or write the result again."

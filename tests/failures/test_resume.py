@@ -11,7 +11,8 @@ import scipy.sparse
 
 from dcocluster._cli.signals import Stopped, stoppable
 from dcocluster._fitting.starts import search
-from dcocluster.datasets import make_mixed
+from dcocluster._results.checkpoint import Checkpoints
+from dcocluster.datasets import make_counts, make_mixed
 from tests.failures.events import happening, terminate
 from tests.failures.processes import Processes, ended, wait_until
 from tests.failures.results import assert_same_result, snapshot
@@ -160,3 +161,35 @@ def test_a_checkpoint_of_format_1_resumes(cli, stopped):
     outcome = cli(*command, "--resume")
     assert outcome.status == 0, outcome.err
     assert "Resuming" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "saves", "place"),
+    [
+        (["fit", "--rows=5", "--n-init=40"], 2, "start 32"),
+        (["fit", "--rows=5", "--n-init=8"], 4, "start 8"),
+        (["select", "--rows=2:9", "--cols=3:6", "--n-init=1"], 2, "candidate 9"),
+        (["map", "--grid=3", "--tol=0", "--max-iter=9"], 3, "iteration 5"),
+    ],
+)
+def test_a_search_resumes(cli, tmp_path, monkeypatch, arguments, saves, place):
+    X = make_counts(300, 60, 4, 4, row_total=15, separation=1, random_state=0).X
+    scipy.sparse.save_npz(tmp_path / "X.npz", X)
+    command, seen = [*arguments, tmp_path / "X.npz", "--threads=1", "--out"], []
+    observe = Checkpoints.observe
+
+    def stop_in_time(self, progress):
+        observe(self, progress)
+        seen.append(str(progress))
+        if len(seen) == stop:
+            raise Stopped(signal.SIGTERM)
+
+    monkeypatch.setattr(Checkpoints, "observe", stop_in_time)
+    stop = saves
+    assert cli(*command, tmp_path / "out").status == 1
+    stop, seen = None, []
+    assert f"checkpoint at {place}." in cli(*command, tmp_path / "out", "--resume").err
+    n_resumed, seen = len(seen), []
+    cli(*command, tmp_path / "whole")
+    assert n_resumed < len(seen)
+    assert_same_result(tmp_path / "out", tmp_path / "whole")

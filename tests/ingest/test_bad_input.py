@@ -178,5 +178,5 @@ def test_bad_usage(read, save, sources, options, message):
     [{"encoding": "martian"}, {"encoding": "hex"}, {"delimiter": ";;"}, {"min_df": float("nan")}],
 )
 def test_bad_options(options):
-    with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(options)).replace("_", "[-_]")):
         InputOptions(**options)

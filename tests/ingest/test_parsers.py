@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from sklearn.datasets import dump_svmlight_file
@@ -75,6 +75,7 @@ def parse(engine):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
     st.integers(4, 40),
 )
+@example(["a😀😀"], "\n", "utf-8", 4)
 def test_lines_do_not_depend_on_blocks(save, context, monkeypatch, lines, end, encoding, size):
     monkeypatch.setattr(streams, "BLOCK_BYTES", size)
     blocks = line_blocks(side_file(save("a", end.join(lines).encode(encoding))), context)

@@ -28,11 +28,15 @@ output:
 def test_version_1_keeps_its_meaning():
     pipeline, folder = read_pipeline(str(FROZEN)), FROZEN.parent
     assert pipeline.sources == [f"{folder}/docs", "s3://bucket/more/*.csv"]
-    assert (pipeline.reading.text_column, pipeline.reading.id_column) == ("title,body", "no")
-    assert pipeline.reading.stop_words == f"english,{folder}/stop.txt"
+    assert (pipeline.reading.text_column, pipeline.reading.id_column) == (["title", "body"], "no")
+    assert pipeline.reading.stop_words == ["english", f"{folder}/stop.txt"]
     assert (pipeline.reading.min_df, pipeline.reading.keep_case) == (3, True)
-    assert (pipeline.rows, pipeline.cols) == (list(range(2, 11)), [4, 8])
-    assert (pipeline.model.algorithm, pipeline.search.tol, pipeline.search.seed) == ("cem", 1e-4, 7)
+    assert (pipeline.goal.rows, pipeline.goal.cols) == (list(range(2, 11)), [4, 8])
+    assert (pipeline.goal.model.algorithm, pipeline.goal.search.tol, pipeline.goal.search.seed) == (
+        "cem",
+        1e-4,
+        7,
+    )
     assert (pipeline.continuity.start, pipeline.continuity.compare_fresh) == ("fresh", False)
     assert pipeline.checkpoints.checkpoint_every == 300
     assert (pipeline.path, pipeline.keep, pipeline.output.top) == (f"{folder}/out-$", 3, 2)
@@ -44,7 +48,11 @@ def test_variables_and_overrides(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     overrides = ["output.path=here", "input.sources=[a, b]", "fit.cols=", "output.parquet=true"]
     pipeline = read_pipeline(str(FROZEN), overrides)
-    assert (pipeline.search.seed, pipeline.cols, pipeline.output.parquet) == (11, None, True)
+    assert (pipeline.goal.search.seed, pipeline.goal.cols, pipeline.output.parquet) == (
+        11,
+        None,
+        True,
+    )
     assert [pipeline.path, *pipeline.sources] == [f"{tmp_path}/{it}" for it in ("here", "a", "b")]
 
 

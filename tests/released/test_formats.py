@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import dcocluster
 from dcocluster._store.read import open_store
 from tests.store.helpers import content
 
@@ -66,3 +67,13 @@ def test_a_pipeline_goes_on_from_its_output(cli, sample):
     assert "Go on from the model of run 000001" in outcome.err
     assert "9 new rows, 0 removed" in outcome.out
     assert "0 of 45 earlier rows changed cluster" in outcome.out
+
+
+@samples("text", "diagonal", "croki2", "bernoulli-map", "selection", "seriation", "pipeline")
+def test_load_opens_every_kind(sample):
+    result = dcocluster.load("out" if Path("out").exists() else "result")
+    assert result.rows.cluster.value_counts().to_dict() == {
+        each.cluster: each.size for each in result.clusters.itertuples() if each.size
+    }
+    assert len(result.columns) == result.summary["n_columns"]
+    assert result.clusters.terms[0][0] in result._repr_html_()

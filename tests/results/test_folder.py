@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ import pytest
 import scipy.sparse
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
+import dcocluster
 from dcocluster import PoissonLBM, datasets
 from dcocluster._results import model_file
 from dcocluster._results.model_file import read_model
 from dcocluster._tables import table
+from tests.failures.events import happening
 from tests.s3 import s3_bucket  # noqa: F401
 
 FROZEN = Path(__file__).parent / "frozen"
@@ -190,3 +193,31 @@ def test_results_of_each_format_version_still_open(cli, name, tmp_path):
     )
     assert cli("info", result).status == 0
     assert cli("report", result).status == 0
+
+
+@pytest.mark.parametrize(
+    "lost", ["rows.csv", "model.zarr", "rows.parquet", "model.zarr/model.sums.columns/c"]
+)
+def test_info_notices_a_missing_part(fit, cli, lost):
+    fit("--parquet")
+    (shutil.rmtree if Path("result", lost).is_dir() else Path.unlink)(Path("result", lost))
+    outcome = cli("info", "result")
+    assert outcome.status == 2
+    assert f"'{lost.partition('/')[0]}' is missing" in outcome.err
+
+
+def test_info_notices_a_missing_part_of_a_released_result(cli, tmp_path):
+    result = shutil.copytree(FROZEN / "mixed-1", tmp_path / "result")
+    shutil.rmtree(next(result.glob("model.zarr/*blocks.values/c")))
+    assert "'model.zarr' is missing" in cli("info", result).err
+
+
+def test_a_store_that_is_replaced_during_a_fit_is_not_misread(cli, counts, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    store = dcocluster.ingest(counts[:50], "a.zarr", label_column="topic")
+    for change, status in ({"append": True}, 0), ({"overwrite": True}, 1):
+        ingest = partial(dcocluster.ingest, counts[::-1], store, label_column="topic", **change)
+        with happening({"Trying": ingest}):
+            outcome = cli("fit", store, "--rows", 2, "--out", status)
+        assert (outcome.status, "was replaced" in outcome.err) == (status, bool(status))
+    assert not Path("1/summary.json").exists()

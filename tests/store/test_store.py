@@ -224,6 +224,9 @@ def test_a_damaged_chunk_is_never_read_as_zeros(store, part, damage):
     damage(store.path / part)
     with pytest.raises(InputError, match=r"table\.zarr is damaged"):
         content(table)
+    if damage is not flip_a_bit:
+        with pytest.raises(InputError, match=f"it lacks '{part}'"):
+            describe_store(store.url)
 
 
 @pytest.mark.parametrize(

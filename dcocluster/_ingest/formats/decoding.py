@@ -94,7 +94,8 @@ def _decoded(source: Source, context: Context) -> Iterator[str]:
     for block, following in _with_next(chain([head], blocks)):
         # ASCII reads the same in every candidate, so the choice waits for the first other byte.
         if encoding is None and not block.isascii():
-            encoding = _guess_encoding(block + (following or b"")[:_SAMPLE], source, context)
+            sample = block + (following or b"")[:_SAMPLE]
+            encoding = _guess_encoding(sample, not following, source, context)
         if encoding is None:
             text = block.decode("ascii")
         else:
@@ -175,12 +176,12 @@ def _check_is_text(head: bytes, source: Source) -> None:
         )
 
 
-def _guess_encoding(block: bytes, source: Source, context: Context) -> str:
+def _guess_encoding(block: bytes, last: bool, source: Source, context: Context) -> str:
     """UTF-8, or Windows-1252 for text that looks Western. Any other code page must be named."""
     first = re.search(rb"[\x80-\xff]", block)
     assert first is not None
     sample = block[max(0, first.start() - 100) :][:_SAMPLE]
-    text, _ = codecs.utf_8_decode(sample, "surrogateescape", len(sample) < _SAMPLE)
+    text, _ = codecs.utf_8_decode(sample, "surrogateescape", last and len(sample) < _SAMPLE)
     invalid = len(re.findall("[\udc80-\udcff]", text))
     valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
     if valid >= invalid:

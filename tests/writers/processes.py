@@ -1,0 +1,52 @@
+"""Commands in another process, which is quick to start because it is forked from a warm one."""
+
+import contextlib
+import io
+import itertools
+import multiprocessing
+import os
+import signal
+import sys
+
+from dcocluster._cli.app import run
+
+CONTEXT = multiprocessing.get_context("forkserver")
+CONTEXT.set_forkserver_preload(
+    [
+        "dcocluster._workflows.writing",
+        "dcocluster._ingest.readers",
+        "dcocluster._pipeline.run",
+        __name__,
+    ]
+)
+CHANGES = ("open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "shutil.rmtree", "os.truncate")
+
+
+def command(arguments):
+    """The status, and all that was printed."""
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        return run(arguments), printed.getvalue()
+
+
+def stopping_at(step, folder, arguments, report):
+    """Run a command that stops itself just before its `step`-th change to `folder`."""
+    changes, staged = itertools.count(), itertools.count()
+
+    def hook(event, details):
+        if event not in CHANGES or (event != "os.truncate" and folder not in str(details[0])):
+            return
+        if event == "open" and not details[2] & os.O_CREAT:
+            return
+        if event == "os.mkdir" and os.path.isdir(details[0]):
+            return
+        # The many writes inside the writer's own stage are alike, so the quick suite takes a few.
+        inside = all("/new/" in it for it in map(str, details[: 1 + (event == "os.rename")]))
+        if inside and next(staged) % 60 and not os.environ.get("DCOCLUSTER_EVERY_STEP"):
+            return
+        if next(changes) == step:
+            report.send("stopped")
+            os.kill(os.getpid(), signal.SIGSTOP)
+
+    sys.addaudithook(hook)
+    report.send(command(arguments))

@@ -1,0 +1,53 @@
+"""A writer is stopped at each of its changes to the disk, and then killed or woken."""
+
+import itertools
+import random
+import shutil
+
+import psutil
+import pytest
+
+from tests.failures.processes import wait_until
+from tests.writers.processes import CONTEXT, stopping_at
+from tests.writers.scenarios import SCENARIOS, check_end
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_writer_stopped_at_any_step(cli, tmp_path, name):
+    scenario, rng, seen = SCENARIOS[name], random.Random(0), set()
+    scenario.set_up(cli, tmp_path / "start")
+    for step in itertools.count():
+        base = str(shutil.copytree(tmp_path / "start", tmp_path / str(step), symlinks=True))
+        reports, report = CONTEXT.Pipe()
+        first = CONTEXT.Process(
+            target=stopping_at, args=(step, base, scenario.writer(base, "a"), report)
+        )
+        first.start()
+        try:
+            assert reports.poll(120)
+            if (outcome := reports.recv()) != "stopped":
+                assert outcome[0] == 0, outcome[1]
+                break
+            process = psutil.Process(first.pid)
+            wait_until(lambda process=process: process.status() == psutil.STATUS_STOPPED)
+            # A reader finishes a swap, so it comes first only some of the time.
+            if rng.random() < 0.5:
+                seen.add(found := scenario.state(cli, base))
+                assert found in scenario.outcomes() | scenario.outcomes("a")
+            if rng.random() < 0.7:
+                first.kill()
+                first.join()
+                status, second = None, cli(*scenario.writer(base, "b"))
+            else:
+                second = cli(*scenario.writer(base, "b"))
+                process.resume()
+                assert reports.poll(120)
+                status = reports.recv()[0]
+            assert second.status != 1 or "Another run" in second.err
+            check_end(name, scenario.state(cli, base), status, second.status)
+        finally:
+            first.kill()
+            first.join()
+    assert scenario.state(cli, base) in scenario.outcomes("a")
+    assert step > 5
+    assert not [*(tmp_path / str(step)).rglob(".*")]
