@@ -209,10 +209,13 @@ class ObjectLease(Lease):
 
     def _rewrite(self, holder: str | None) -> None:
         with self._writing:
-            while _fields(found := self._store.get(self._path)).get("holder") == self._id:
-                if self._store.put(self._path, self._content(holder), found):
+            content = self._content(holder)
+            # A put may arrive and still be refused, when its answer is lost and it is sent again.
+            while not ((found := self._store.get(self._path)) and found.content == content):
+                if _fields(found).get("holder") != self._id:
+                    raise LeaseLost(self.url)
+                if self._store.put(self._path, content, found):
                     return
-        raise LeaseLost(self.url)
 
     def _content(self, holder: str | None) -> bytes:
         fields = {

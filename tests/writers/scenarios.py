@@ -10,7 +10,7 @@ from itertools import groupby, permutations
 import pandas as pd
 
 from dcocluster._errors import InputError
-from dcocluster._io.files import filesystem, kind_of, write_bytes
+from dcocluster._io.files import filesystem, kind_of, names_in, write_bytes
 from dcocluster._results.history import result_at
 from dcocluster._results.model_file import read_model
 from dcocluster._store.read import open_store
@@ -54,7 +54,7 @@ def in_store(cli, url):
     try:
         found = content(open_store(url))
     except InputError as error:
-        if "unfinished store" in str(error) or "does not exist" in str(error):
+        if "unfinished store" in str(error) or not names_in(url):
             return ()
         raise
     assert cli("info", url).status == 0
@@ -157,7 +157,7 @@ def check_end(name, found, first, second):
     # One that starts after the other has finished is refused as any later command would be.
     assert first in (0, 1, None)
     assert second in ((0, 1, 2) if scenario.kind == "alone" else (0, 1))
-    assert first == 0 or second != 1, "both lost"
+    assert (first, second) != (1, 1)
     won = ("b",) * (second == 0)
     if name == "pipeline":
         # A run takes every file that is there when it plans.

@@ -14,7 +14,7 @@ from tests.writers.scenarios import SCENARIOS, check_end
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_writer_stopped_at_any_step(cli, tmp_path, name):
-    scenario, rng, seen = SCENARIOS[name], random.Random(0), set()
+    scenario, rng = SCENARIOS[name], random.Random(0)
     scenario.set_up(cli, tmp_path / "start")
     for step in itertools.count():
         base = str(shutil.copytree(tmp_path / "start", tmp_path / str(step), symlinks=True))
@@ -32,12 +32,12 @@ def test_a_writer_stopped_at_any_step(cli, tmp_path, name):
             wait_until(lambda process=process: process.status() == psutil.STATUS_STOPPED)
             # A reader finishes a swap, so it comes first only some of the time.
             if rng.random() < 0.5:
-                seen.add(found := scenario.state(cli, base))
-                assert found in scenario.outcomes() | scenario.outcomes("a")
+                assert scenario.state(cli, base) in scenario.outcomes() | scenario.outcomes("a")
             if rng.random() < 0.7:
                 first.kill()
                 first.join()
                 status, second = None, cli(*scenario.writer(base, "b"))
+                assert "Another run is writing" not in second.err
             else:
                 second = cli(*scenario.writer(base, "b"))
                 process.resume()
