@@ -7,11 +7,12 @@ import logging
 import sys
 from pathlib import Path
 
-from benchmarks.scale import jobs, passes, traffic
+from benchmarks.scale import jobs, passes, stragglers, traffic
 
 BENCHMARKS = {
     "growth": passes.growth,
     "traffic": traffic.main,
+    "stragglers": stragglers.main,
     "wide": jobs.wide,
     "billion": jobs.billion,
 }

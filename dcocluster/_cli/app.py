@@ -78,4 +78,9 @@ def run(arguments: Sequence[str]) -> int:
         except (Stopped, RunError, OSError, MemoryError) as error:
             logger.error(str(error) or "Out of memory.")
             return 1
+        except ImportError as error:
+            if "failed to map segment" not in str(error):
+                raise
+            logger.error("There is too little memory to load the libraries. Raise `ulimit -v`.")
+            return 1
     return 0

@@ -1,191 +1,251 @@
 """The engine that runs passes on the workers of a `distributed` cluster.
 
 Each worker runs one task per pass, over a contiguous share of the chunks. Its cache lives in a
-future, so Dask frees it when the client goes away. There is one recovery rule: if a worker leaves
-during a pass, the pass is shared out again among those that remain.
+future, so Dask frees it when the client goes away. There is one recovery rule: if a worker drops
+out, what the others have done or begun is kept, and the rest is shared out among them.
 """
 
-import math
 import pickle
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import CancelledError
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from distributed import Client, Future, get_worker
+from dask.delayed import Delayed
+from distributed import KilledWorker
 from distributed.protocol.pickle import dumps
 
-from dcocluster import _log
-from dcocluster._engine.engine import BRANCHES, Engine, Item, Room, process_memory
+from dcocluster._engine import tasks
+from dcocluster._engine.engine import BRANCHES, Engine, Item, WorkerLimits
 from dcocluster._engine.jobs import Job, Result
-from dcocluster._engine.runner import Runner, finish_all, merge_partials
+from dcocluster._engine.link import CANCELLED, Link
+from dcocluster._engine.runner import Runner
+from dcocluster._engine.shares import Shares
+from dcocluster._engine.tasks import Outcome, Parcel
 from dcocluster._engine.views import View
-from dcocluster._engine.workers import Workers, WorkLost, ask_for_workers, refuse, task_key
-from dcocluster._errors import RunError
+from dcocluster._engine.workers import Team, Workers, WorkLost, alive, refuse, workers_keep_dying
 from dcocluster._tables.table import Table
-from dcocluster._types import Array
 
-_MAX_ATTEMPTS = 10
 _MAX_DEMAND = 10_000
 
 
-class _Parcel:
-    """Hides a value from Dask, which would otherwise search it for futures, or split it up."""
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The task of one worker over some chunks, and the futures that it needs in order to begin."""
 
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-@dataclass(frozen=True)
-class _Call:
-    """A task that may run anywhere, so that Dask itself moves it when its worker leaves."""
-
+    worker: str
+    chunks: range
     future: Any
-    workers: Workers
+    inputs: Sequence[Any]
+
+
+class _Call:
+    """A task that may run on any worker that is well, and runs again if one of them drops out."""
+
+    def __init__(self, workers: Workers, name: str, call: Parcel) -> None:
+        self._workers, self._name, self._call = workers, name, call
+        self._tries: list[tuple[Any, Team]] = []
+        workers.persist(self._future)
 
     def result(self) -> Any:
-        try:
-            return self.workers.gather([self.future])[0]
-        except WorkLost as error:
-            self.workers.check_scheduler()
-            raise _workers_keep_dying() from error
+        return self._workers.persist(self._result)
 
     def cancel(self) -> None:
-        self.future.release()
+        self._tries = []
+
+    def _result(self, team: Team) -> Any:
+        try:
+            return self._workers.gather([self._future(team)], team)[0]
+        except KilledWorker as error:
+            raise workers_keep_dying() from error
+
+    def _future(self, team: Team) -> Any:
+        self._tries = [(future, among) for future, among in self._tries if not _lost(future)]
+        if self._tries and self._tries[-1][1].keys() <= team.keys():
+            return self._tries[-1][0]
+        # Earlier tries are kept, since a worker may have been silent only while it ran this one.
+        holders = self._workers.holders([future for future, _ in self._tries])
+        for future, _ in self._tries:
+            if future.status == "error" or holders[future.key] & team.keys():
+                return future
+        self._tries.append((self._workers.submit(team, self._name, tasks.apply, self._call), team))
+        return self._tries[-1][0]
 
 
 class ClusterEngine(Engine):
-    """Runs passes through `client`, which it does not own."""
+    """Runs passes through `link`, which it does not own."""
 
-    def __init__(self, client: Client, threads: int) -> None:
-        self.client, self._workers = client, Workers(client)
+    def __init__(self, link: Link, threads: int) -> None:
+        self._link, self._workers, self._shares = link, Workers(link), Shares()
         super().__init__(threads)
-        self._runners: dict[str, Future[Runner]] = {}
-        self._views: dict[str, Future[_Parcel]] = {}
-        self._sent: dict[tuple[str, int], Future[Any]] = {}
+        self._runners: dict[str, Any] = {}
+        # The futures of views (with no index) and of blocks, and the team that may have them.
+        self._sent: dict[tuple[str, int | None], Any] = {}
+        self._team: Team = {}
+        # After a loss Dask blocks get new keys, or they would wait on tasks that are stuck.
+        self._rekeying: str | None = None
         # Each stored table, with the workers that are known to see it.
         self._stores: dict[str, tuple[Table, set[str]]] = {}
-        self._demand: list[Any] = []
+        self._forgetting: list[Any] = []
+
+    @property
+    def client(self) -> Any:
+        return self._link.client
 
     def open(self, table: Table) -> View:
         view = super().open(table)
         if callable(table.source):
             self._stores[view.key] = table, set()
-        if len(self._demand) < (wanted := min(len(view), _MAX_DEMAND)):
-            self._demand = ask_for_workers(self.client, wanted)
+        self._workers.want(min(len(view), _MAX_DEMAND))
         return view
 
     def capacity(self) -> int:
         return sum(self._workers.available().values())
 
-    def worker_room(self) -> Room:
-        threads = self._workers.available()
-        known = self.client.scheduler_info(n_workers=-1)["workers"].values()
-        memory = min((each["memory_limit"] or math.inf for each in known), default=math.inf)
-        return Room(memory, max(threads.values()), min(len(threads) - 1, BRANCHES))
+    def worker_limits(self) -> WorkerLimits:
+        def room(team: Team) -> WorkerLimits:
+            asked = [self._on(worker, "check-memory", tasks.memory_limit) for worker in team]
+            memory = min(self._workers.gather(asked, team))
+            return WorkerLimits(memory, max(team.values()), min(len(team) - 1, BRANCHES))
+
+        return self._workers.persist(room)
 
     def forget(self, *views: View) -> None:
+        """Nothing waits for this, and a worker that is left out does it when it recovers."""
         keys = {view.key for view in views}
         for key in keys:
-            self._views.pop(key, None)
-        self._gather(
-            lambda workers: [
-                self._on(w, "forget", Runner.forget, self._runner(w), keys) for w in workers
-            ]
-        )
+            self._sent.pop((key, None), None)
+        self._forgetting = [future for future in self._forgetting if future.status == "pending"]
+        for worker, runner in self._runners.items():
+            with suppress(WorkLost, *CANCELLED):
+                if alive(runner):
+                    self._forgetting.append(self._on(worker, "forget", Runner.forget, runner, keys))
 
     def close(self) -> None:
-        self._runners, self._views, self._sent, self._demand = {}, {}, {}, []
+        self._runners, self._sent, self._forgetting = {}, {}, []
+        self._workers.close()
         super().close()
 
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
         name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-        self._workers.check_scheduler()
-        future = self.client.submit(_apply, _Parcel((function, item)), key=task_key(name))
-        return _Call(future, self._workers)
+        return _Call(self._workers, name, Parcel((function, item)))
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
-        results: list[Any] = self._gather(partial(self._plan, view, jobs))[0]
-        return [_realigned(result) for result in results]
+        outcome = self._workers.persist(partial(self._try_pass, view, jobs, []))
+        self._shares.record(outcome.timings)
+        return [_realigned(result) for result in outcome.results]
 
-    def _plan(self, view: View, jobs: Sequence[Job[Any, Any]], workers: list[str]) -> list[Any]:
-        """Submit one task per worker. Jobs go down a tree of the workers, and sums come up it."""
-        self._check_store(view, workers)
-        split = zip(workers, _split(view.entries, len(workers)), strict=True)
-        shares = [(worker, chunks) for worker, chunks in split if chunks]
-        root = shares[0][0]
-        if view.key not in self._views:
-            self._views[view.key] = self._send("view", _Parcel(view), root)
+    def _try_pass(
+        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
+    ) -> Outcome:
+        """Run the chunks that no part in `begun` still covers, and add their parts to it."""
+        self._drop_lost(team)
+        self._check_store(view, team)
+        stand_in, kept = bool(begun), self._cover(begun, team)
+        shares = [
+            share
+            for gap in _gaps([part.chunks for part in kept], len(view))
+            for share in self._shares.split(view.entries, gap, team).items()
+        ]
+        holding = {part.worker for part in kept}
+        tree = self._shares.fastest_first(sorted(holding.union(dict(shares))))
+        parents = {worker: tree[at // BRANCHES] for at, worker in enumerate(tree[1:])}
+        root, forks = tree[0], set(parents.values())
+        if (view.key, None) not in self._sent:
+            self._sent[view.key, None] = self._workers.send(root, "view", Parcel(view), team)
 
-        def subtree(at: int, work: Any) -> Any:
-            worker, chunks = shares[at]
-            children = range(BRANCHES * at + 1, min(BRANCHES * (at + 1) + 1, len(shares)))
-            if at and children:
-                # Under a key of its own, so that the children fetch it from here.
-                work = self._on(worker, "relay", _relay, work)
-            below = [subtree(child, work) for child in children]
-            arguments = self._runner(worker), self._views[view.key], chunks, work
-            blocks = self._blocks_on(worker, view, chunks)
-            own = self._on(worker, jobs[0].name, _run_share, *arguments, blocks)
-            if at and not children:
-                return own
-            return self._on(worker, "merge", _merge, work, at == 0, own, *below)
+        # Jobs go down the tree, under a new key at each fork so that they are fetched from there.
+        work = {root: self._workers.send(root, "parameters", Parcel(jobs), team)}
+        for worker, parent in parents.items():
+            work[worker] = work[parent]
+            if worker in forks:
+                work[worker] = self._on(worker, "relay", tasks.relay, work[parent])
+        for worker, chunks in shares:
+            begun.append(self._begin(worker, view, chunks, jobs[0].name, work[worker], stand_in))
+            kept.append(begun[-1])
 
-        return [subtree(0, self._send("parameters", _Parcel(jobs), root))]
+        # Sums come up it. A kept one gets a new key, as a worker that is stuck may have a copy.
+        sums = defaultdict(list)
+        for part in kept:
+            sums[part.worker].append(part.future)
+        for worker, parent in reversed(parents.items()):
+            own = sums.pop(worker)
+            if len(own) > 1 or worker in holding:
+                own = [self._on(worker, "merge", tasks.merge, work[worker], False, *own)]
+            sums[parent] += own
+        total = self._on(root, "merge", tasks.merge, work[root], True, *sums.pop(root))
+        links = [(worker, parents.get(worker, root)) for worker in team if worker != root]
+        outcome: Outcome = self._workers.gather([total], team, links)[0]
+        return outcome
 
-    def _check_store(self, view: View, workers: list[str]) -> None:
+    def _begin(
+        self, worker: str, view: View, chunks: range, name: str, work: Any, stand_in: bool
+    ) -> _Part:
+        if worker not in self._runners:
+            self._runners[worker] = self._on(worker, "chunk-cache", tasks.make_runner)
+        sent, blocks = self._sent[view.key, None], self._blocks_on(worker, view, chunks)
+        arguments = self._runners[worker], sent, work, blocks, chunks, worker, stand_in
+        future = self._on(worker, name, tasks.run_share, *arguments)
+        return _Part(worker, chunks, future, [sent, work, *blocks.values()])
+
+    def _cover(self, begun: list[_Part], team: Team) -> list[_Part]:
+        """Parts that do not overlap, and that `team` has ended or can end with no other worker."""
+        parts = [part for part in begun if not _lost(part.future)]
+        futures = [future for part in parts for future in (part.future, *part.inputs)]
+        holders = self._workers.holders(futures)
+        ended, running = [], []
+        for part in parts:
+            # Dask may have kept the copy that went up the tree, and dropped the first.
+            if having := holders[part.future.key] & team.keys():
+                ended.append(replace(part, worker=min(having)))
+            elif not holders[part.future.key] and all(
+                part.worker in holders[future.key] & team.keys() for future in part.inputs
+            ):
+                running.append(part)
+        cover: list[_Part] = []
+        for part in (*ended, *running):
+            if not any(_overlap(part.chunks, other.chunks) for other in cover):
+                cover.append(part)
+        return cover
+
+    def _drop_lost(self, team: Team) -> None:
+        """Let go of what is gone, and of what might be fetched from a worker that is left out."""
+        self._runners = {
+            worker: runner
+            for worker, runner in self._runners.items()
+            if worker in self._workers and alive(runner)
+        }
+        self._sent = {key: future for key, future in self._sent.items() if not _lost(future)}
+        if not self._team.keys() <= team.keys():
+            holders, self._rekeying = self._workers.holders(self._sent.values()), uuid.uuid4().hex
+            self._sent = {
+                key: future
+                for key, future in self._sent.items()
+                if holders[future.key] and holders[future.key] <= team.keys()
+            }
+        self._team = team
+
+    def _check_store(self, view: View, team: Team) -> None:
         """Name the workers that cannot read the table behind `view`."""
-        table, seeing = self._stores.get(view.origin(range(1))[0], (None, set(workers)))
-        if table is None or not (new := sorted(set(workers) - seeing)):
+        table, seeing = self._stores.get(view.origin(range(1))[0], (None, set(team)))
+        if table is None or not (new := sorted(set(team) - seeing)):
             return
         source = dumps(table.source)
-        probes = [self._on(worker, "check-store", _read_error, source) for worker in new]
-        errors = dict(zip(new, self._workers.gather(probes, new), strict=True))
+        probes = [self._on(worker, "check-store", tasks.read_error, source) for worker in new]
+        errors = dict(zip(new, self._workers.gather(probes, team), strict=True))
         if blind := [worker for worker in new if errors[worker]]:
             # If it fails here too, the store is at fault and says so itself.
             pickle.loads(source)(0, 1)
-            names = self._workers.describe(blind).values()
+            names = map(self._workers.name, blind)
             raise refuse([f"{name} cannot read {table.name}." for name in names], errors[blind[0]])
         seeing.update(new)
 
-    def _gather(self, plan: Callable[[list[str]], list[Any]]) -> list[Any]:
-        """The results of the futures that `plan` makes for the workers, retried on a loss."""
-        for _ in range(_MAX_ATTEMPTS):
-            workers, futures = sorted(self._workers.available()), []
-            self._runners = {
-                worker: future
-                for worker, future in self._runners.items()
-                if worker in workers and future.status in ("pending", "finished")
-            }
-            try:
-                futures = plan(workers)
-                return self._workers.gather(futures, workers)
-            except (WorkLost, CancelledError):
-                self._workers.check_scheduler()
-                _log.warn("A worker left the cluster. Running the pass again.")
-                for future in futures:
-                    future.release()
-                self._views, self._sent = {}, {}
-        raise _workers_keep_dying()
-
     def _on(self, worker: str, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        self._workers.check_scheduler()
-        return self.client.submit(function, *arguments, key=task_key(name), workers=[worker])
-
-    def _runner(self, worker: str) -> Any:
-        if worker not in self._runners:
-            self._runners[worker] = self._on(worker, "chunk-cache", _make_runner)
-        return self._runners[worker]
-
-    def _send(self, name: str, value: Any, worker: str) -> Any:
-        key = task_key(name)
-        try:
-            return self.client.scatter({key: value}, workers=[worker], timeout=2)[key]
-        except (OSError, KeyError) as error:
-            raise WorkLost from error
+        return self._workers.submit([worker], name, function, *arguments)
 
     def _blocks_on(self, worker: str, view: View, chunks: range) -> dict[int, Any]:
         """Futures of the in-memory or Dask blocks behind `chunks`. Each is sent only once."""
@@ -193,46 +253,39 @@ class ClusterEngine(Engine):
         lazy = [at for at, block in blocks.items() if (key, at) not in self._sent]
         for at in lazy:
             if hasattr(blocks[at], "dask"):
-                self._sent[key, at] = self.client.compute(blocks[at])
+                block = _rekeyed(blocks[at], self._rekeying) if self._rekeying else blocks[at]
+                self._sent[key, at] = self.client.compute(block, workers=list(self._team))
             else:
-                self._sent[key, at] = self._send("block", blocks[at], worker)
+                self._sent[key, at] = self._workers.send(worker, "block", blocks[at], self._team)
         return {at: self._sent[key, at] for at in blocks}
 
 
-def _split(entries: Array, count: int) -> list[range]:
-    """Contiguous ranges of chunks with about equal numbers of entries."""
-    weights = entries + 1.0
-    middles = (np.cumsum(weights) - weights / 2) / weights.sum()
-    cuts = np.searchsorted(middles, np.linspace(0, 1, count + 1))
-    return [range(start, stop) for start, stop in pairwise(cuts.tolist())]
+def _rekeyed(block: Any, seed: str) -> Any:
+    """`block` with new keys for its tasks. Dask's `clone` loses arrays and persisted values."""
+    nodes = dict(block.dask)
+    if block.key not in nodes or not all(hasattr(task, "substitute") for task in nodes.values()):
+        return block
+    needed, unseen = {}, [block.key]
+    while unseen:
+        if (key := unseen.pop()) in nodes and key not in needed:
+            needed[key] = (f"dcocluster_block-{seed}", repr(key))
+            unseen += nodes[key].dependencies
+    graph = {new: nodes[old].substitute(needed, key=new) for old, new in needed.items()}
+    return Delayed(needed[block.key], graph)
 
 
-def _workers_keep_dying() -> RunError:
-    return RunError(
-        "Workers died again and again on the same task. "
-        "Check their logs: they probably need more memory."
-    )
+def _lost(future: Any) -> bool:
+    return future.status in ("lost", "cancelled")
 
 
-def _read_error(source: bytes) -> str:
-    """Why this process cannot read a table's first row. Even unpickling may need a library."""
-    try:
-        pickle.loads(source)(0, 1)
-    except Exception as error:
-        return str(error) or repr(error)
-    return ""
+def _overlap(first: range, second: range) -> bool:
+    return first.start < second.stop and second.start < first.stop
 
 
-def _make_runner() -> Runner:
-    worker = get_worker()
-    limit = worker.memory_manager.memory_limit or process_memory()
-    return Runner(worker.state.nthreads, partial(float, limit))
-
-
-def _run_share(
-    runner: Runner, view: _Parcel, chunks: range, jobs: _Parcel, blocks: Mapping[int, Any]
-) -> list[Any]:
-    return runner.run(view.content, chunks, jobs.content, blocks)
+def _gaps(covered: list[range], count: int) -> list[range]:
+    """The ranges of the first `count` chunks that lie outside the disjoint ranges `covered`."""
+    edges = sorted([0, *(edge for each in covered for edge in (each.start, each.stop)), count])
+    return [gap for gap in map(range, edges[::2], edges[1::2]) if gap]
 
 
 def _realigned(value: Any) -> Any:
@@ -242,18 +295,3 @@ def _realigned(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         return replace(value, **{name: _realigned(each) for name, each in vars(value).items()})
     return value
-
-
-def _relay(jobs: _Parcel) -> _Parcel:
-    return jobs
-
-
-def _merge(jobs: _Parcel, last: bool, *shares: list[Any]) -> list[Any]:
-    """Merges in place. That is safe, as a failed pass is planned again under new keys."""
-    merged = merge_partials(jobs.content, *shares)
-    return finish_all(jobs.content, merged) if last else merged
-
-
-def _apply(call: _Parcel) -> Any:
-    function, item = call.content
-    return function(item)

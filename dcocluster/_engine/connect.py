@@ -5,19 +5,21 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask.config
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
 from dcocluster._engine.engine import Engine, ThreadEngine
+from dcocluster._engine.limits import spare_address_space
 from dcocluster._errors import InputError
-from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 
+if TYPE_CHECKING:
+    from dcocluster._engine.link import Link
+
 _CONNECT_SECONDS = 5
-_ENCRYPTION = "distributed.comm.require-encryption"
 _LOCAL = {
     # Dask has glibc return freed memory at once, so each chunk and transfer would fault it back in.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
@@ -33,35 +35,37 @@ def connect(compute: Compute | None = None) -> Iterator[Engine]:
     """An engine for the duration of one job."""
     compute = compute or Compute()
     threads = compute.threads or dask.config.get("num_workers", None) or CPU_COUNT
+    spare_address_space()
     with ExitStack() as stack:
         engine: Engine
-        if (client := _client(compute, stack)) is None:
+        if (link := _link(compute, stack)) is None:
             engine = ThreadEngine(threads)
         else:
             from dcocluster._engine.cluster import ClusterEngine
 
-            engine = ClusterEngine(client, threads)
+            stack.callback(link.close)
+            engine = ClusterEngine(link, threads)
         stack.callback(engine.close)
         yield engine
 
 
-def _client(compute: Compute, stack: ExitStack) -> Any:
-    """The client that `compute` asks for, or None. Only then is `distributed` imported."""
+def _link(compute: Compute, stack: ExitStack) -> "Link | None":
+    """The cluster that `compute` asks for, or None. Only then is `distributed` imported."""
     if compute.workers is not None:
-        return _start_local_cluster(compute, compute.workers, stack)
+        return _borrow(_start_local_cluster(compute, compute.workers, stack))
     if compute.scheduler is not None:
-        return stack.enter_context(_closing(_join(compute.scheduler)))
+        return _join(compute.scheduler)
     if compute.threads is not None:
         return None
     if "distributed" in sys.modules:
         from distributed import default_client
 
         try:
-            return default_client()
+            return _borrow(default_client())
         except ValueError:
             pass
     address = dask.config.get("scheduler-address", None)
-    return stack.enter_context(_closing(_join(address))) if address else None
+    return _join(address) if address else None
 
 
 def _start_local_cluster(compute: Compute, workers: int, stack: ExitStack) -> Any:
@@ -101,31 +105,15 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-@contextmanager
-def _closing(client: Any) -> Iterator[Any]:
-    """A client that is closed while it looks for a lost scheduler would log a traceback."""
-    logger = logging.getLogger("distributed.client")
-    try:
-        yield client
-    finally:
-        disabled, logger.disabled = logger.disabled, True
-        try:
-            client.close()
-        finally:
-            logger.disabled = disabled
+def _borrow(client: Any) -> "Link":
+    from dcocluster._engine.link import Link
+
+    return Link(client)
 
 
-def _join(address: str) -> Any:
-    from distributed import Client
+def _join(address: str) -> "Link":
+    from dcocluster._engine.link import OwnLink
 
     setting = "distributed.comm.timeouts.connect"
-    # Dask's default of 30 s is long to wait for a typing mistake.
-    timeout = _CONNECT_SECONDS if _is_default(setting) else dask.config.get(setting)
-    try:
-        return Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        # Dask reports missing certificates as a TypeError, and a refused scheme as a RuntimeError.
-        secured = address.startswith("tls://") or dask.config.get(_ENCRYPTION, None)
-        fix = "Dask's TLS settings" if secured else "that `dask scheduler` is running"
-        message = f"Cannot reach the Dask scheduler at {address} ({error})."
-        raise InputError(f"{redact(message)} Check the address, and {fix}.") from error
+    # Dask's default of 30 s is long to wait without a word.
+    return OwnLink(address, _CONNECT_SECONDS if _is_default(setting) else dask.config.get(setting))

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from dcocluster._engine import buffers
 from dcocluster._engine.jobs import Job, Request, Result
+from dcocluster._engine.limits import process_memory
 from dcocluster._engine.runner import Runner, finish_all
 from dcocluster._engine.views import View
 from dcocluster._tables.table import Table
@@ -20,7 +21,7 @@ BRANCHES = 4
 
 
 @dataclass(frozen=True)
-class Room:
+class WorkerLimits:
     """The least memory of any worker, the most threads, and the most sums that one merges."""
 
     memory: float
@@ -86,7 +87,7 @@ class Engine(ABC):
     def capacity(self) -> int:
         """How many chunks can be worked on at once."""
 
-    def worker_room(self) -> Room | None:
+    def worker_limits(self) -> WorkerLimits | None:
         """What the workers have to work in, or None if passes run in this process."""
         return None
 
@@ -132,11 +133,3 @@ class ThreadEngine(Engine):
 
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
         return self._pool.submit(function, item)
-
-
-def process_memory() -> int:
-    """The bytes this process may use, within its container's limit."""
-    # Imported here because it is slow, and small jobs never ask.
-    from distributed.system import MEMORY_LIMIT
-
-    return MEMORY_LIMIT

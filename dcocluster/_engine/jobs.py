@@ -1,10 +1,14 @@
 """What a pass computes."""
 
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
+from dcocluster._engine import buffers
 from dcocluster._engine.views import Chunk, View
 
 Partial = TypeVar("Partial")
@@ -29,7 +33,15 @@ class Job(ABC, Generic[Partial, Result]):
 
     @abstractmethod
     def finish(self, partial: Partial) -> Result:
-        """Turn the partial result of all chunks into the result."""
+        """Turn the partial result of all chunks into the result. `partial` must not change."""
+
+    def copy(self, partial: Partial) -> Partial:
+        """A partial result that `merge` may change. Its arrays come from the pool."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(partial, 5, buffer_callback=arrays.append)
+        copies = [buffers.copy(np.asarray(each.raw()), np.uint8).data for each in arrays]
+        copy: Partial = pickle.loads(rest, buffers=copies)
+        return copy
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,9 @@ class Collect(Job[dict[int, Result], list[Result]]):
 
     def finish(self, partial: dict[int, Result]) -> list[Result]:
         return [partial[start] for start in sorted(partial)]
+
+    def copy(self, partial: dict[int, Result]) -> dict[int, Result]:
+        return dict(partial)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One process's share of a pass. The client runs it for a local job, and each worker otherwise."""
 
 import threading
+import time
 import weakref
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -33,6 +34,11 @@ class Runner:
         self._threads, self._memory_limit = threads, memory_limit
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="dcocluster")
         self._cache = ChunkCache(memory_limit)
+        # The chunks and the jobs that have been run here before.
+        self._met: set[tuple[str, int]] = set()
+        self._compiled: set[str] = set()
+        # Runs take turns, or the first to end would lift the other's limit on BLAS.
+        self._turn = threading.Lock()
         # On a worker nothing closes a runner: Dask drops it.
         weakref.finalize(self, self._cache.clear)
 
@@ -45,23 +51,37 @@ class Runner:
         self._cache.clear()
 
     def run(
-        self, view: View, chunks: range, jobs: Sequence[Job[Any, Any]], blocks: Mapping[int, Any]
+        self,
+        view: View,
+        chunks: range,
+        jobs: Sequence[Job[Any, Any]],
+        blocks: Mapping[int, Any],
+        seconds: dict[int, float] | None = None,
     ) -> list[Any]:
-        """The partial result of each job over `chunks`, each of which is loaded once."""
-        self._cache.evict(lambda key, index: key == view.key and index not in chunks)
+        """The partial result of each job over `chunks`, each of which is loaded once.
+
+        `seconds` gets the time of each chunk, unless a first read or compiling may be part of it.
+        """
         queue, stop = iter(chunks), threading.Event()
+        names = {job.name for job in jobs}
 
         def work() -> list[Any]:
             partials: list[Any] = [None] * len(jobs)
             for index in queue:
                 if stop.is_set():
                     break
+                began = time.perf_counter()
                 chunk = view.load(index, blocks, self._cache.chunks)
                 self._cache.offer(view, index, chunk)
                 partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
+                if seconds is not None and compiled and (view.key, index) in self._met:
+                    seconds[index] = time.perf_counter() - began
+                self._met.add((view.key, index))
             return partials
 
-        with single_threaded("blas"):
+        with self._turn, single_threaded("blas"):
+            compiled = names <= self._compiled
+            self._compiled |= names
             if min(self._threads, len(chunks)) == 1:
                 return work()
             futures = [self._pool.submit(work) for _ in range(min(self._threads, len(chunks)))]
@@ -73,7 +93,15 @@ class Runner:
 
     def forget(self, keys: Collection[str]) -> None:
         """Drop the cached chunks of these views."""
-        self._cache.evict(lambda key, _: key in keys)
+        self._evict(lambda key, _: key in keys)
+
+    def keep_only(self, view: View, chunks: range) -> None:
+        """Drop the cached chunks of `view` that are no longer this process's share."""
+        self._evict(lambda key, index: key == view.key and index not in chunks)
+
+    def _evict(self, stale: Callable[[str, int], bool]) -> None:
+        self._cache.evict(stale)
+        self._met -= {each for each in self._met.copy() if stale(*each)}
 
 
 def finish_all(jobs: Sequence[Job[Any, Any]], partials: Sequence[Any]) -> list[Any]:

@@ -35,7 +35,7 @@ def fit(
     narrowing = Narrowing.of(problem, shape)
     n_starts = search.n_init or problem.affordable_starts(shape)
     most = most_clusters(narrowing.narrow, shape, n_starts)
-    check_memory(problem, shape, starts=(narrowing.narrow, most))
+    check_memory(problem, shape, (narrowing.narrow, most), n_starts)
     embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings, n_starts))
     free = n_col_clusters is None and not problem.method.options.diagonal
     if resumed and resumed.stage == "ascent":

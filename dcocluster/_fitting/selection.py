@@ -109,7 +109,8 @@ class _Grid:
         self._tried: set[tuple[_Cell, _Cell]] = set()
         self._rng = np.random.default_rng(search.seed)
         self._largest = self._shape((self.extent[0] - 1, self.extent[1] - 1))
-        check_memory(problem, self._largest, starts=(problem, with_surplus(self._largest.rows)))
+        n_starts = search.n_init or problem.affordable_starts(self._largest)
+        check_memory(problem, self._largest, (problem, with_surplus(self._largest.rows)), n_starts)
         self._starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
         self._fits: list[Candidate] = []
         self._saved = resumed.candidates if resumed else ()

@@ -141,7 +141,7 @@ def test_a_map_adds_positions(cli):
         ("fit counts.npz --rows 2 --model gaussian --algorithm itcc", "itcc has model poisson"),
         ("fit counts.npz --rows 2 --variances row", "gaussian or mixed"),
         ("fit counts.npz --rows 2 --workers 1 --memory-limit lots", "not a size"),
-        ("fit counts.npz --rows 2 --scheduler tcp://127.0.0.1:{port}", "Cannot reach"),
+        ("fit counts.npz --rows 2 --scheduler nosuch://127.0.0.1:{port}", "Cannot reach"),
         ("select counts.npz --rows 2-5", "2:10"),
         ("select counts.npz --rows 5:2", "empty range"),
         ("select counts.npz --rows 2:4 --algorithm croki2", "no likelihood"),

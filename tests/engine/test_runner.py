@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from dcocluster._engine import cache
 from dcocluster._engine.jobs import Collect
+from dcocluster._engine.profile import ProfileColumns
 from dcocluster._engine.runner import Runner
 from dcocluster._engine.views import View
 from dcocluster._errors import InputError
@@ -92,3 +93,27 @@ def test_chunks_cover_the_rows_and_are_cut_by_entries(lengths):
     assert (bounds[0], bounds[-1]) == (0, len(lengths))
     assert all(start < stop for start, stop in pairwise(bounds))
     assert np.diff(indptr[bounds]).max() <= max(2**19, indptr[-1] / 64) + max(lengths) + 1
+
+
+def test_first_reads_and_new_jobs_are_not_timed():
+    view, runner = counted_view([], 10), Runner(1, lambda: 1e12)
+
+    def timed(chunks, function):
+        seconds = {}
+        runner.keep_only(view, chunks)
+        runner.run(view, chunks, [Collect(function)], {}, seconds)
+        return sorted(seconds)
+
+    assert timed(range(2), id) == []
+    assert timed(range(1, 4), id) == [1]
+    assert timed(range(4), id) == [1, 2, 3]
+    assert timed(range(4), hash) == []
+
+
+def test_merging_into_a_copy_leaves_the_partial_result_alone():
+    job = ProfileColumns()
+    partial = job.add(counted_view([], 10).load(0, {}, {}), None)
+    partial.stats[:] = 1
+    merged = job.merge(job.copy(partial), partial)
+    assert (partial.stats == 1).all()
+    assert (merged.stats[:, 2:] == 2).all()

@@ -35,7 +35,10 @@ def test_the_client_is_killed(processes, scheduler, cli, fit_command, undisturbe
     assert_same_result(tmp_path / "out", undisturbed)
 
 
-def test_the_scheduler_is_killed(processes, scheduler, cli, fit_command, undisturbed, tmp_path):
+def test_the_scheduler_is_killed(
+    processes, scheduler, cli, fit_command, undisturbed, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("DCOCLUSTER_PATIENCE", "1")
     doomed, command = processes.scheduler(), [*fit_command, "--out", tmp_path / "out"]
     client = processes.interrupted(
         "Iteration 10", signal.SIGKILL, *command, "--scheduler", doomed.address, victim=doomed

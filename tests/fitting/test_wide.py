@@ -2,9 +2,13 @@
 
 import logging
 import re
+import sys
+import tracemalloc
 
+import dask
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import scipy.sparse
 from sklearn.feature_extraction.text import CountVectorizer
@@ -12,6 +16,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster as dc
 from dcocluster import datasets
+from dcocluster._engine import buffers
 from dcocluster._fitting.prepare import memory
 
 
@@ -62,3 +67,42 @@ def test_workers_that_are_too_small_are_refused(planted, cli, tmp_path):
     assert outcome.status == 2
     assert re.search(r"GiB in each worker, which has 1.0 GiB.*--memory-limit", outcome.err)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("shape", "job"),
+    [
+        ((30, 4000), lambda X: dc.GaussianLBM(2, 32, n_init=1, max_iter=1).fit(X)),
+        ((10_000, 20), lambda X: dc.BlockGTM(grid=8, n_init=1, max_iter=1).fit_transform(X)),
+    ],
+    ids=["wide and continuous", "many rows in a chunk"],
+)
+def test_the_estimate_is_a_little_over_the_real_peak(shape, job, monkeypatch):
+    X, estimates = np.random.default_rng(0).poisson(0.15, shape), []
+    X = scipy.sparse.csr_array(X)
+    monkeypatch.setattr(memory, "_NOT_WORTH_ASKING", 0)
+    monkeypatch.setattr(memory, "_check", lambda _, needed, *rest: estimates.append(needed))
+    monkeypatch.setattr(buffers, "MAX_IDLE_BYTES", 0)
+    # Libraries are loaded and kernels compiled before anything is measured.
+    job(X[:300, :40])
+    with dask.config.set(num_workers=1):
+        tracemalloc.start()
+        try:
+            job(X)
+            _, peak = tracemalloc.get_traced_memory()
+        finally:
+            tracemalloc.stop()
+    assert peak < estimates[-1] - memory._BASE < 2 * peak
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_a_job_that_ulimit_leaves_no_room_for_is_refused(planted):
+    me = psutil.Process()
+    before = me.rlimit(psutil.RLIMIT_AS)
+    me.rlimit(psutil.RLIMIT_AS, (me.memory_info().vms + 2**31, before[1]))
+    try:
+        with pytest.raises(dc.InputError, match="GiB in this process"):
+            dc.PoissonLBM(2000, 2000).fit(planted.X)
+        assert memory.process_memory() < me.memory_info().rss + 2**31 + 2**28
+    finally:
+        me.rlimit(psutil.RLIMIT_AS, before)

@@ -1,0 +1,83 @@
+"""What runs on the workers of a cluster."""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from distributed import get_worker
+
+from dcocluster._engine.limits import process_memory
+from dcocluster._engine.runner import Runner, finish_all, merge_partials
+
+
+class Parcel:
+    """Hides a value from Dask, which would otherwise search it for futures, or split it up."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Each job's result over some chunks, and the seconds and entries that each worker timed."""
+
+    results: list[Any]
+    timings: dict[str, tuple[float, float]]
+
+
+def memory_limit() -> float:
+    """Dask's limit for this worker, unless the system's is lower."""
+    return min(get_worker().memory_manager.memory_limit or float("inf"), process_memory())
+
+
+def make_runner() -> Runner:
+    return Runner(get_worker().state.nthreads, partial(float, memory_limit()))
+
+
+def read_error(source: bytes) -> str:
+    """Why this process cannot read a table's first row. Even unpickling may need a library."""
+    try:
+        pickle.loads(source)(0, 1)
+    except Exception as error:
+        return str(error) or repr(error)
+    return ""
+
+
+def run_share(
+    runner: Runner,
+    view: Parcel,
+    jobs: Parcel,
+    blocks: Mapping[int, Any],
+    chunks: range,
+    worker: str,
+    stand_in: bool,
+) -> Outcome:
+    """A `stand_in` runs chunks that another worker lost, and keeps its own in the cache."""
+    if not stand_in:
+        runner.keep_only(view.content, chunks)
+    seconds: dict[int, float] = {}
+    results = runner.run(view.content, chunks, jobs.content, blocks, seconds)
+    entries = float(sum(view.content.entries[index] + 1 for index in seconds))
+    busy = sum(seconds.values())
+    return Outcome(results, {worker: (busy, entries)} if busy and not stand_in else {})
+
+
+def relay(jobs: Parcel) -> Parcel:
+    return jobs
+
+
+def merge(jobs: Parcel, last: bool, first: Outcome, *others: Outcome) -> Outcome:
+    """Leaves its inputs as they are, since they are merged again if a worker is lost."""
+    results = first.results
+    if others:
+        copies = [job.copy(each) for job, each in zip(jobs.content, results, strict=True)]
+        results = merge_partials(jobs.content, copies, *(each.results for each in others))
+    timings = {at: timing for each in (first, *others) for at, timing in each.timings.items()}
+    return Outcome(finish_all(jobs.content, results) if last else results, timings)
+
+
+def apply(call: Parcel) -> Any:
+    function, item = call.content
+    return function(item)
