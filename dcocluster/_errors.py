@@ -22,6 +22,6 @@ def check_version(found: int, known: int, name: str) -> None:
         )
 
 
-def missing_extra(name: str, extra: str) -> InputError:
+def missing_extra(name: str, extra: str) -> AccessError:
     """The error for a file that needs an optional dependency."""
-    return InputError(f"{name} needs the {extra} extra. Run: pip install 'dcocluster[{extra}]'")
+    return AccessError(f"{name} needs the {extra} extra. Run: pip install 'dcocluster[{extra}]'")

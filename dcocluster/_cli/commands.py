@@ -25,11 +25,9 @@ def ingest(
     """Read documents, a table or a matrix into a Zarr store."""
     from dcocluster._workflows import opening
 
-    table = opening.ingest(
-        Input(sources, options, compute), out, append=append, overwrite=overwrite
-    )
-    n_rows, n_columns = table.shape
-    say(f"{table.name}: {n_rows:,} rows, {n_columns:,} columns, {table.entries.sum():,} entries")
+    made = opening.ingest(Input(sources, options, compute), out, append=append, overwrite=overwrite)
+    size = f"{made.bounds[-1]:,} rows, {made.n_columns:,} columns, {sum(made.entries):,} entries"
+    say(f"{redact(out)}: {size}")
 
 
 def predict(

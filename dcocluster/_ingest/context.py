@@ -1,22 +1,18 @@
-"""What every reader is given, and what it gives back."""
+"""What every reader is given, and where it leaves its notes."""
 
 import errno
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
-from dcocluster import _log
-from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError, RunError
+from dcocluster._ingest.notes import Notes
 from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.spool import Spool
 from dcocluster._tables.table import Columns
-from dcocluster._types import Array, Matrix
-from dcocluster._wording import counted
 
-_MAX_NOTES_OF_A_KIND = 3
+Spread: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,48 +24,20 @@ class EarlierTable:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """Consecutive rows. Without `names` they are named by their positions in the store."""
+class ReadPlan:
+    """How to read. With `like`, files follow `earlier_rows` rows, or are to be predicted if none.
 
-    matrix: Matrix
-    names: Array | None = None
-    labels: Array | None = None
-    excerpts: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """An input that has been read to its end and found sound. `blocks` can be used once."""
-
-    columns: Columns
-    n_rows: int
-    blocks: Iterable[Block]
-    settings: Mapping[str, Any] = field(default_factory=dict)
-
-
-class Context:
-    """The options of one ingest, its temporary files, and what it has said and skipped.
-
-    With `like`, the files continue a store of `earlier_rows` rows, or are to be predicted if that
-    is zero.
+    `wanted` names the only columns that are needed, where that is known.
     """
 
-    def __init__(
-        self,
-        options: InputOptions,
-        engine: Engine,
-        folder: str | None = None,
-        like: EarlierTable | None = None,
-        earlier_rows: int = 0,
-    ) -> None:
-        self.options, self.engine, self.like = options, engine, like
-        self.earlier_rows = earlier_rows
-        self.saved: Mapping[str, Any] = like.settings if like else {}
-        self.cleanup = ExitStack()
-        self._folder = folder
-        self._said: Counter[str] = Counter()
-        self._n_skipped = 0
-        self._first_skipped = ""
+    options: InputOptions
+    like: EarlierTable | None = None
+    earlier_rows: int = 0
+    wanted: tuple[str, ...] = ()
+
+    @property
+    def saved(self) -> Mapping[str, Any]:
+        return self.like.settings if self.like else {}
 
     @property
     def predicting(self) -> bool:
@@ -85,29 +53,36 @@ class Context:
         saved = self.saved.get("variable")
         return self.options.variable or (saved if saved in present else None)
 
+
+class Context:
+    """One task's reading by `plan`: its temporary files, and the `notes` that come of it.
+
+    `spread` maps heavy work over threads or workers. The reader of a span leaves here how many
+    lines it has read, and in what encoding.
+    """
+
+    def __init__(self, plan: ReadPlan, spread: Spread = map, folder: str | None = None) -> None:
+        self.plan, self.options, self.spread, self._folder = plan, plan.options, spread, folder
+        self.notes, self.cleanup = Notes(), ExitStack()
+        self.n_lines = 0
+        self.encoding: str | None = None
+
     def spool(self) -> Spool[Any]:
         return self.cleanup.enter_context(closing(Spool(self._folder)))
 
-    def note(self, name: str, finding: str) -> None:
-        """Say what was found in a file, without repeating it for each of a thousand files."""
-        self._said[finding] += 1
-        if self._said[finding] <= _MAX_NOTES_OF_A_KIND:
-            _log.note(f"{name}: {finding}")
+    def note(self, place: str, finding: str) -> None:
+        """Say what was found in a file, or with no `place` in the whole input."""
+        self.notes.findings.append((place, finding, False))
+
+    def warn(self, message: str) -> None:
+        self.notes.findings.append(("", message, True))
 
     def broken(self, place: str, problem: str, fix: str = "Correct it") -> None:
         """Stop at a broken record, or count it if it is to be skipped."""
         if not self.options.skip_bad_records:
             raise InputError(f"{place}: {problem}. {fix}, or pass --skip-bad-records.")
-        self._n_skipped += 1
-        self._first_skipped = self._first_skipped or f"{place}: {problem}"
-
-    def summarise(self) -> None:
-        for finding, count in self._said.items():
-            if count > _MAX_NOTES_OF_A_KIND:
-                _log.note(f"And {counted(count - _MAX_NOTES_OF_A_KIND, 'more file')}: {finding}")
-        if self._n_skipped:
-            skipped = counted(self._n_skipped, "broken record")
-            _log.warn(f"Skipped {skipped}. The first is {self._first_skipped}.")
+        self.notes.n_broken += 1
+        self.notes.first_broken = self.notes.first_broken or f"{place}: {problem}"
 
 
 @contextmanager

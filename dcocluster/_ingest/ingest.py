@@ -2,28 +2,38 @@
 
 import hashlib
 import json
-import os
 import tempfile
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from dcocluster import _log
-from dcocluster._engine.engine import Engine
-from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, EarlierTable, Reading
+from dcocluster._engine.engine import Engine, ThreadEngine
+from dcocluster._errors import InputError, RunError
+from dcocluster._ingest.context import Context, EarlierTable, ReadPlan
+from dcocluster._ingest.crew import Crew
 from dcocluster._ingest.formats.streams import Source
+from dcocluster._ingest.layouts.alignment import align
+from dcocluster._ingest.notes import Narrator
 from dcocluster._ingest.options import InputOptions
+from dcocluster._ingest.scanned import Scanned
+from dcocluster._ingest.scratch import MARKERS, ScratchLost
 from dcocluster._ingest.sources import list_sources
+from dcocluster._ingest.write import write_rows
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import remove, write_bytes, writing
 from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._store import layout
+from dcocluster._store.draft import Draft
 from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
-from dcocluster._store.write import StoreWriter, longer_store, new_store
-from dcocluster._tables.table import RowInfo, Table, positions
+from dcocluster._store.write import new_store
+from dcocluster._tables.table import Table
+
+# Less than this is read sooner than a task is sent.
+SMALL_BYTES = 2**20
 
 # Paths, folders, globs and URLs, or one object in memory.
 Sources: TypeAlias = Sequence[str] | Source
@@ -50,15 +60,62 @@ def write_store(
     `provenance` is stored in the same commit as the rows, in place of the earlier one.
     """
     out, digest = destination.url, _digest(files) if append else None
+    root = manifest = None
     if append and layout.root_attributes(out) is not None:
-        _append(files, destination, options, engine, provenance)
-        return
-    if append:
-        _log.note(f"{redact(out)} holds no store yet, so this starts one.")
-    context = Context(options, engine, _spool_folder(out))
-    with _read(files, context) as reading, new_store(destination) as writer:
-        _write(reading, writer, first_row=0)
-        writer.finish(reading.columns, reading.settings, provenance, digest)
+        root, manifest = open_root(out)
+        if manifest is None:
+            raise InputError(
+                f"{redact(out)} was not written by dcocluster. Ingest it to a new store."
+            )
+        if digest and digest == manifest.last_append:
+            # An append that was killed just after its commit looks like one that failed.
+            _log.warn(
+                f"The last append to {redact(out)} added these very files. Nothing was added."
+            )
+            return
+        earlier = table_of(out, root, manifest)
+        reading = ReadPlan(
+            options, EarlierTable(earlier.columns, earlier.settings), earlier.shape[0]
+        )
+        provenance = manifest.provenance if provenance is None else provenance
+    else:
+        if append:
+            _log.note(f"{redact(out)} holds no store yet, so this starts one.")
+        reading = ReadPlan(options)
+    with ExitStack() as commit, _crew(files, destination.folder, engine) as crew:
+        scanned = scan(files, reading, crew)
+        if manifest:
+            draft = Draft.after(commit.enter_context(destination.commit(layout.ROOT)), out, root)
+            scanned = _following(scanned, earlier, draft.dense, files[0].name)
+        else:
+            draft = _new_draft(commit.enter_context(new_store(destination)), out, scanned)
+        draft = draft.with_strings(*scanned.strings)
+        written = write_rows(scanned, draft, crew, manifest.origin if manifest else "")
+        draft.finish(replace(written, provenance=dict(provenance or {}), last_append=digest))
+
+
+def scan(files: list[Source], reading: ReadPlan, crew: Crew) -> Scanned:
+    """Read every file to its end. Nothing is written yet, so bad input costs no store."""
+    # Imported here because a command that is given a store needs no reader.
+    from dcocluster._ingest.layouts.side_files import with_side_files
+    from dcocluster._ingest.merge import count_buckets, merge_terms
+    from dcocluster._ingest.plan import Plan
+    from dcocluster._ingest.scan import scan_documents
+    from dcocluster._ingest.stack import stack_matrices
+
+    narrator, context = Narrator(), Context(reading)
+    plan = Plan.of(files, reading, narrator)
+    if not plan.tokenizer:
+        scanned = stack_matrices(plan, crew, narrator)
+    elif reading.options.terms:
+        raise InputError("--terms names the columns of a matrix, and the input is text. Drop it.")
+    else:
+        segments = scan_documents(plan, count_buckets(files, plan.tokenizer.ngrams), crew, narrator)
+        scanned = merge_terms(plan, segments, crew)
+    scanned = with_side_files(scanned, context, crew.own)
+    narrator.hear(context.notes)
+    narrator.summarise()
+    return replace(scanned, settings={**plan.settings, **scanned.settings})
 
 
 @contextmanager
@@ -84,10 +141,11 @@ def open_input(
         # Nobody else knows of it, so it needs no lease and no commit.
         with writing(url):
             write_bytes(f"{url}/{layout.UNFINISHED}", b"")
-        with _read(files, Context(options, engine, _spool_folder(url), like)) as it, writing(url):
-            writer = StoreWriter(url, name)
-            _write(it, writer, first_row=0)
-            writer.finish(it.columns, it.settings)
+        with _crew(files, url, engine) as crew:
+            scanned = scan(files, ReadPlan(options, like), crew)
+            draft = _new_draft(url, url, scanned).with_strings(*scanned.strings)
+            with writing(url):
+                draft.finish(write_rows(scanned, draft, crew))
         yield replace(open_store(url), name=name)
     finally:
         # Whatever stopped the command matters more than a failure to tidy up.
@@ -115,63 +173,45 @@ def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
     return table
 
 
-def _append(
-    files: list[Source],
-    destination: Destination,
-    options: InputOptions,
-    engine: Engine,
-    provenance: Mapping[str, Any] | None,
-) -> None:
-    from dcocluster._ingest.layouts.alignment import align
-
-    root, manifest = open_root(out := destination.url)
-    if manifest is None:
-        raise InputError(f"{redact(out)} was not written by dcocluster. Ingest it to a new store.")
-    if (digest := _digest(files)) and digest == manifest.last_append:
-        # An append that was killed just after its commit looks like one that failed.
-        _log.warn(f"The last append to {redact(out)} added these very files. Nothing was added.")
-        return
-    earlier = table_of(out, root, manifest)
-    like = EarlierTable(earlier.columns, earlier.settings)
-    context = Context(options, engine, _spool_folder(out), like, earlier.shape[0])
-    with _read(files, context) as reading:
-        sparse = layout.DATA in root
-        fixed = not sparse or (
-            reading.columns.names is None and "index_base" not in reading.settings
-        )
-        columns, alignment = align(earlier.columns, reading.columns, files[0].name, fixed=fixed)
-        blocks = (
-            replace(block, matrix=alignment.apply(block.matrix, columns.count))
-            for block in reading.blocks
-        )
-        settings = dict(earlier.settings)
-        if "too_common" in settings and "too_common" in reading.settings:
-            settings["too_common"] = reading.settings["too_common"]
-        with longer_store(destination, root, manifest.origin) as writer:
-            _write(replace(reading, blocks=blocks), writer, first_row=earlier.shape[0])
-            kept = manifest.provenance if provenance is None else provenance
-            writer.finish(columns, settings, kept, digest)
-
-
 @contextmanager
-def _read(files: list[Source], context: Context) -> Iterator[Reading]:
-    # Imported here because a command that is given a store needs no reader.
-    from dcocluster._ingest.readers import read_files
+def _crew(files: list[Source], store: str, engine: Engine) -> Iterator[Crew]:
+    """Scratch is inside the store, where workers see it and a rerun finds it."""
+    small = (
+        all(it.url and not it.is_store for it in files)
+        and sum(it.size for it in files) < SMALL_BYTES
+    )
+    folder, kept = f"{store}/{layout.SCRATCH}", False
+    if not is_local(store) and (small or isinstance(engine, ThreadEngine)):
+        folder = absolute(tempfile.mkdtemp(prefix="dcocluster-"))
+    try:
+        yield Crew(None if small else engine, folder)
+    except BaseException as error:
+        kept = folder.startswith(store) and not isinstance(error, InputError | ScratchLost)
+        raise
+    finally:
+        with suppress(OSError, InputError, RunError):
+            # The markers go first, so that none outlasts the files that it stands for.
+            for each in () if kept else (f"{folder}/{MARKERS}", folder):
+                remove(each)
 
-    with context.cleanup:
-        reading = read_files(files, context)
-        context.summarise()
-        yield reading
+
+def _new_draft(folder: str, name: str, scanned: Scanned) -> Draft:
+    return Draft.new(folder, name, scanned.dtype, scanned.columns.count if scanned.dense else None)
 
 
-def _write(reading: Reading, writer: StoreWriter, first_row: int) -> None:
-    start = first_row
-    for block in reading.blocks:
-        _log.progress(f"Writing row {start - first_row:,} of {reading.n_rows:,}")
-        stop = start + block.matrix.shape[0]
-        names = positions(start, stop) if block.names is None else block.names
-        writer.add(block.matrix, RowInfo(names, block.labels, block.excerpts))
-        start = stop
+def _following(scanned: Scanned, earlier: Table, dense: bool, name: str) -> Scanned:
+    """`scanned` with its columns where the rows before it have theirs."""
+    settings = dict(earlier.settings)
+    if "too_common" in settings and "too_common" in scanned.settings:
+        settings["too_common"] = scanned.settings["too_common"]
+    if scanned.terms:
+        # The merge has put the earlier terms first.
+        columns = replace(earlier.columns, count=scanned.columns.count, names=None)
+        return replace(scanned, columns=columns, settings=settings)
+    fixed = dense or (scanned.columns.names is None and "index_base" not in scanned.settings)
+    columns, alignment = align(earlier.columns, scanned.columns, name, fixed=fixed)
+    shares = [share.then(partial(alignment.place, columns.count)) for share in scanned.shares]
+    return replace(scanned, columns=columns, shares=shares, settings=settings)
 
 
 def _digest(files: list[Source]) -> str | None:
@@ -180,11 +220,3 @@ def _digest(files: list[Source]) -> str | None:
         return None
     stamps = [(redact(file.url), file.size, file.modified) for file in files]
     return hashlib.sha256(json.dumps(stamps).encode()).hexdigest()
-
-
-def _spool_folder(out: str) -> str | None:
-    """Beside a local store, whose disk has room for the data where /tmp may not."""
-    folder = os.path.dirname(absolute(out))
-    return (
-        folder if is_local(out) and os.access(folder, os.W_OK) and os.path.isdir(folder) else None
-    )

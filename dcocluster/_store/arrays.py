@@ -1,7 +1,8 @@
-"""Zarr arrays that grow at their end, and the metadata that makes their new length visible."""
+"""Zarr arrays that many tasks write, chunk by chunk, and the metadata that makes them visible."""
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,61 +19,67 @@ _CHUNK_ROWS = 2**14
 _UNBOUNDED = 2**48
 
 
-class GrowingArray:
-    """Writes whole chunks as values arrive, and no metadata."""
+@dataclass(frozen=True, eq=False)
+class Fragment:
+    """Values from position `start` of the array `path`, which fill only part of one chunk."""
 
-    def __init__(self, store: Store, path: str, metadata: dict[str, Any]) -> None:
-        self._metadata = metadata
-        self.length: int = metadata["shape"][0]
-        unbounded = {**metadata, "shape": (_UNBOUNDED, *metadata["shape"][1:])}
-        array = zarr.Array.from_dict(StorePath(store, path), unbounded)
-        self._array = array.with_config({"write_empty_chunks": True})
-        self.dtype = self._array.dtype
+    path: str
+    start: int
+    values: Array
+
+
+def new_array(path: str, dtype: Any, width: int | None = None) -> dict[str, Any]:
+    """The metadata of an empty array of numbers or `str`, with `width` columns if it has any."""
+    text = dtype is str
+    chunks: tuple[int, ...] = (_CHUNK_ROWS if text or path == layout.INDPTR else _CHUNK_VALUES,)
+    if width is not None:
+        chunks = (max(1, _CHUNK_VALUES // width), width)
+    # Passes read the numbers again and again, and LZ4 decodes fastest.
+    codec = ZstdCodec(level=1) if text else BloscCodec(cname="lz4", shuffle="shuffle")
+    template = zarr.create_array(
+        MemoryStore(),
+        shape=(0, *chunks[1:]),
+        chunks=chunks,
+        dtype=dtype,
+        compressors=[codec, Crc32cCodec()],
+        attributes=encoding("string-array" if text else "array", "0.2.0"),
+    )
+    return dict(template.metadata.to_dict())
+
+
+def open_unbounded(store: Store, path: str, metadata: Mapping[str, Any]) -> Any:
+    """An array whose metadata is not in `store`, and which has room for any length."""
+    unbounded = {**metadata, "shape": (_UNBOUNDED, *metadata["shape"][1:])}
+    array = zarr.Array.from_dict(StorePath(store, path), unbounded)
+    return array.with_config({"write_empty_chunks": True})
+
+
+class ArrayWriter:
+    """Writes the chunks that its values fill, from position `start`, and hands back the rest."""
+
+    def __init__(self, array: Any, start: int) -> None:
+        self.array, self.length = array, start
+        self._written, self._size = start, array.chunks[0]
         self._pending: list[Array] = []
-        self._written = self.length
-
-    @staticmethod
-    def empty(store: Store, path: str, dtype: Any, width: int | None = None) -> "GrowingArray":
-        """A new array of numbers or `str`, with `width` columns if it has two dimensions."""
-        text = dtype is str
-        chunks: tuple[int, ...] = (_CHUNK_ROWS if text or path == layout.INDPTR else _CHUNK_VALUES,)
-        if width is not None:
-            chunks = (max(1, _CHUNK_VALUES // width), width)
-        # Passes read the numbers again and again, and LZ4 decodes fastest.
-        codec = ZstdCodec(level=1) if text else BloscCodec(cname="lz4", shuffle="shuffle")
-        template = zarr.create_array(
-            MemoryStore(),
-            shape=(0, *chunks[1:]),
-            chunks=chunks,
-            dtype=dtype,
-            compressors=[codec, Crc32cCodec()],
-            attributes=encoding("string-array" if text else "array", "0.2.0"),
-        )
-        return GrowingArray(store, path, template.metadata.to_dict())
-
-    @staticmethod
-    def after(earlier: Any, store: Store, path: str) -> "GrowingArray":
-        """What goes on from `earlier`. Its last chunk is written again, unless that is full."""
-        array = GrowingArray(store, path, earlier.metadata.to_dict())
-        array._written -= array.length % earlier.chunks[0]
-        array._pending.append(earlier[array._written :])
-        return array
+        self._fragments: list[Fragment] = []
 
     def extend(self, values: Array) -> None:
-        self._pending.append(values.astype(self.dtype, copy=False))
+        self._pending.append(values)
         self.length += len(values)
-        self._write_until(self.length - self.length % self._array.chunks[0])
+        start, stop = self._written, self.length - self.length % self._size
+        if stop > start:
+            values, head = np.concatenate(self._pending), -start % self._size
+            if head:
+                self._fragments.append(Fragment(self.array.path, start, values[:head].copy()))
+            if stop > start + head:
+                self.array[start + head : stop] = values[head : stop - start]
+            self._pending, self._written = [values[stop - start :].copy()], stop
 
-    def finish(self) -> dict[str, Any]:
-        """Write the last, partial chunk. Returns the array's metadata."""
-        self._write_until(self.length)
-        return {**self._metadata, "shape": (self.length, *self._metadata["shape"][1:])}
-
-    def _write_until(self, stop: int) -> None:
-        if (count := stop - self._written) > 0:
-            values = np.concatenate(self._pending)
-            self._array[self._written : stop] = values[:count]
-            self._pending, self._written = [values[count:].copy()], stop
+    def close(self) -> list[Fragment]:
+        if self.length == self._written:
+            return self._fragments
+        tail = Fragment(self.array.path, self._written, np.concatenate(self._pending))
+        return [*self._fragments, tail]
 
 
 def encoding(kind: str, version: str) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """What a store holds, and under which names. docs/store.md describes it."""
 
 import json
+import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +10,16 @@ from dcocluster._errors import InputError, check_version
 from dcocluster._io.commit import Unfinished, read_root, visible
 from dcocluster._io.files import kind_of, names_in
 from dcocluster._io.urls import redact
+from dcocluster._tables.table import Columns
+from dcocluster._types import Array
 
 FORMAT_VERSION = 1
 ATTRIBUTE = "dcocluster"
 ROOT = "zarr.json"
-# What a killed write of release 0.1.0 leaves.
+# Marks a temporary store, and what a killed write of release 0.1.0 leaves.
 UNFINISHED = ".dcocluster-unfinished"
+# What an ingest has scanned, until it commits.
+SCRATCH = ".dcocluster-scratch"
 
 DENSE, DATA, INDICES, INDPTR = "X", "X/data", "X/indices", "X/indptr"
 ROW_NAMES, LABELS, EXCERPTS = "obs/_index", "obs/label", "obs/excerpt"
@@ -36,10 +42,33 @@ class Manifest:
     provenance: dict[str, Any]
     last_append: str | None
 
+    @staticmethod
+    def of(
+        columns: Columns, chunks: tuple[Array, Array], settings: Mapping[str, Any], origin: str = ""
+    ) -> "Manifest":
+        return Manifest(
+            format_version=FORMAT_VERSION,
+            revision=f"{origin}.{uuid.uuid4().hex}".lstrip("."),
+            n_columns=int(columns.count),
+            named_columns=columns.names is not None,
+            bounds=chunks[0].tolist(),
+            entries=chunks[1].tolist(),
+            levels={str(column): list(levels) for column, levels in columns.levels.items()},
+            continuous=sorted(map(int, columns.continuous)),
+            settings=json.loads(json.dumps(dict(settings))),
+            provenance={},
+            last_append=None,
+        )
+
     @property
     def origin(self) -> str:
         """The part of the revision that appends keep, and only a new store changes."""
         return self.revision.partition(".")[0]
+
+
+def optional(labels: bool, excerpts: bool) -> list[str]:
+    """The arrays of a store with these strings."""
+    return [LABELS] * labels + [EXCERPTS] * excerpts
 
 
 def root_attributes(url: str) -> dict[str, Any] | None:
@@ -73,7 +102,7 @@ def manifest_at(url: str) -> Manifest | None:
 def check_destination(url: str, overwrite: bool) -> None:
     """Refuse `url` unless it is free, an unfinished store, or a store of ours to `overwrite`."""
     try:
-        names, attributes = visible(names_in(url)), root_attributes(url)
+        names, attributes = visible(names_in(url)) - {SCRATCH}, root_attributes(url)
     except Unfinished:
         return
     if attributes is None:

@@ -147,7 +147,7 @@ def _own_rows(matrix: Any, url: str) -> Callable[[int, int], Matrix]:
 
 def _instead_of_a_store(url: str) -> str:
     names = names_in(url)
-    if layout.UNFINISHED in names or (names and not visible(names)):
+    if layout.UNFINISHED in names or (names and visible(names) <= {layout.SCRATCH}):
         return "is an unfinished store. Wait for its ingest to end, or run it again."
     if kind_of(url):
         return "is not a store. Make one with `dcocluster ingest`."

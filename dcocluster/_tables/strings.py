@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from dcocluster._types import Array
@@ -21,3 +22,12 @@ def strings(values: Any) -> Strings:
 def as_numpy(array: Any) -> Array:
     values: Array = array.to_numpy(zero_copy_only=False)
     return values
+
+
+def string_buffers(texts: Strings) -> tuple[Array, Array]:
+    """The bytes of large strings, and the offset of each among them, read-only."""
+    _, offsets, data = texts.buffers()
+    arrays = np.frombuffer(data or b"", np.uint8), np.frombuffer(offsets or bytes(8), np.int64)
+    for array in arrays:
+        array.flags.writeable = False
+    return arrays[0], arrays[1][texts.offset : texts.offset + len(texts) + 1]

@@ -3,6 +3,8 @@
 import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +16,7 @@ MAX_COLUMNS = 2**26
 _MIN_CHUNK_ENTRIES = 2**19
 _MAX_CHUNK_ENTRIES = 2**22
 _MAX_CHUNK_ROWS = 2**17
+_SLICE_ROWS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,9 @@ class Columns:
         """A column's name, or its position if it has none."""
         return str(column if self.names is None else self.names[column])
 
+    def all_names(self) -> Array:
+        return positions(0, self.count) if self.names is None else self.names
+
     def listed(self, members: Array, most: int = 8) -> str:
         """The first few names, and how many more there are."""
         names = ", ".join(map(self.name, members[:most]))
@@ -50,6 +56,16 @@ class RowInfo:
     def between(self, start: int, stop: int) -> "RowInfo":
         others = (it if it is None else it[start:stop] for it in (self.labels, self.excerpts))
         return RowInfo(self.names[start:stop], *others)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive rows. Without `names` they are named by their positions in the store."""
+
+    matrix: Matrix
+    names: Array | None = None
+    labels: Array | None = None
+    excerpts: Array | None = None
 
 
 RowReader: TypeAlias = Callable[[int, int], RowInfo]
@@ -91,22 +107,34 @@ def chunk_entries(n_entries: int, n_columns: int) -> int:
 
 
 def chunk_bounds(indptr: Array, n_columns: int) -> Array:
-    """Row boundaries of chunks with about equal numbers of entries.
+    """The first result of `chunking`, for an `indptr` in memory."""
+    size = len(indptr) - 1, int(indptr[-1]), n_columns
+    return chunking(lambda start, stop: indptr[start:stop], *size)[0]
+
+
+def chunking(
+    indptr: Callable[[int, int], Array], n_rows: int, n_entries: int, n_columns: int
+) -> tuple[Array, Array]:
+    """Row boundaries of chunks with about equal numbers of entries, and those numbers.
 
     They depend on the table alone, never on the workers: that keeps results reproducible.
     """
-    n_rows, n_entries = len(indptr) - 1, int(indptr[-1])
     n_chunks = max(1, -(-n_entries // chunk_entries(n_entries, n_columns)))
     if n_chunks > 1:
         n_chunks += n_chunks % 2
-    cuts = np.searchsorted(indptr, np.arange(1, n_chunks) * (n_entries / n_chunks))
+    targets = np.arange(1, n_chunks) * (n_entries / n_chunks)
+    slices = list(pairwise([*range(0, n_rows + 1, _SLICE_ROWS), n_rows + 1]))
+    read = lru_cache(1)(indptr)
+    cuts = np.sum([np.searchsorted(read(*each), targets) for each in slices], axis=0)
     bounds = np.unique(np.concatenate([[0], cuts, [n_rows]]))
     splits = -(-np.diff(bounds) // _MAX_CHUNK_ROWS)
     starts = [
         np.linspace(start, stop, count, endpoint=False, dtype=np.int64)
         for start, stop, count in zip(bounds[:-1], bounds[1:], splits, strict=True)
     ]
-    return np.concatenate([*starts, [n_rows]]).astype(np.int64)
+    bounds = np.concatenate([*starts, [n_rows]]).astype(np.int64)
+    firsts = [read(a, b)[bounds[(bounds >= a) & (bounds < b)] - a] for a, b in slices]
+    return bounds, np.diff(np.concatenate(firsts))
 
 
 def positions(start: int, stop: int) -> Array:

@@ -1,6 +1,10 @@
 """Words too common to tell topics apart."""
 
+import runpy
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
 
 from dcocluster import _log
 from dcocluster._text.tokens import Tokenizer
@@ -50,7 +54,16 @@ def _entries(name: str, read_list: Callable[[str], Iterable[str]]) -> Iterable[s
     if name.lower() in ("french", "fr"):
         return _FRENCH.split()
     if name.lower() in ("english", "en"):
-        from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
-
-        return frozenset(ENGLISH_STOP_WORDS)
+        return _english()
     return read_list(name)
+
+
+def _english() -> Iterable[str]:
+    """scikit-learn's list. Its file is read alone if it can be, since the import takes a second."""
+    if package := find_spec("sklearn"):
+        with suppress(OSError, KeyError):
+            file = Path(str(package.origin)).with_name("feature_extraction") / "_stop_words.py"
+            return frozenset(runpy.run_path(str(file))["ENGLISH_STOP_WORDS"])
+    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
+
+    return frozenset(ENGLISH_STOP_WORDS)

@@ -1,6 +1,6 @@
 """Count the terms of a batch of documents.
 
-Text is cut at ASCII punctuation and spaces by Arrow, outside the GIL. Only the distinct pieces
+Text is cut at ASCII punctuation and spaces by a kernel, outside the GIL. Only the distinct pieces
 that are not already words, few in most text, then go through Python's Unicode rules.
 """
 
@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import scipy.sparse
 
-from dcocluster._tables.strings import Strings, as_numpy, strings
+from dcocluster._tables.strings import Strings, as_numpy, string_buffers, strings
 from dcocluster._types import Array, Matrix
 
 # Thai, Lao, Myanmar, Khmer, kana and Han, which put no spaces between words.
@@ -25,7 +25,7 @@ UNSPACED = (
     "\u30a1-\u30fa\u30fc\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 )
 _WORD_BYTES = (string.ascii_letters + string.digits + "_").encode()
-_SPACED = bytes(byte if byte > 127 or byte in _WORD_BYTES else 32 for byte in range(256))
+_FOLDED = bytes(byte if byte > 127 or byte in _WORD_BYTES else 0 for byte in range(256))
 _INVISIBLE = re.compile("[\xad\u2060\ufeff]")
 # Accents of Latin, Greek and Cyrillic, and the vowel points of Hebrew and Arabic.
 _ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u05c1\u05c2\u064b-\u0652]")
@@ -58,44 +58,38 @@ class Tokenizer:
         return words
 
     def count(self, texts: Strings) -> tuple[Strings, Matrix]:
-        """The terms of `texts`, and their counts as a CSC array of documents by terms."""
+        """The terms of `texts`, and their counts as a CSR array with unsorted rows."""
+        from dcocluster._text.pieces import tally
+
         terms, words, offsets = self._encode(texts)
         levels = [(terms, words, offsets)]
         if self.ngrams > 1:
             levels += _phrases(terms, words, offsets, self.ngrams)
-        matrices = []
-        for names, codes, starts in levels:
-            ones = np.ones(len(codes), np.int32)
-            arrays = ones, codes, starts.astype(np.int32)
-            # Transposing sorts each term's documents in linear time, which makes summing linear.
-            matrix = scipy.sparse.csr_array(arrays, shape=(len(texts), len(names))).tocsc()
-            matrix.sum_duplicates()
-            matrices.append(matrix)
-        counts = scipy.sparse.hstack(matrices, format="csc") if self.ngrams > 1 else matrices[0]
+        matrices = [
+            scipy.sparse.csr_array(tally(codes, starts, len(names)), (len(texts), len(names)))
+            for names, codes, starts in levels
+        ]
+        counts = scipy.sparse.hstack(matrices, format="csr") if self.ngrams > 1 else matrices[0]
         return pa.concat_arrays([level[0] for level in levels]), counts
 
     def _encode(self, texts: Strings) -> tuple[Strings, Array, Array]:
         """The distinct words, every word as a position among them, and where each text starts."""
-        pieces = pc.ascii_split_whitespace(self._blank_punctuation(texts))
-        encoded = pc.dictionary_encode(pieces.flatten())
-        terms, words_of_piece = self._words_of(encoded.dictionary)
-        words = words_of_piece.take(encoded.indices)
-        offsets = as_numpy(words.offsets)[as_numpy(pieces.offsets)]
-        return terms, as_numpy(words.values), offsets
+        # Imported here because Numba is slow to load, and only counting needs it.
+        from dcocluster._text.pieces import cut, expand
 
-    def _blank_punctuation(self, texts: Strings) -> Strings:
-        _, offsets, data = texts.buffers()
-        table = _SPACED if self.keep_case else _SPACED.lower()
-        data = pa.py_buffer(data.to_pybytes().translate(table) if data else b"")
-        return pa.LargeStringArray.from_buffers(len(texts), offsets, data, offset=texts.offset)
+        folded = np.frombuffer(_FOLDED if self.keep_case else _FOLDED.lower(), np.uint8)
+        codes, starts, ends, spelled = cut(*string_buffers(texts), folded)
+        buffers = pa.py_buffer(ends), pa.py_buffer(spelled)
+        terms, *words = self._words_of(pa.LargeStringArray.from_buffers(len(ends) - 1, *buffers))
+        return terms, *expand(codes, starts, *words)
 
-    def _words_of(self, pieces: Strings) -> tuple[Strings, Strings]:
-        """The distinct words of `pieces` but for stop words, and a list of them for each piece."""
+    def _words_of(self, pieces: Strings) -> tuple[Strings, Array, Array]:
+        """The distinct words of `pieces` but for stop words, and those of each piece as ranges."""
         ready = np.array(as_numpy(pc.string_is_ascii(pieces)))
         if not ready.all():
             pattern = _ready_pattern(self.strip_accents, self.keep_case)
             ready[~ready] = as_numpy(pc.match_substring_regex(pieces.filter(~ready), pattern))
-        simple = np.flatnonzero(ready & (as_numpy(pc.binary_length(pieces)) > 1))
+        simple = np.flatnonzero(ready)
         others = np.flatnonzero(~ready)
         split = [self.words(piece) for piece in pieces.take(others).to_pylist()]
         words = pa.concat_arrays([pieces.take(simple), strings(list(chain.from_iterable(split)))])
@@ -103,8 +97,8 @@ class Tokenizer:
         kept = np.flatnonzero(~as_numpy(pc.is_in(words, strings(self.stop_words))))
         kept = kept[np.argsort(owners[kept], kind="stable")]
         encoded = pc.dictionary_encode(words.take(kept))
-        offsets = np.searchsorted(owners[kept], np.arange(len(pieces) + 1)).astype(np.int32)
-        return encoded.dictionary, pa.ListArray.from_arrays(offsets, encoded.indices)
+        firsts = np.cumsum(np.bincount(owners[kept] + 1, minlength=len(pieces) + 1), dtype=np.int32)
+        return encoded.dictionary, firsts, np.array(as_numpy(encoded.indices))
 
 
 def _phrases(
@@ -122,7 +116,7 @@ def _phrases(
         )
         heads, tails = np.divmod(as_numpy(pairs.dictionary), base)
         names = pc.binary_join_element_wise(names.take(heads), terms.take(tails), space)
-        codes = as_numpy(pairs.indices)
+        codes = np.array(as_numpy(pairs.indices))
         levels.append((names, codes, np.searchsorted(starts, offsets)))
     return levels
 

@@ -1,6 +1,9 @@
-"""The terms of a corpus, their frequencies, and which of them become columns."""
+"""The terms of a corpus, and which of them become columns.
 
-from collections.abc import Callable, Sequence
+Terms are dealt into buckets by their spelling, so that each bucket can be merged on its own.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
-from dcocluster._tables.strings import Strings, as_numpy, strings
+from dcocluster._tables.strings import Strings, as_numpy, string_buffers
 from dcocluster._tables.table import MAX_COLUMNS
 from dcocluster._types import Array, Matrix
 
@@ -16,7 +19,6 @@ from dcocluster._types import Array, Matrix
 _TINY_CORPUS = 20
 _LARGE_CORPUS = 10_000
 _DEFAULT_MAX_DF = 0.8
-_MIN_WAITING = 2**19
 
 
 @dataclass(frozen=True)
@@ -38,73 +40,60 @@ class Thresholds:
         return low * n_documents if low < 1 else low, high * n_documents if high <= 1 else high
 
 
-class Vocabulary:
-    """Numbers terms as they come, after the `known` ones. If `closed`, it takes no others.
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Distinct terms, with the documents that hold each and its occurrences."""
 
-    `numbered` is called for each batch in turn, with the number of each of its terms, or -1.
-    """
+    spellings: Strings
+    documents: Array
+    occurrences: Array
 
-    def __init__(
-        self, known: Sequence[str], closed: bool, numbered: Callable[[Array], object]
-    ) -> None:
-        self._numbered, self._n_known, self._closed = numbered, len(known), closed
-        self._terms = strings(known)
-        if len(pc.unique(self._terms)) < len(known):
-            raise InputError("Words cannot be matched to columns whose names repeat.")
-        self._frequencies = np.zeros((2, len(known)), np.int64)
-        self._waiting: list[tuple[Strings, Array]] = []
+    @staticmethod
+    def of(spellings: Strings, counts: Matrix) -> "Terms":
+        totals = np.bincount(counts.indices, counts.data, len(spellings)).astype(np.int64)
+        return Terms(spellings, np.bincount(counts.indices, minlength=len(spellings)), totals)
 
-    def __len__(self) -> int:
-        return len(self._terms)
+    def take(self, positions: Array) -> "Terms":
+        parts = self.documents[positions], self.occurrences[positions]
+        return Terms(self.spellings.take(positions), *parts)
 
-    def add(self, terms: Strings, counts: Matrix) -> None:
-        """Take the terms of a batch. `counts` has a CSC column for each."""
-        occurrences = np.add.reduceat(counts.data, counts.indptr[:-1])
-        self._waiting.append((terms, np.stack([np.diff(counts.indptr), occurrences])))
-        # A merge hashes the whole vocabulary again, so it waits for a matching amount of work.
-        if sum(len(terms) for terms, _ in self._waiting) > max(_MIN_WAITING, 2 * len(self)):
-            self.merge()
 
-    def merge(self) -> None:
-        """Number the terms that are waiting."""
-        encoded = pc.dictionary_encode(
-            pa.concat_arrays([self._terms, *(t for t, _ in self._waiting)])
+def deal(spellings: Strings, n_buckets: int) -> list[Array]:
+    """The positions of the terms in each bucket."""
+    data, offsets = string_buffers(spellings)
+    starts, lengths = offsets[:-1], np.diff(offsets)
+    if n_buckets == 1 or not len(data):
+        return [np.arange(len(spellings) * (at == 0)) for at in range(n_buckets)]
+    keys = lengths
+    for quarter in range(5):
+        keys = keys * 257 + data.take(starts + (lengths - 1) * quarter // 4, mode="clip")
+    buckets = (np.where(lengths, keys, 0) % 65_521 % n_buckets).astype(np.uint16)
+    order = np.argsort(buckets, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(buckets, minlength=n_buckets))[:-1])
+
+
+def merge(known: Strings, parts: Sequence[Terms]) -> tuple[Terms, Array]:
+    """All the terms, starting with the `known` ones, and the position of each part's among them."""
+    encoded = pc.dictionary_encode(pa.concat_arrays([known, *(it.spellings for it in parts)]))
+    codes = as_numpy(encoded.indices)
+    if not np.array_equal(codes[: len(known)], np.arange(len(known))):
+        raise InputError("Words cannot be matched to columns whose names repeat.")
+    codes, count = codes[len(known) :], len(encoded.dictionary)
+    documents, occurrences = (
+        np.bincount(codes, np.concatenate(each), count).astype(np.int64)
+        for each in zip(*((it.documents, it.occurrences) for it in parts), strict=True)
+    )
+    return Terms(encoded.dictionary, documents, occurrences), codes
+
+
+def in_column_order(spellings: Strings, occurrences: Array, most: int | None) -> Array:
+    """The positions of the `most` frequent terms, in alphabetical order."""
+    order = as_numpy(pc.sort_indices(spellings)).astype(np.int64)
+    if most is not None:
+        order = order[np.sort(np.argsort(-occurrences[order], kind="stable")[: max(most, 0)])]
+    if len(order) > MAX_COLUMNS:
+        raise InputError(
+            f"The text has more than {MAX_COLUMNS:,} distinct terms to keep, which is the limit. "
+            "Raise --min-df, lower --ngrams, or set --max-terms."
         )
-        codes, start = as_numpy(encoded.indices), len(self)
-        if not self._closed:
-            self._terms = encoded.dictionary
-            self._frequencies = np.pad(self._frequencies, [(0, 0), (0, len(self) - start)])
-        if len(self) > MAX_COLUMNS:
-            raise InputError(
-                f"The text has more than {MAX_COLUMNS:,} distinct terms, which is the "
-                "limit. Lower --ngrams, or ingest a part and --append the rest."
-            )
-        for terms, frequencies in self._waiting:
-            numbers = codes[start : (start := start + len(terms))]
-            if not self._closed:
-                for total, batch in zip(self._frequencies, frequencies, strict=True):
-                    total[numbers] += batch
-            self._numbered(np.where(numbers < len(self), numbers, -1))
-        self._waiting = []
-
-    def select(
-        self, low: float, high: float, most: int | None, banned: Sequence[str]
-    ) -> tuple[Array, list[str]]:
-        """The numbers of the columns: the known terms, then the new ones in alphabetical order.
-
-        Also gives the terms that are too common, with those `banned` for that earlier.
-        """
-        documents, occurrences = self._frequencies
-        common = (documents > high) | as_numpy(pc.is_in(self._terms, strings(banned)))
-        passing = (documents >= low) & ~common
-        passing[: self._n_known] = common[: self._n_known] = False
-        new = np.flatnonzero(passing)
-        new = new[as_numpy(pc.sort_indices(self._terms.take(new)))]
-        if most is not None:
-            frequent = np.argsort(-occurrences[new], kind="stable")
-            new = new[np.sort(frequent[: max(0, most - self._n_known)])]
-        too_common = sorted({*banned, *self.terms(np.flatnonzero(common))})
-        return np.concatenate([np.arange(self._n_known), new]), too_common
-
-    def terms(self, numbers: Array) -> Array:
-        return as_numpy(self._terms.take(numbers))
+    return order

@@ -10,7 +10,7 @@ from dcocluster._ingest.context import EarlierTable
 from dcocluster._ingest.ingest import files_of, open_input, write_store
 from dcocluster._ingest.options import Input
 from dcocluster._io.urls import absolute, redact
-from dcocluster._store.read import open_store
+from dcocluster._store.layout import Manifest, manifest_at
 from dcocluster._store.write import holding_store
 from dcocluster._tables.table import Table
 
@@ -32,8 +32,8 @@ def table_in(data: Input, engine: Engine, like: EarlierTable | None = None) -> I
             raise
 
 
-def ingest(data: Input, out: str, *, append: bool = False, overwrite: bool = False) -> Table:
-    """Read into the store `out`, and return it. `append` starts one if there is none."""
+def ingest(data: Input, out: str, *, append: bool = False, overwrite: bool = False) -> Manifest:
+    """Read into the store `out`, and return its manifest. `append` starts one if there is none."""
     if append and overwrite:
         raise InputError("--append adds to a store and --overwrite replaces it. Give only one.")
     files = files_of(data.sources, data.reading)
@@ -41,4 +41,6 @@ def ingest(data: Input, out: str, *, append: bool = False, overwrite: bool = Fal
         raise InputError(f"{redact(out)} is both an input and the output. Choose another --out.")
     with holding_store(out, append or overwrite) as destination, connect(data.compute) as engine:
         write_store(files, destination, data.reading, engine, append=append)
-        return open_store(out)
+        manifest = manifest_at(out)
+    assert manifest
+    return manifest

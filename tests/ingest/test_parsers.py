@@ -20,12 +20,13 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from sklearn.datasets import dump_svmlight_file
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context
+from dcocluster._ingest.context import Context, ReadPlan
+from dcocluster._ingest.crew import Crew
 from dcocluster._ingest.detect.numerals import Numbers, parse_cell
 from dcocluster._ingest.formats import fields, jsonl, streams
 from dcocluster._ingest.formats.decoding import Lines, line_blocks
+from dcocluster._ingest.ingest import scan
 from dcocluster._ingest.options import InputOptions
-from dcocluster._ingest.readers import read_files
 from dcocluster._ingest.sources import list_sources, side_file
 from dcocluster._tables.strings import strings
 from dcocluster._text.tokens import Tokenizer
@@ -50,19 +51,18 @@ MATRICES = arrays(
 
 
 @pytest.fixture
-def context(engine):
-    return Context(InputOptions(), engine)
+def context():
+    return Context(ReadPlan(InputOptions()))
 
 
 @pytest.fixture
-def parse(engine):
+def parse(tmp_path):
     """The values of a file, without the cost of a store."""
 
     def values(name, **options):
-        context = Context(InputOptions(**options), engine)
-        with context.cleanup:
-            reading = read_files(list_sources([name], context.options).files, context)
-            blocks = [scipy.sparse.csr_array(block.matrix) for block in reading.blocks]
+        plan, crew = ReadPlan(InputOptions(**options)), Crew(None, str(tmp_path / "scratch"))
+        scanned = scan(list_sources([name], plan.options).files, plan, crew)
+        blocks = [scipy.sparse.csr_array(share.load().matrix) for share in scanned.shares]
         return scipy.sparse.vstack(blocks).toarray()
 
     return values
@@ -100,7 +100,7 @@ def test_what_csv_writes_is_read_back_with_its_lines(context, rows, delimiter, q
         writer.writerow(row)
     lines = file.getvalue().splitlines(keepends=True)
     blocks = (Lines(at + 1, "".join(lines[at : at + step])) for at in range(0, len(lines), step))
-    found = list(fields.split_rows(blocks, delimiter, "a", context))
+    found = list(fields.split_rows(blocks, delimiter, streams.Source("", "a"), context))
     assert [row for each in found for row in each.cells.to_pylist()] == rows
     assert [line for each in found for line in each.lines] == starts
 

@@ -13,7 +13,6 @@ from dcocluster._ingest.context import EarlierTable
 from dcocluster._ingest.formats import streams
 from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
-from dcocluster._text import vocabulary
 from tests.store.helpers import content, ingest
 
 WORDS = """
@@ -36,7 +35,8 @@ def corpus(n_documents=60):
 def texts(monkeypatch):
     """A corpus in docs.csv, which is read in many batches and merges."""
     monkeypatch.setattr(streams, "BLOCK_BYTES", 500)
-    monkeypatch.setattr(vocabulary, "_MIN_WAITING", 1)
+    monkeypatch.setattr("dcocluster._ingest.layouts.corpus.SEGMENT_BYTES", 2000)
+    monkeypatch.setattr("dcocluster._ingest.merge.BYTES_PER_BUCKET", 2**16)
     pd.DataFrame({"id": range(60), "text": corpus()}).to_csv("docs.csv", index=False)
     return corpus()
 

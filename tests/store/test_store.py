@@ -18,9 +18,10 @@ from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 from dcocluster._store import arrays
 from dcocluster._store.read import describe_store, is_store, open_store
-from dcocluster._store.write import holding_store, new_store, write_table
+from dcocluster._store.write import write_table
 from dcocluster._tables.arrays import table_from_array
 from dcocluster._tables.table import Columns, RowInfo, Table
+from tests.failures.events import happening
 from tests.store.helpers import content
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -192,15 +193,16 @@ def test_other_things_are_never_replaced(store, tmp_path, kind):
     assert sorted(tmp_path.rglob("*")) == before
 
 
-def test_a_store_is_invisible_and_locked_while_it_is_written(store):
-    with holding_store(store.url, overwrite=False) as destination, new_store(destination) as writer:
-        writer.add(COUNTS)
-        writer.finish(Columns(4), {})
+def test_a_store_is_invisible_and_locked_while_it_is_written(store, caplog):
+    def meanwhile():
         with pytest.raises(InputError, match="unfinished"):
             open_store(store.url)
         with pytest.raises(RunError, match="Another run is writing"):
             store(COUNTS)
-    np.testing.assert_array_equal(content(open_store(store.url)).values, COUNTS)
+
+    caplog.set_level("INFO", "dcocluster")
+    with happening({"Writing row": meanwhile}):
+        np.testing.assert_array_equal(content(store(COUNTS)).values, COUNTS)
 
 
 def test_what_is_not_a_store_is_named(tmp_path):

@@ -1,6 +1,6 @@
 """Two writers of one place, and what may be there afterwards.
 
-Each row's words follow from its name, so a row that is lost, doubled or beside another's name shows.
+Each row's words follow from its name, so one that is lost, doubled or misnamed shows.
 """
 
 import json

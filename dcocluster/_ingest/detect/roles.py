@@ -37,6 +37,7 @@ class Roles:
     label: str | None = None
     ignored: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
+    worded: tuple[str, ...] = ()
 
     def settings(self) -> dict[str, object]:
         return {
@@ -140,7 +141,7 @@ def assign_roles(first: Records, plain_text: bool, context: Context) -> Roles:
         if layout == "text":
             labels = named[:1]
             found += [f"labels from {name!r} (--label-column)" for name in labels]
-        elif named and not context.like:
+        elif named and not context.plan.like:
             context.note(records.source, f"{named[0]!r} is fitted. --label-column sets it aside.")
     if found and not plain_text:
         context.note(records.source, f"took {', '.join(found)}.")
@@ -153,12 +154,12 @@ def assign_roles(first: Records, plain_text: bool, context: Context) -> Roles:
 
 def _saved_layout(context: Context) -> Layout | None:
     """Counts may come in any layout, but a store of documents goes on with documents."""
-    saved = context.saved.get("layout")
+    saved = context.plan.saved.get("layout")
     return (
         "wide"
         if saved == "wide"
         else "text"
-        if saved == "text" and not context.predicting
+        if saved == "text" and not context.plan.predicting
         else None
     )
 
@@ -167,7 +168,7 @@ def _named(records: Records, option: str, context: Context) -> list[str]:
     """The columns that an option names. Those that were only saved may be absent."""
     given = getattr(context.options, option)
     if given is None:
-        saved = context.saved.get(option) or []
+        saved = context.plan.saved.get(option) or []
         names = [saved] if isinstance(saved, str) else saved
         found = [records.find(name) for name in names if name != "none"]
         if option == "text_column" and None in found:
@@ -215,7 +216,7 @@ def _evident_text(
 def _evident_id(
     free: list[_Sample], layout: Layout, records: Records, categories: list[str], context: Context
 ) -> list[str]:
-    earlier = context.like.columns.names if context.like and layout == "wide" else None
+    earlier = context.plan.like.columns.names if context.plan.like and layout == "wide" else None
     features = set(map(name_key, () if earlier is None else earlier))
     if len(free) < 1 + (layout == "wide"):
         return []
@@ -240,14 +241,19 @@ def _evident_id(
                 return [column.name]
     # Elsewhere than first, the only column of words names the rows if none of them repeats.
     words = [column for column in free if column.is_words and layout == "wide"]
-    if len(words) == 1 and words[0].distinct == 1 and len(words[0].cells) > 3 and not context.like:
+    if (
+        len(words) == 1
+        and words[0].distinct == 1
+        and len(words[0].cells) > 3
+        and not context.plan.like
+    ):
         return [name for name in [words[0].name] if name not in categories]
     return []
 
 
 def _is_long(free: list[_Sample], records: Records, context: Context) -> bool:
     """Whether the records are `row,column,value` triplets."""
-    as_before = context.saved.get("layout") == "triplets" and len(free) <= 3
+    as_before = context.plan.saved.get("layout") == "triplets" and len(free) <= 3
     if as_before or triplet_order([column.name for column in free]):
         context.note(records.source, "read as row,column,value triplets. --layout changes that.")
         return True

@@ -37,7 +37,7 @@ def formats_of(files: Sequence[Source], context: Context) -> list[Format]:
 
 def _by_content(files: Sequence[Source], context: Context) -> Format:
     first, options = files[0], context.options
-    if context.saved.get("input_format") == "txt":
+    if context.plan.saved.get("input_format") == "txt":
         return "txt"
     start = next(byte_blocks(first, 16), b"")
     for magic, format in _MAGIC.items():
@@ -53,7 +53,7 @@ def _by_content(files: Sequence[Source], context: Context) -> Format:
         return "csv"
     if first.named and (options.text_column or looks_delimited(head)):
         return "csv"
-    if (len(files) == 1 and first.named) or context.saved.get("input_format") == "lines":
+    if (len(files) == 1 and first.named) or context.plan.saved.get("input_format") == "lines":
         context.note(first.name, "each line is a document. --input-format txt reads it as one.")
         return "lines"
     return "txt"

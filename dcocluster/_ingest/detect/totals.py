@@ -41,7 +41,7 @@ def without_footer(
     while stop > max(0, len(last) - _MAX_FOOTER_ROWS) and _is_note(last.row(stop - 1)):
         stop -= 1
         context.note(last.place(stop), f"skipped the note {quoted(last.row(stop)[0])}.")
-    if stop and not context.setting("keep_totals"):
+    if stop and not context.plan.setting("keep_totals"):
         first = next((cell for cell in last.row(stop - 1) if cell.strip()), "")
         if is_total(first):
             stop -= 1

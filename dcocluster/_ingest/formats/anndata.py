@@ -10,14 +10,14 @@ import numpy as np
 
 from dcocluster._errors import InputError, missing_extra
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Block, Context, parsing
+from dcocluster._ingest.context import Context, parsing
 from dcocluster._ingest.formats.records import name_key
 from dcocluster._ingest.formats.streams import Source, seekable
 from dcocluster._ingest.layouts.coordinates import Entries, block_bounds, sorted_blocks
 from dcocluster._ingest.layouts.matrices import MatrixFile
 from dcocluster._store.elements import SparseRows, Strings, encoding_of, shape_of
 from dcocluster._store.read import open_root, table_of
-from dcocluster._tables.table import Columns
+from dcocluster._tables.table import Block, Columns
 from dcocluster._types import Matrix
 from dcocluster._wording import listed
 
@@ -53,7 +53,7 @@ def open_hdf5(file: IO[bytes], name: str) -> Any:
 def _read(root: Any, name: str, context: Context) -> MatrixFile:
     paths = {"X": "X", "raw": "raw/X"} | {key: f"layers/{key}" for key in root.get("layers", ())}
     paths = {key: path for key, path in paths.items() if _has(root, path)}
-    if (layer := context.variable(paths) or "X") not in paths:
+    if (layer := context.plan.variable(paths) or "X") not in paths:
         raise InputError(
             f"{name} has no matrix {layer!r}. "
             + (f"Set --variable to one of {listed([*paths])}." if paths else "Check the file.")
@@ -66,10 +66,12 @@ def _read(root: Any, name: str, context: Context) -> MatrixFile:
     )
     terms = Strings.index(root["raw/var" if layer == "raw" else "var"])()
     rows, options = root["obs"], context.options
-    names = _column(rows, options.id_column, context.saved.get("id_column"), name) or Strings.index(
-        rows
+    names = _column(
+        rows, options.id_column, context.plan.saved.get("id_column"), name
+    ) or Strings.index(rows)
+    labels = _column(
+        rows, options.label_column, context.plan.saved.get("label_column") or "label", name
     )
-    labels = _column(rows, options.label_column, context.saved.get("label_column") or "label", name)
     excerpts = _column(rows, None, "excerpt", name)
     if (names.values.shape[0], len(terms)) != (n_rows, n_columns):
         raise ValueError("its names do not match its shape")

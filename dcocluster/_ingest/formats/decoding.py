@@ -10,7 +10,7 @@ from typing import AnyStr
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
-from dcocluster._ingest.formats.streams import Source, byte_blocks
+from dcocluster._ingest.formats.streams import Source, byte_blocks, is_compressed
 
 _SAMPLE = 2**16
 _MARKS = {
@@ -40,10 +40,10 @@ class Lines:
     text: str
 
 
-def line_blocks(source: Source, context: Context) -> Iterator[Lines]:
+def line_blocks(source: Source, context: Context, size: int | None = None) -> Iterator[Lines]:
     """The file in blocks of whole lines."""
-    first, rest = 1, ""
-    for piece, following in _with_next(_decoded(source, context)):
+    first, rest = _first_line(source), ""
+    for piece, following in _with_next(_decoded(source, context, size)):
         # DOS programs end a file with Ctrl-Z.
         piece = piece if following is not None else piece.rstrip("\x1a")
         if following is None and (piece or rest) and not piece.endswith("\n"):
@@ -55,6 +55,7 @@ def line_blocks(source: Source, context: Context) -> Iterator[Lines]:
             text, rest = rest + piece[:cut], ""
             yield Lines(first, text)
             first += text.count("\n")
+            context.n_lines = first - _first_line(source)
         rest += piece[cut:]
 
 
@@ -81,16 +82,32 @@ def peek(source: Source) -> str:
     return _plain(head.decode(_marked_encoding(head) or "utf-8", "replace"))
 
 
-def _decoded(source: Source, context: Context) -> Iterator[str]:
-    blocks = byte_blocks(source)
+def can_be_cut(source: Source, encoding: str | None) -> bool:
+    """Whether a line feed in the file's bytes always ends a line, so a task can begin after it."""
+    if is_compressed(source):
+        return False
+    head = next(byte_blocks(source, _SAMPLE), b"")
+    name = codecs.lookup(_marked_encoding(head) or encoding or "utf-8").name
+    return b"\n" in head and name.startswith(("utf-8", "ascii", "cp125", "iso8859", "koi8"))
+
+
+def _first_line(source: Source) -> int:
+    """Until the lines before a span are counted, its own are numbered after any header."""
+    return 1 if source.starts_file else (source.span and source.span.first_line) or 2**40
+
+
+def _decoded(source: Source, context: Context, size: int | None = None) -> Iterator[str]:
+    blocks = byte_blocks(source, size)
     head = next(blocks, b"")
     asked = context.options.encoding
     encoding = _marked_encoding(head, asked is None) or asked
-    if not codecs.lookup(encoding or "ascii").name.startswith(("utf-16", "utf-32")):
+    if source.span and not source.starts_file:
+        encoding = source.span.encoding or asked
+    elif not codecs.lookup(encoding or "ascii").name.startswith(("utf-16", "utf-32")):
         _check_is_text(head, source)
     elif asked is None:
         context.note(source.name, f"read as {str(encoding).upper()}.")
-    decoder, line, held = None, 1, ""
+    decoder, line, held = None, _first_line(source), ""
     for block, following in _with_next(chain([head], blocks)):
         # ASCII reads the same in every candidate, so the choice waits for the first other byte.
         if encoding is None and not block.isascii():
@@ -101,6 +118,7 @@ def _decoded(source: Source, context: Context) -> Iterator[str]:
         else:
             decoder = decoder or codecs.getincrementaldecoder(encoding)()
             text = _decode(decoder, block, not following, f"{source.name}, line", line, context)
+        context.encoding = encoding
         # A CR at the end of a block may be half of a CRLF.
         text = held + text
         held = text[len(text.rstrip("\r")) :][-2:] if following else ""

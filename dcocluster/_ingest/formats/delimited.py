@@ -4,29 +4,76 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.numerals import is_number
 from dcocluster._ingest.formats.decoding import Lines, line_blocks
 from dcocluster._ingest.formats.fields import ONE_COLUMN, allow_long_fields, split_rows
-from dcocluster._ingest.formats.grid import records_of
+from dcocluster._ingest.formats.grid import Rows, find_heading, records_of
 from dcocluster._ingest.formats.records import Records, name_key
+from dcocluster._ingest.formats.spans import BadCut, aligned
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._options import with_commas
 
 # In order of preference: commas also turn up evenly in numbers and in prose.
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _ROWS_TRIED = 200, 5
+_HEAD_BYTES, _AMPLE_HEAD = 2**18, 2**21
 
 
 def read(source: Source, context: Context) -> Iterator[Records]:
-    blocks = line_blocks(source, context)
-    head = ""
+    if source.span:
+        return _read_span(source, context)
+    rows, delimiter = _rows(source, context)
+    return records_of(rows, source.name, delimiter, context)
+
+
+def _read_span(source: Source, context: Context) -> Iterator[Records]:
+    aside = Context(context.plan)
+    rows, delimiter = _rows(replace(source, span=None), aside, _HEAD_BYTES)
+    heading, _ = find_heading(rows, source.name, delimiter, aside)
+    if source.starts_file:
+        context.notes.findings += aside.notes.findings
+    if heading:
+        source = aligned(source, partial(_starts_record, delimiter, len(heading.names)))
+        rows = split_rows(line_blocks(source, context), delimiter, source, context)
+        yield from heading.records(rows, context)
+        if (
+            source.starts_file
+            and not source.ends_file
+            and context.n_lines < heading.header.first_record
+        ):
+            raise BadCut
+
+
+def _starts_record(delimiter: str, width: int, start: bytes) -> bool:
+    """Whether the first few rows from here are as wide as the table, with their quotes in pairs."""
+    lines = start.decode("latin-1").split("\n")
+    reader, used = (
+        csv.reader(lines[:-1], delimiter=delimiter, skipinitialspace=True, strict=True),
+        0,
+    )
+    try:
+        for row in islice(filter(None, reader), _ROWS_TRIED):
+            quotes = sum(line.count('"') for line in lines[used : reader.line_num])
+            if len(row) < width or any(row[width:]) or quotes % 2:
+                return False
+            used = reader.line_num
+    except csv.Error as error:
+        return used > 0 and "end of data" in str(error)
+    return used > 0
+
+
+def _rows(source: Source, context: Context, size: int | None = None) -> tuple[Iterator[Rows], str]:
+    blocks, head = line_blocks(source, context, size), ""
     for block in blocks:
         head += block.text
-        if head.count("\n") >= 20:
+        n_lines = head.count("\n") - (context.options.header_line or 0)
+        if n_lines > _SAMPLE_LINES or (n_lines >= 20 and len(head) >= _AMPLE_HEAD):
             break
     first, delimiter = Lines(1, head), context.options.separator
     if hint := re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', head):
@@ -40,8 +87,7 @@ def read(source: Source, context: Context) -> Iterator[Records]:
         delimiter = _detect(first.text, context)
         if delimiter not in (",", "\t", ONE_COLUMN):
             context.note(source.name, f"fields are separated by {_NAMES[delimiter]}.")
-    rows = split_rows(chain([first], blocks), delimiter, source.name, context)
-    return records_of(rows, source.name, delimiter, context)
+    return split_rows(chain([first], blocks), delimiter, source, context), delimiter
 
 
 def looks_delimited(head: str) -> bool:
@@ -62,7 +108,7 @@ def _detect(head: str, context: Context) -> str:
     text_columns = [
         "text",
         with_commas(context.options.text_column),
-        *context.saved.get("text_column", ()),
+        *context.plan.saved.get("text_column", ()),
     ]
     if name_key(first) in [name_key(name) for name in text_columns if name]:
         return ONE_COLUMN

@@ -11,22 +11,26 @@ from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.formats.decoding import Lines
 from dcocluster._ingest.formats.grid import Rows
+from dcocluster._ingest.formats.spans import BadCut
+from dcocluster._ingest.formats.streams import Source
 
 ONE_COLUMN = "\x1f"
 _QUOTE, _NEWLINE = b'"\n'
 
 
 def split_rows(
-    blocks: Iterator[Lines], delimiter: str, name: str, context: Context
+    blocks: Iterator[Lines], delimiter: str, source: Source, context: Context
 ) -> Iterator[Rows]:
     """The rows of each block. A blank line is a row without fields."""
-    rest = Lines(0, "")
+    rest, name = Lines(0, ""), source.name
     for block in blocks:
         if rest.text:
             block = Lines(rest.first, rest.text + block.text)
         rows, rest = split_regular(block, delimiter) or split_any(block, delimiter, name, context)
         yield rows
     if rest.text:
+        if not source.ends_file:
+            raise BadCut
         yield split_any(rest, delimiter, name, context, last=True)[0]
 
 

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any
@@ -41,10 +41,45 @@ class _Header:
     first_record: int
 
 
+@dataclass(frozen=True)
+class Heading:
+    """What the first rows of the file `name` say of the others."""
+
+    name: str
+    delimiter: str | None
+    header: _Header
+    names: tuple[str, ...]
+    declared: dict[str, Declared]
+
+    def records(self, batches: Iterable[Rows], context: Context) -> Iterator[Records]:
+        name, names, unit = self.name, self.names, "line" if self.delimiter else "row"
+        for rows in batches:
+            first = int(np.searchsorted(rows.lines, self.header.first_record))
+            lists, lines = rows.cells.slice(first), rows.lines[first:]
+            cells, keep, blank = _regular(lists, len(names))
+            if blank.any():
+                context.notes.blanks.append((name, unit, int(blank.sum())))
+            for row in np.flatnonzero(~keep & ~blank):
+                problem = f"{counted(len(lists[row]), 'field')} where the table has {len(names)}"
+                fix = "Correct it, check --delimiter and --header-line"
+                context.broken(f"{name}, {unit} {lines[row]}", problem, fix)
+            records = Records(name, names, cells, lines[keep], unit, self.delimiter, self.declared)
+            yield _without_repeats(records, self.header.cells, context)
+
+
 def records_of(
     batches: Iterator[Rows], name: str, delimiter: str | None, context: Context
 ) -> Iterator[Records]:
     """The records below the header. `delimiter` is None for a sheet."""
+    heading, seen = find_heading(batches, name, delimiter, context)
+    if heading:
+        yield from heading.records(chain(seen, batches), context)
+
+
+def find_heading(
+    batches: Iterator[Rows], name: str, delimiter: str | None, context: Context
+) -> tuple[Heading | None, list[Rows]]:
+    """The heading, unless there are no rows, and the batches that were taken to find it."""
     unit = "line" if delimiter else "row"
     seen, sample = [], []
     for rows in batches:
@@ -63,23 +98,9 @@ def records_of(
             break
     if not sample:
         context.note(name, "holds no rows.")
-        return
+        return None, []
     header = _find_header(sample, name, unit, context)
-    names, declared = _name_columns(header.cells, name, context)
-    n_blank = 0
-    for rows in chain(seen, batches):
-        first = int(np.searchsorted(rows.lines, header.first_record))
-        lists, lines = rows.cells.slice(first), rows.lines[first:]
-        cells, keep, blank = _regular(lists, len(names))
-        n_blank += int(blank.sum())
-        for row in np.flatnonzero(~keep & ~blank):
-            problem = f"{counted(len(lists[row]), 'field')} where the table has {len(names)}"
-            fix = "Correct it, check --delimiter and --header-line"
-            context.broken(f"{name}, {unit} {lines[row]}", problem, fix)
-        records = Records(name, names, cells, lines[keep], unit, delimiter, declared)
-        yield _without_repeats(records, header.cells, context)
-    if n_blank:
-        context.note(name, f"skipped {counted(n_blank, 'blank ' + unit)}.")
+    return Heading(name, delimiter, header, *_name_columns(header.cells, name, context)), seen
 
 
 def _regular(lists: Any, width: int) -> tuple[Any, Array, Array]:

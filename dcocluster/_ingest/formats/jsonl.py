@@ -12,7 +12,8 @@ from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.formats.decoding import Lines, line_blocks, peek
-from dcocluster._ingest.formats.records import Records, cell_text
+from dcocluster._ingest.formats.records import Records, among, cell_text
+from dcocluster._ingest.formats.spans import BadCut, aligned
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._tables.strings import strings
 from dcocluster._tables.table import MAX_COLUMNS
@@ -25,9 +26,11 @@ _decode = json.JSONDecoder(strict=False).raw_decode
 
 def read(source: Source, context: Context) -> Iterator[Records]:
     """Each batch has the fields of all the objects so far. Nested ones are named `a.b`."""
-    names: dict[str, None] = {}
-    for objects, lines in _objects(source, context):
-        names.update(dict.fromkeys(chain.from_iterable(objects)))
+    seen: dict[str, None] = {}
+    for objects, lines in _objects(aligned(source, _starts_object), context):
+        seen.update(dict.fromkeys(chain.from_iterable(objects)))
+        # The fields that the file begins with may be absent from a whole span.
+        names = among(seen, context.plan.wanted, complete=not source.starts_file)
         if len(names) * len(objects) > MAX_COLUMNS:
             raise InputError(
                 f"{source.name}, line {lines[0]}: the objects have {len(names):,} different "
@@ -38,15 +41,25 @@ def read(source: Source, context: Context) -> Iterator[Records]:
             yield Records(source.name, tuple(names), strings(cells), np.array(lines))
 
 
+def is_array(source: Source) -> bool:
+    return peek(source).lstrip().startswith("[")
+
+
+def _starts_object(start: bytes) -> bool:
+    return start.startswith(b"{")
+
+
 def _objects(source: Source, context: Context) -> Iterator[tuple[list[Any], list[int]]]:
     """Objects may span lines, as they do in indented JSON."""
-    in_array = peek(source).lstrip().startswith("[")
+    in_array = source.span is None and is_array(source)
     between = _BETWEEN_IN_ARRAY if in_array else _BETWEEN
     rest, ending = Lines(1, ""), ""
     for block in chain(line_blocks(source, context), [None]):
+        if block is None and rest.text and not source.ends_file:
+            raise BadCut
         text = rest.text + (block.text if block else "")
-        ending = text.rstrip()[-1:] or ending
-        objects, lines, line, at = [], [], rest.first, 0
+        ending = (text.rstrip()[-1:] or ending) if in_array else ""
+        objects, lines, line, at = [], [], rest.first if rest.text or not block else block.first, 0
         while (start := between.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             line += text.count("\n", at, start)
             place, at = f"{source.name}, line {line}", start
@@ -54,7 +67,12 @@ def _objects(source: Source, context: Context) -> Iterator[tuple[list[Any], list
                 value, at = _decode(text, start)
                 if not isinstance(value, dict):
                     raise ValueError("expected an object with named fields")
-                if line == 1 and ".json." in f"{source.url}." and not text[at:].strip():
+                if (
+                    line == 1
+                    and not source.span
+                    and ".json." in f"{source.url}."
+                    and not text[at:].strip()
+                ):
                     _check_is_record(value, source.name)
                 objects.append(_flat(value))
                 lines.append(line)

@@ -1,7 +1,8 @@
 """Parquet."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,36 +11,80 @@ import pyarrow.parquet as pq
 
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context, parsing
-from dcocluster._ingest.formats.records import Declared, Records, cell_text
-from dcocluster._ingest.formats.streams import BLOCK_BYTES, Source, seekable
-from dcocluster._tables.strings import Strings, strings
+from dcocluster._ingest.formats.records import Declared, Records, among, cell_text
+from dcocluster._ingest.formats.streams import BLOCK_BYTES, Source, Span, seekable
+from dcocluster._tables.strings import Strings, as_numpy, strings
+from dcocluster._types import Array
 
 BATCH_CELLS = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class _TypedRecords(Records):
+    """`cells` is an Arrow batch, whose columns become strings only when they are asked for."""
+
+    def row(self, row: int) -> list[str]:
+        return [_as_strings(column[row : row + 1])[0].as_py() for column in self.cells.columns]
+
+    def columns(self, positions: Sequence[int]) -> Strings:
+        cells = pa.concat_arrays([strings([]), *(_as_strings(self.cells[at]) for at in positions)])
+        if len(positions) == 1:
+            return cells
+        return cells.take(np.arange(len(cells)).reshape(len(positions), len(self)).T.ravel())
+
+    def numbers(self, position: int) -> Array | None:
+        kind = (column := self.cells[position]).type
+        if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+            return None
+        return as_numpy(column).astype(np.float64, copy=False)
+
+    def head(self, count: int) -> Records:
+        return replace(self, cells=self.cells[:count], lines=self.lines[:count])
+
+    def filter(self, keep: Array) -> Records:
+        return replace(self, cells=self.cells.filter(keep), lines=self.lines[keep])
 
 
 def read(source: Source, context: Context) -> Iterator[Records]:
     with seekable(source) as file, parsing(source.name, "Parquet"):
         # A buffer keeps a large row group from being read whole.
-        parquet = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
-        schema, metadata = parquet.schema_arrow, parquet.metadata
-        size = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
+        parquet = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+        schema, metadata, span = (
+            parquet.schema_arrow,
+            parquet.metadata,
+            source.span or Span(0, None),
+        )
+        groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+        size = sum(group.total_byte_size for group in groups)
         limits.check_expansion(source.name, source.size, size)
+        names = among(schema.names, context.plan.wanted)
         by_size = BLOCK_BYTES * metadata.num_rows // max(size, 1)
-        batches = parquet.iter_batches(max(1, min(by_size, BATCH_CELLS // len(schema), 2**14)))
-        yield from arrow_records(batches, source.name, _pandas_index(schema))
+        batches = parquet.iter_batches(
+            max(1, min(by_size, BATCH_CELLS // len(names), 2**14)),
+            range(len(groups))[span.start : span.stop],
+            names if len(names) < len(schema) else None,
+            use_threads=False,
+        )
+        first = 1 + sum(group.num_rows for group in groups[: span.start])
+        yield from arrow_records(batches, source.name, _pandas_index(schema), first)
+
+
+def group_sizes(source: Source) -> list[int]:
+    """The bytes of each row group once it is unpacked."""
+    with seekable(source) as file, parsing(source.name, "Parquet"):
+        metadata = pq.read_metadata(file)
+    return [metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups)]
 
 
 def arrow_records(
-    batches: Iterable[Any], name: str, roles: Mapping[str, Declared]
+    batches: Iterable[Any], name: str, roles: Mapping[str, Declared], first: int = 1
 ) -> Iterator[Records]:
     """Records of Arrow batches. `roles` holds what is known of columns beside their types."""
-    first = 1
     for batch in batches:
         names, declared = tuple(batch.schema.names), {**_declared(batch.schema), **roles}
-        cells = pa.concat_arrays([_as_strings(column) for column in batch.columns])
-        by_row = np.arange(len(cells)).reshape(len(names), len(batch)).T.ravel()
-        lines = np.arange(len(batch)) + first
-        yield Records(name, names, cells.take(by_row), lines, "row", None, declared)
+        yield _TypedRecords(
+            name, names, batch, np.arange(len(batch)) + first, "row", None, declared
+        )
         first += len(batch)
 
 

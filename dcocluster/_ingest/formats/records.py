@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -48,6 +48,10 @@ class Records:
         """The cells of some columns, row after row."""
         starts = np.arange(len(self)) * len(self.names)
         return self.cells.take(np.add.outer(starts, np.array(positions, dtype=int)).ravel())
+
+    def numbers(self, position: int) -> Array | None:
+        """A column that its format holds as numbers, with NaN for missing cells."""
+        return None
 
     def names_in(self, position: int) -> Strings:
         """A column of ids or labels. Only a delimited file pads them with spaces."""
@@ -111,3 +115,14 @@ def cell_text(value: object) -> str:
     if isinstance(value, list):
         return " ".join(map(cell_text, value))
     return str(value)
+
+
+def among(names: Collection[str], wanted: Collection[str], complete: bool = False) -> list[str]:
+    """Those of `names` that may be one of `wanted`.
+
+    If one of these is absent, it is added to be `complete`, or else all stay, for the error.
+    """
+    keys = {name_key(name): name for name in wanted}
+    found = [name for name in names if name_key(name) in keys]
+    absent = [keys[key] for key in keys.keys() - map(name_key, found)]
+    return found + sorted(absent) if wanted and (complete or not absent) else list(names)

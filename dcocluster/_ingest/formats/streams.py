@@ -5,6 +5,7 @@ import errno
 import gzip
 import lzma
 import re
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from typing import IO, Any
 
 from dcocluster._errors import InputError, RunError
 from dcocluster._ingest import limits
+from dcocluster._ingest.options import Format
 from dcocluster._io.files import accessing, filesystem
 
 BLOCK_BYTES = 2**22
@@ -23,6 +25,21 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+
+
+@dataclass(frozen=True)
+class Span:
+    """Some row groups of a Parquet file, or the records that start in some bytes of a text file.
+
+    A record is looked for within `reach` bytes of each end, which is at most a span's length.
+    `first_line` and `encoding` are what the spans before it have shown, if they are known yet.
+    """
+
+    start: int
+    stop: int | None
+    reach: int = 0
+    first_line: int | None = None
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -40,11 +57,27 @@ class Source:
     named: bool = True
     is_store: bool = False
     content: Any = None
+    format: Format | None = None
+    span: Span | None = None
+
+    @property
+    def starts_file(self) -> bool:
+        return self.span is None or self.span.start == 0
+
+    @property
+    def ends_file(self) -> bool:
+        return self.span is None or self.span.stop is None
 
 
 def byte_blocks(source: Source, size: int | None = None) -> Iterator[bytes]:
     """The decompressed content, in blocks of `size` bytes."""
     with _open(source) as raw, ExitStack() as stack:
+        if span := source.span:
+            raw.seek(at := span.start)
+            while block := raw.read(min(size or BLOCK_BYTES, (span.stop or sys.maxsize) - at)):
+                at += len(block)
+                yield block
+            return
         decompress = _decompressor(raw)
         stream = stack.enter_context(decompress(raw)) if decompress else raw
         total = 0
@@ -60,6 +93,11 @@ def byte_blocks(source: Source, size: int | None = None) -> Iterator[bytes]:
             raise InputError(
                 f"{source.name} is cut short or damaged ({error}). Copy or compress it again."
             ) from error
+
+
+def is_compressed(source: Source) -> bool:
+    with _open(source) as raw:
+        return _decompressor(raw) is not None
 
 
 @contextmanager
@@ -80,7 +118,7 @@ def _open(source: Source) -> Iterator[IO[bytes]]:
     with accessing(source.url):
         if "://" in source.url:
             fs, path = filesystem(source.url)
-            file = fs.open(path, "rb")
+            file = fs.open(path, "rb", block_size=2**16)
         else:
             # Several times faster than fsspec, which counts in a folder of small files.
             file = open(source.url, "rb")  # noqa: SIM115

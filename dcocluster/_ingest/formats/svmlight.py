@@ -10,21 +10,21 @@ import scipy.sparse
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Block, Context, Reading
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.numerals import standard_numbers
 from dcocluster._ingest.formats.decoding import Lines, line_blocks, peek
 from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.layouts.matrices import MatrixFile, stack
+from dcocluster._ingest.layouts.matrices import MatrixFile
 from dcocluster._ingest.spool import Spool
 from dcocluster._tables.strings import as_numpy, strings
-from dcocluster._tables.table import Columns
+from dcocluster._tables.table import Block, Columns
 from dcocluster._wording import quoted
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _LINE = rf"^([^\s:]+(\s+|$))?(qid:\d+(\s+|$))?(\d{{1,15}}:({_NUMBER}|(?i:nan|[-+]?inf))(\s+|$))*$"
 
 
-def read(sources: Sequence[Source], context: Context) -> Reading:
+def read(sources: Sequence[Source], context: Context) -> MatrixFile:
     """The files declare no shape, so they are read together to agree on one."""
     spool: Spool[Block] = context.spool()
     n_rows, n_entries, width, has_zero = 0, 0, 1, False
@@ -37,7 +37,7 @@ def read(sources: Sequence[Source], context: Context) -> Reading:
             has_zero = has_zero or not block.matrix.indices.all()
     name = sources[0].name
     base = _index_base(sources[0], has_zero, context)
-    width = max(width - base, context.like.columns.count if context.like else 0)
+    width = max(width - base, context.plan.like.columns.count if context.plan.like else 0)
     limits.check_shape(name, n_rows, width, n_entries)
 
     def blocks() -> Iterator[Block]:
@@ -46,11 +46,11 @@ def read(sources: Sequence[Source], context: Context) -> Reading:
             if height := block.matrix.shape[0]:
                 yield replace(block, matrix=scipy.sparse.csr_array(arrays, shape=(height, width)))
 
-    return stack([MatrixFile(name, Columns(width), blocks())], context, {"index_base": base})
+    return MatrixFile(name, Columns(width), blocks(), {"index_base": base})
 
 
 def _index_base(first: Source, has_zero: bool, context: Context) -> int:
-    base: int | None = context.setting("index_base")
+    base: int | None = context.plan.setting("index_base")
     if base is None:
         # scikit-learn may say so in a comment.
         base = 0 if has_zero or re.search(r"(?m)^#.*zero-based", peek(first)) else 1

@@ -1,13 +1,13 @@
 """Put the columns of new rows where an earlier table has them. Earlier columns never move."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._tables.table import Columns, match_names
+from dcocluster._tables.table import Block, Columns, match_names
 from dcocluster._types import Array, Matrix
 from dcocluster._wording import listed
 
@@ -19,7 +19,13 @@ class Alignment:
     positions: Array
     codes: Mapping[int, Array]
 
-    def apply(self, matrix: Matrix, width: int) -> Matrix:
+    def place(self, width: int, block: Block) -> Block:
+        """`block` among `width` columns."""
+        return replace(block, matrix=self._apply(block.matrix, width))
+
+    def _apply(self, matrix: Matrix, width: int) -> Matrix:
+        if not self.codes and np.array_equal(self.positions, np.arange(width)):
+            return matrix
         if scipy.sparse.issparse(matrix):
             arrays = matrix.data, self.positions[matrix.indices], matrix.indptr
             return scipy.sparse.csr_array(arrays, shape=(matrix.shape[0], width))

@@ -1,14 +1,15 @@
 """The cells of a table's features, parsed once and kept until every column's type is known."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow.compute as pc
 
+from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.numerals import Kind, Numbers, decimal_mark
-from dcocluster._ingest.formats.records import Records
+from dcocluster._ingest.formats.records import Records, name_key
 from dcocluster._tables.strings import Strings, as_numpy
 from dcocluster._types import Array
 from dcocluster._wording import quoted
@@ -16,31 +17,82 @@ from dcocluster._wording import quoted
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """`codes[row, column]` is a position in `distinct` and in `numbers`."""
+    """The columns `worded` have `codes`, which are positions in `distinct` and in `numbers`.
+
+    The others were numbers in their file, and are in `typed`.
+    """
 
     origin: Records
     names: Sequence[str]
+    worded: Array
     codes: Array
     distinct: Strings
     numbers: Numbers
+    typed: Array
 
     @staticmethod
-    def of(records: Records, positions: Sequence[int]) -> "Cells":
-        encoded = pc.dictionary_encode(records.columns(positions))
-        codes = as_numpy(encoded.indices).reshape(len(records), len(positions))
-        names = [records.names[at] for at in positions]
+    def of(records: Records, positions: Sequence[int], as_text: Collection[str] = ()) -> "Cells":
+        """Columns that are numbers in their file stay numbers, unless they are wanted `as_text`."""
+        names, keys = [records.names[at] for at in positions], set(map(name_key, as_text))
+        typed = {
+            column: values
+            for column, at in enumerate(positions)
+            if (values := records.numbers(at)) is not None
+            and not (keys and name_key(names[column]) in keys)
+        }
+        worded = [column for column in range(len(positions)) if column not in typed]
+        encoded = pc.dictionary_encode(records.columns([positions[at] for at in worded]))
+        codes = as_numpy(encoded.indices).reshape(len(records), len(worded))
+        values = np.array([*typed.values()]).reshape(len(typed), len(records)).T
         # Only the places of the records are needed from here on.
         origin = Records(records.source, (), None, records.lines, records.unit, records.delimiter)
-        return Cells(origin, names, codes, encoded.dictionary, Numbers.parse(encoded.dictionary))
+        numbers = Numbers.parse(encoded.dictionary)
+        return Cells(
+            origin, names, np.array(worded, int), codes, encoded.dictionary, numbers, values
+        )
+
+    def values(self, mark: str) -> Array:
+        """Every cell as a number, or NaN."""
+        return self._beside(self.numbers.values(mark)[self.codes], self.typed)
+
+    def kinds(self) -> Array:
+        typed = np.isnan(self.typed) * np.uint8(Kind.MISSING)
+        return self._beside(self.numbers.kinds[self.codes], typed)
+
+    def is_text(self, mark: str) -> Array:
+        """Which cells are neither missing nor numbers."""
+        return self._beside(
+            self.numbers.is_text(mark)[self.codes], np.zeros(self.typed.shape, bool)
+        )
+
+    def codes_of(self, column: int) -> Array:
+        """Those of a column that was read as text."""
+        if column not in self.worded:
+            raise InputError(
+                f"{self.origin.source}: column {self.names[column]!r} holds numbers here and words "
+                "in another file. Name it in --category-columns."
+            )
+        return self.codes[:, np.searchsorted(self.worded, column)]
+
+    def _beside(self, worded: Array, typed: Array) -> Array:
+        if not (worded.shape[1] and typed.shape[1]):
+            return np.array(worded if worded.shape[1] else typed, order="C")
+        both, is_typed = (
+            np.empty((len(worded), len(self.names)), worded.dtype),
+            np.ones(len(self.names), bool),
+        )
+        is_typed[self.worded] = False
+        both[:, self.worded], both[:, is_typed] = worded, typed
+        return both
 
     def count_kinds(self) -> Array:
         """How many cells of each `Kind` each column has."""
-        width = self.codes.shape[1]
-        slots = self.numbers.kinds[self.codes] + len(Kind) * np.arange(width)
+        width = len(self.names)
+        slots = self.kinds() + len(Kind) * np.arange(width)
         return np.bincount(slots.ravel(), minlength=width * len(Kind)).reshape(width, len(Kind))
 
     def describe(self, row: int, column: int) -> str:
-        cell = self.distinct[self.codes[row, column]].as_py()
+        cell = self.distinct[self.codes_of(column)[row]].as_py()
         return f"{quoted(cell)} in column {self.names[column]!r}"
 
 
@@ -52,7 +104,7 @@ def mark_of_file(batches: Iterable[Cells], counts: Array, numeric: Array, contex
         return next(
             f"{cells.origin.place(row)}: {cells.describe(row, column)}"
             for cells in batches
-            for row, column in np.argwhere((cells.numbers.kinds[cells.codes] == kind) & numeric)
+            for row, column in np.argwhere((cells.kinds() == kind) & numeric)
         )
 
     total = counts[numeric].sum(axis=0)

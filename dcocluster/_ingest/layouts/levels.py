@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.numerals import Kind
 from dcocluster._ingest.formats.records import name_key
 from dcocluster._ingest.layouts.cells import Cells
@@ -18,7 +18,7 @@ _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*[^\d\s]{1,5}")
 
 
 def find_levels(
-    batches: Iterable[Cells], columns: list[int], intended: Collection[str]
+    batches: Iterable[Cells], columns: list[int], intended: Collection[str], context: Context
 ) -> dict[int, dict[str, int]]:
     """The code of each level of each column, in alphabetical order.
 
@@ -27,7 +27,7 @@ def find_levels(
     found: dict[int, set[str]] = {column: set() for column in columns}
     for cells in batches if columns else ():
         for column, levels in found.items():
-            levels.update(filter(None, _level_names(cells, np.unique(cells.codes[:, column]))))
+            levels.update(filter(None, _level_names(cells, np.unique(cells.codes_of(column)))))
             if len(levels) > limits.MAX_LEVELS:
                 raise InputError(
                     f"{_place(cells, column)} has more than {limits.MAX_LEVELS:,} different words, "
@@ -38,13 +38,13 @@ def find_levels(
     for column, levels in found.items():
         codes[column] = {level: code for code, level in enumerate(sorted(levels))}
         if cells.names[column] not in intended:
-            _warn_of_mistakes(sorted(levels), _place(cells, column))
+            _warn_of_mistakes(sorted(levels), _place(cells, column), context)
     return codes
 
 
 def level_codes(cells: Cells, column: int, code_of: Mapping[str, int]) -> Array:
     """One column as codes, with NaN for missing cells."""
-    used, inverse = np.unique(cells.codes[:, column], return_inverse=True)
+    used, inverse = np.unique(cells.codes_of(column), return_inverse=True)
     return np.array([code_of.get(level, np.nan) for level in _level_names(cells, used)])[inverse]
 
 
@@ -57,16 +57,18 @@ def _level_names(cells: Cells, codes: Array) -> list[str]:
     ]
 
 
-def _warn_of_mistakes(levels: list[str], place: str) -> None:
+def _warn_of_mistakes(levels: list[str], place: str, context: Context) -> None:
     spellings: dict[str, str] = {}
     for level in levels:
         other = spellings.setdefault(name_key(level).rstrip("."), level)
         # Short codes may differ only in case, as the genotypes Aa and aa do.
         if other != level and len(level) > 2:
-            _log.warn(f"{place} has both {other!r} and {level!r}, which stay different categories.")
+            context.warn(
+                f"{place} has both {other!r} and {level!r}, which stay different categories."
+            )
             return
     if len(levels) > 2 and all(_MEASURE.fullmatch(level) for level in levels):
-        _log.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
+        context.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
 
 
 def _place(cells: Cells, column: int) -> str:

@@ -1,23 +1,19 @@
-"""What the readers of matrices share: one file's rows, and the stack of several files."""
+"""What the readers of matrices share: one file's rows, whatever its format."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Block, Context, Reading
-from dcocluster._ingest.layouts.alignment import align
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.layouts.coordinates import block_bounds
-from dcocluster._ingest.spool import Spool
 from dcocluster._tables.arrays import as_matrix
-from dcocluster._tables.matrices import canonical, holds_exactly
-from dcocluster._tables.table import Columns
+from dcocluster._tables.table import Block, Columns
 from dcocluster._types import Array, Matrix
 from dcocluster._wording import listed
 
@@ -29,6 +25,7 @@ class MatrixFile:
     name: str
     columns: Columns
     blocks: Iterable[Block]
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def of(
@@ -64,7 +61,7 @@ def loaded_blocks(data: Any, name: str) -> list[Matrix]:
 
 def choose_variable(shapes: Mapping[str, tuple[int, ...]], name: str, context: Context) -> str:
     """The array that `--variable` names, or else the only matrix."""
-    if wanted := context.variable(shapes):
+    if wanted := context.plan.variable(shapes):
         if wanted not in shapes:
             raise InputError(
                 f"{name} has no {wanted!r}. Set --variable to one of {listed([*shapes])}."
@@ -78,37 +75,3 @@ def choose_variable(shapes: Mapping[str, tuple[int, ...]], name: str, context: C
     if len(shapes) > 1:
         context.note(name, f"read the variable {tables[0]!r}. --variable changes that.")
     return tables[0]
-
-
-def stack(
-    files: Iterable[MatrixFile], context: Context, settings: Mapping[str, Any] | None = None
-) -> Reading:
-    """The rows of all the files, in one type that holds every value exactly."""
-    spool: Spool[Block] = context.spool()
-    columns, alignments = None, []
-    n_rows, dense, whole = 0, True, True
-    dtype: np.dtype[Any] = np.dtype(bool)
-    for file in files:
-        fixed = file.columns.names is None
-        columns, alignment = align(columns or file.columns, file.columns, file.name, fixed=fixed)
-        for block in file.blocks:
-            matrix = as_matrix(block.matrix, file.name)
-            if sparse := scipy.sparse.issparse(matrix):
-                matrix = canonical(matrix)
-            dense, dtype = dense and not sparse, np.promote_types(dtype, matrix.dtype)
-            whole = whole and holds_exactly(np.int32, matrix.data if sparse else matrix)
-            spool.append(replace(block, matrix=matrix))
-            alignments.append(alignment)
-            n_rows += matrix.shape[0]
-            _log.progress(f"Read {n_rows:,} rows")
-    assert columns is not None
-    # Counts compress best as integers. A dense table may be given fractions or NaN by an append.
-    if whole and not (dense and dtype.kind == "f"):
-        dtype = np.dtype(np.int32)
-
-    def blocks(width: int) -> Iterator[Block]:
-        for block, alignment in zip(spool, alignments, strict=True):
-            matrix = alignment.apply(block.matrix.astype(dtype, copy=False), width)
-            yield replace(block, matrix=matrix if dense else scipy.sparse.csr_array(matrix))
-
-    return Reading(columns, n_rows, blocks(columns.count), settings or {})

@@ -1,53 +1,52 @@
 """Names and labels that come in files of their own, one per line."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
-import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Block, Context, Reading
+from dcocluster._ingest import scratch
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.formats.decoding import numbered_lines
+from dcocluster._ingest.scanned import Scanned
 from dcocluster._ingest.sources import side_file
+from dcocluster._store import layout
+from dcocluster._tables.strings import as_numpy, strings
+from dcocluster._tables.table import Block
 
 
-def with_side_files(reading: Reading, context: Context) -> Reading:
-    """`reading` with the names and labels that `--terms`, `--ids` and `--labels` give."""
+def with_side_files(scanned: Scanned, context: Context, folder: str) -> Scanned:
+    """`scanned` with the names and labels that `--terms`, `--ids` and `--labels` give."""
     options = context.options
     if options.terms:
-        reading = _with_terms(reading, options.terms, context)
+        scanned = _with_terms(scanned, options.terms, context)
     for field, url in {"names": options.ids, "labels": options.labels}.items():
         if url:
-            lines = _lines(url, reading.n_rows, "rows", context)
-            reading = replace(reading, blocks=_with_strings(reading.blocks, field, lines))
-    return reading
-
-
-def _with_terms(reading: Reading, url: str, context: Context) -> Reading:
-    if reading.settings.get("layout") == "text":
-        raise InputError("--terms names the columns of a matrix, and the input is text. Drop it.")
-    count, blocks = reading.columns.count, reading.blocks
-    if "index_base" in reading.settings:
-        # Such files declare no shape, so their last columns may just be empty.
-        count = max(count, _count(url, context)[1])
-        blocks = (_widened(block, count) for block in blocks)
-    names = np.array(list(_lines(url, count, "columns", context)), dtype=object)
+            lines, shares = _lines(url, scanned.n_rows, "rows", context), []
+            for at, share in enumerate(scanned.shares):
+                own = strings(list(islice(lines, share.n_rows)))
+                scratch.save(saved := f"{folder}/{field}-{at}", scratch.pack(**{field: own}))
+                shares.append(share.then(partial(_with_strings, saved)))
+            scanned = replace(scanned, shares=shares)
     return replace(
-        reading, columns=replace(reading.columns, count=count, names=names), blocks=blocks
+        scanned, strings=[*scanned.strings, *layout.optional(bool(options.labels), False)]
     )
 
 
-def _widened(block: Block, width: int) -> Block:
-    arrays = block.matrix.data, block.matrix.indices, block.matrix.indptr
-    return replace(block, matrix=scipy.sparse.csr_array(arrays, (block.matrix.shape[0], width)))
+def _with_strings(url: str, block: Block) -> Block:
+    return replace(block, **{field: as_numpy(it) for field, it in scratch.load(url).items()})
 
 
-def _with_strings(blocks: Iterable[Block], field: str, lines: Iterator[str]) -> Iterator[Block]:
-    for block in blocks:
-        strings = np.array(list(islice(lines, block.matrix.shape[0])), dtype=object)
-        yield replace(block, **{field: strings})
+def _with_terms(scanned: Scanned, url: str, context: Context) -> Scanned:
+    count = scanned.columns.count
+    if "index_base" in scanned.settings:
+        # Such files declare no shape, so their last columns may just be empty.
+        count = max(count, _count(url, context)[1])
+    names = np.array(list(_lines(url, count, "columns", context)), dtype=object)
+    return replace(scanned, columns=replace(scanned.columns, count=count, names=names))
 
 
 def _count(url: str, context: Context) -> tuple[int, int, int]:

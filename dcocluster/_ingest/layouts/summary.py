@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dcocluster import _log
-from dcocluster._ingest.context import Block, Context
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.totals import adds_up, is_total
+from dcocluster._tables.table import Block
 from dcocluster._types import Array
 from dcocluster._wording import listed
 
@@ -40,10 +40,12 @@ class Summary:
             if named[at] and sums:
                 context.note(source, f"left out the totals in {name!r} (--keep-totals).")
             elif sums and self.n_rows > 3:
-                _log.warn(f"{source}: {name!r} is the sum of the other columns, and was kept.")
+                context.warn(f"{source}: {name!r} is the sum of the other columns, and was kept.")
             elif named[at] and at == len(named) - 1:
                 context.note(source, f"kept {name!r}, which is not the sum of the other columns.")
         if self._total_rows:
-            _log.warn(f"{source}: kept the rows {listed(self._total_rows)}, which may be totals.")
+            context.warn(
+                f"{source}: kept the rows {listed(self._total_rows)}, which may be totals."
+            )
         dropped: Array = named & self._sums_the_others
         return dropped

@@ -3,6 +3,7 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -12,13 +13,13 @@ import pyarrow.compute as pc
 from dcocluster import _log
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
-from dcocluster._ingest.context import Context, Reading
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.roles import Roles, triplet_order
 from dcocluster._ingest.detect.totals import without_footer
 from dcocluster._ingest.formats.records import Records, is_blank
 from dcocluster._ingest.layouts.cells import Cells, mark_of_file
 from dcocluster._ingest.layouts.coordinates import Entries, sorted_blocks
-from dcocluster._ingest.layouts.matrices import MatrixFile, stack
+from dcocluster._ingest.layouts.matrices import MatrixFile
 from dcocluster._ingest.spool import Spool
 from dcocluster._tables.strings import Strings, as_numpy
 from dcocluster._tables.table import Columns
@@ -58,7 +59,7 @@ class _Axis:
         return np.argsort(order), names[order]
 
 
-def read_triplets(files: Iterable[Iterator[Records]], roles: Roles, context: Context) -> Reading:
+def read_triplets(files: Iterable[Iterator[Records]], roles: Roles, context: Context) -> MatrixFile:
     axes = _Axis(), _Axis()
     entries: Spool[Entries] = context.spool()
     labels: dict[int, str] = {}
@@ -86,19 +87,21 @@ def read_triplets(files: Iterable[Iterator[Records]], roles: Roles, context: Con
 
     base = _index_base(axes, name, context)
     # New rows keep their own numbers as names, and need no empty rows before them.
-    row_of, row_names = axes[0].arrange(base, fill_gaps=context.like is None)
+    row_of, row_names = axes[0].arrange(base, fill_gaps=context.plan.like is None)
     column_of, column_names = axes[1].arrange(base, fill_gaps=True)
     shape = len(row_names), len(column_names)
     limits.check_shape(name, *shape, n_entries)
     placed = ((row_of[rows], column_of[columns], values) for rows, columns, values in entries)
-    matrices = _noting_repeats(sorted_blocks(placed, shape, context), n_entries)
+    matrices = _noting_repeats(sorted_blocks(placed, shape, context), n_entries, context)
     classes = np.full(shape[0], "", dtype=object)
     classes[row_of[list(labels)]] = list(labels.values())
     positional = column_names[0] == str(base) and column_names[-1] == str(base + shape[1] - 1)
-    unnamed = positional and context.like is not None and context.like.columns.names is None
+    unnamed = (
+        positional and context.plan.like is not None and context.plan.like.columns.names is None
+    )
     features = Columns(shape[1], None if unnamed else column_names)
     file = MatrixFile.of(name, features, matrices, row_names, classes if labels else None)
-    return stack([file], context, {"index_base": base})
+    return replace(file, settings={"index_base": base})
 
 
 def _positions(records: Records, roles: Roles) -> list[int]:
@@ -143,21 +146,21 @@ def _with_values(
         keyless = (
             is_blank(records.columns(_positions(records, roles)[:2])).reshape(-1, 2).any(axis=1)
         )
-        wordy = np.asarray(cells.numbers.is_text(mark)[cells.codes].any(axis=1))
+        wordy = np.asarray(cells.is_text(mark).any(axis=1))
         for row in np.flatnonzero(keyless | wordy).tolist():
             problem = (
                 f"{cells.describe(row, 0)} is not a number" if wordy[row] else "a key is empty"
             )
             context.broken(records.place(row), problem)
         sound = ~(keyless | wordy)
-        yield records.filter(sound), cells.numbers.values(mark)[cells.codes[sound]].prod(axis=1)
+        yield records.filter(sound), cells.values(mark)[sound].prod(axis=1)
     held.close()
     parsed.close()
 
 
 def _index_base(axes: tuple[_Axis, _Axis], name: str, context: Context) -> int:
     lowest = [numbers.min() for axis in axes if (numbers := axis.numbers()) is not None]
-    base: int | None = context.setting("index_base")
+    base: int | None = context.plan.setting("index_base")
     if base is None:
         base = 0 if 0 in lowest else 1
         if lowest:
@@ -167,11 +170,13 @@ def _index_base(axes: tuple[_Axis, _Axis], name: str, context: Context) -> int:
     return base
 
 
-def _noting_repeats(matrices: Iterator[Matrix], n_entries: int) -> Iterator[Matrix]:
+def _noting_repeats(
+    matrices: Iterator[Matrix], n_entries: int, context: Context
+) -> Iterator[Matrix]:
     for matrix in matrices:
         n_entries -= matrix.nnz
         yield matrix
     if n_entries:
-        _log.note(
-            f"Added up {counted(n_entries, 'record')} with the same row and column as another."
+        context.note(
+            "", f"Added up {counted(n_entries, 'record')} with the same row and column as another."
         )

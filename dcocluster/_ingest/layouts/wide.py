@@ -7,17 +7,18 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Block, Context, Reading
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.numerals import Kind
 from dcocluster._ingest.detect.roles import Roles
 from dcocluster._ingest.detect.totals import adds_up, without_footer
 from dcocluster._ingest.formats.records import Records, name_key
 from dcocluster._ingest.layouts.cells import Cells, mark_of_file
 from dcocluster._ingest.layouts.levels import find_levels, level_codes
+from dcocluster._ingest.layouts.matrices import MatrixFile
 from dcocluster._ingest.layouts.summary import Summary
 from dcocluster._ingest.spool import Spool
 from dcocluster._tables.strings import as_numpy
-from dcocluster._tables.table import Columns, match_names
+from dcocluster._tables.table import Block, Columns, match_names
 from dcocluster._types import Array
 from dcocluster._wording import counted, listed
 
@@ -41,7 +42,7 @@ class _File:
 
 def read_wide(
     first: Records, files: Iterable[Iterator[Records]], roles: Roles, context: Context
-) -> Reading:
+) -> MatrixFile:
     table = _WideTable(first, roles, context)
     for batches in files:
         table.add_file(batches)
@@ -61,11 +62,20 @@ class _WideTable:
         self._strings = context.spool()
         self._blocks: Spool[Block] = context.spool()
         self._files: list[_File] = []
+        earlier = context.plan.like.columns if context.plan.like else Columns(0)
+        worded = [name for name, kind in first.declared.items() if kind == "category"]
+        known = [
+            earlier.name(at) if earlier.names is not None else self._names[at]
+            for at in earlier.levels
+            if at < len(self._names) or earlier.names is not None
+        ]
+        # A category is named as its file writes it, so it cannot be taken as a number.
+        self._roles = replace(roles, worded=(*roles.categories, *worded, *known))
 
     def add_file(self, batches: Iterator[Records]) -> None:
         start, totals = len(self._cells), list[Records]()
         counts = np.zeros((len(self._names), len(Kind)), np.int64)
-        parse = self._context.engine.map
+        parse = self._context.spread
         for cells, strings in parse(
             _parse, self._jobs(without_footer(batches, totals, self._context))
         ):
@@ -94,7 +104,7 @@ class _WideTable:
             )
         return [features[at] for at in order]
 
-    def finish(self) -> Reading:
+    def finish(self) -> MatrixFile:
         if not self._files:
             raise InputError(f"{self._source} holds only totals or notes. Check the file.")
         counts = np.sum([file.counts for file in self._files], axis=0)
@@ -102,7 +112,9 @@ class _WideTable:
         numeric = self._numeric_columns(counts, names)
         for file in self._files:
             file.mark = mark_of_file(file, file.counts, numeric, self._context)
-        levels = find_levels(self._cells, np.flatnonzero(~numeric).tolist(), self._roles.categories)
+        levels = find_levels(
+            self._cells, np.flatnonzero(~numeric).tolist(), self._roles.categories, self._context
+        )
         summary = Summary(names, numeric)
         for file in self._files:
             self._encode_file(file, numeric, levels, summary)
@@ -114,7 +126,7 @@ class _WideTable:
         continuous = numeric & (summary.fractional | (marked & (summary.n_missing == 0)))
         unnamed = self._declared == "unnamed"
         keep = ~(unnamed & (summary.n_missing == summary.n_rows))
-        if not self._context.setting("keep_totals"):
+        if not self._context.plan.setting("keep_totals"):
             keep &= ~summary.total_columns(self._source, self._context)
         kept = np.flatnonzero(keep).tolist()
         columns = Columns(
@@ -124,14 +136,14 @@ class _WideTable:
             frozenset(np.flatnonzero(continuous[kept]).tolist()),
         )
         if levels:
-            _log.note(f"Read as categories: {listed([names[at] for at in levels])}.")
+            self._context.note("", f"Read as categories: {listed([names[at] for at in levels])}.")
         if n_missing := int(summary.n_missing[kept].sum()):
-            _log.note(f"Found {counted(n_missing, 'missing cell')}.")
+            self._context.note("", f"Found {counted(n_missing, 'missing cell')}.")
         blocks = (replace(block, matrix=block.matrix[:, kept]) for block in self._blocks)
-        return Reading(columns, summary.n_rows, blocks)
+        return MatrixFile(self._source, columns, blocks)
 
     def _spelled_as_before(self) -> list[str]:
-        like = self._context.like
+        like = self._context.plan.like
         if like is None or like.columns.names is None:
             return self._names
         earlier = list(like.columns.names)
@@ -149,7 +161,7 @@ class _WideTable:
             (words == 1) & (numbers > 1)
         )
         numeric: Array = few & (self._declared != "category")
-        if like := self._context.like:
+        if like := self._context.plan.like:
             earlier = {like.columns.name(at): at for at in range(like.columns.count)}
             for at, name in enumerate(names):
                 if (
@@ -163,10 +175,10 @@ class _WideTable:
     ) -> None:
         sums = np.zeros(len(numeric))
         for position, cells in zip(file.positions, file, strict=True):
-            values = cells.numbers.values(file.mark)[cells.codes]
+            values = cells.values(file.mark)
             for column, code_of in levels.items():
                 values[:, column] = level_codes(cells, column, code_of)
-            mistakes = cells.numbers.is_text(file.mark)[cells.codes] & numeric
+            mistakes = cells.is_text(file.mark) & numeric
             sound = ~mistakes.any(axis=1)
             for row in np.flatnonzero(~sound).tolist():
                 problem = f"{cells.describe(row, int(mistakes[row].argmax()))} is not a number"
@@ -180,13 +192,13 @@ class _WideTable:
             summary.add(block)
             sums += np.nansum(block.matrix, axis=0)
         for cells in file.totals:
-            self._check_totals(
-                cells, cells.numbers.values(file.mark)[cells.codes[0]], sums, numeric
-            )
-        if not (file.totals or self._context.setting("keep_totals")) and len(block.matrix):
+            self._check_totals(cells, cells.values(file.mark)[0], sums, numeric)
+        if not (file.totals or self._context.plan.setting("keep_totals")) and len(block.matrix):
             last, others = block.matrix[-1, numeric], (sums - block.matrix[-1])[numeric]
             if summary.n_rows > 2 and np.count_nonzero(last) > 1 and np.allclose(last, others):
-                _log.warn(f"{cells.origin.place(-1)} is the sum of the rows above, and was kept.")
+                self._context.warn(
+                    f"{cells.origin.place(-1)} is the sum of the rows above, and was kept."
+                )
 
     def _check_totals(self, cells: Cells, totals: Array, sums: Array, numeric: Array) -> None:
         filled = numeric & ~np.isnan(totals)
@@ -201,4 +213,4 @@ class _WideTable:
 def _parse(job: tuple[Records, list[int], Roles]) -> tuple[Cells, list[Array | None]]:
     records, positions, roles = job
     strings = [each if each is None else as_numpy(each) for each in roles.names_and_labels(records)]
-    return Cells.of(records, positions), strings
+    return Cells.of(records, positions, roles.worded), strings

@@ -1,0 +1,140 @@
+"""Plan: tell what the files hold from their first records, and cut them into partitions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcocluster._errors import InputError
+from dcocluster._ingest.context import Context, ReadPlan
+from dcocluster._ingest.detect.roles import Roles, assign_roles
+from dcocluster._ingest.detect.sniff import formats_of
+from dcocluster._ingest.formats import jsonl
+from dcocluster._ingest.formats.decoding import can_be_cut
+from dcocluster._ingest.formats.streams import Source, Span, is_compressed
+from dcocluster._ingest.layouts.corpus import choose_tokenizer
+from dcocluster._ingest.notes import Narrator
+from dcocluster._ingest.options import Format, InputOptions
+from dcocluster._ingest.readers import RECORDS, first_records
+from dcocluster._tables.table import Table
+from dcocluster._text.tokens import Tokenizer
+
+Partition = Sequence[Source]
+
+# A task reads between these many bytes, so that its cost to the client is small beside its work.
+MIN_BYTES, MAX_BYTES = 2**23, 2**26
+_ENOUGH_PARTITIONS, _MAX_FILES, _REACH = 32, 2**14, 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`files` have their formats. Matrices have no `roles`, and only text has a `tokenizer`."""
+
+    reading: ReadPlan
+    files: list[Source]
+    roles: Roles | None
+    tokenizer: Tokenizer | None
+
+    @staticmethod
+    def of(files: Sequence[Source], reading: ReadPlan, narrator: Narrator) -> "Plan":
+        context, roles, tokenizer = Context(reading), None, None
+        try:
+            files = _with_formats(files, context)
+            if files[0].format in RECORDS:
+                first = first_records(files, context)[0]
+                names = [name for name in first.names if first.declared.get(name) != "index"]
+                roles = assign_roles(first, first.unit == "file" or names == ["text"], context)
+                narrator.hear_findings(context.notes)
+                if roles.layout == "text":
+                    tokenizer = choose_tokenizer(first, roles, context)
+            else:
+                _refuse_column_options(files[0], reading.options)
+        finally:
+            narrator.hear_findings(context.notes)
+        return Plan(reading, files, roles, tokenizer)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """What the plan has decided, for the store to keep."""
+        if self.roles:
+            kept = {**self.roles.settings(), "keep_totals": self.reading.setting("keep_totals")}
+        else:
+            names = "variable", "id_column", "label_column"
+            kept = {"layout": "matrix", **{it: getattr(self.reading.options, it) for it in names}}
+        return {"input_format": self.files[0].format, **kept}
+
+    def partitions(self) -> list[Partition]:
+        """Runs of small files, and spans of large ones. They depend on the files alone.
+
+        The types of a wide table, the keys of triplets and the width of SVMlight files follow
+        from all their records, so each of those is one partition.
+        """
+        if not self.tokenizer and (self.roles or self.files[0].format == "svmlight"):
+            return [self.files]
+        total = sum(file.size for file in self.files)
+        size = min(max(total // _ENOUGH_PARTITIONS, MIN_BYTES), MAX_BYTES)
+        partitions: list[list[Source]] = []
+        filled = size
+        for file in self.files:
+            if self.tokenizer and file.size > 2 * size and (spans := self._spans(file, size)):
+                partitions += [[replace(file, span=span)] for span in spans]
+                filled = size
+                continue
+            if filled >= size or len(partitions[-1]) >= _MAX_FILES:
+                partitions.append([])
+                filled = 0
+            partitions[-1].append(file)
+            filled += file.size
+        return list(partitions)
+
+    def _spans(self, file: Source, size: int) -> list[Span]:
+        if file.format == "parquet" and not is_compressed(file):
+            from dcocluster._ingest.formats.parquet import group_sizes
+
+            sizes = group_sizes(file)
+            starts = np.unique((np.cumsum(sizes) - sizes) // size, return_index=True)[1].tolist()
+        elif file.format in ("csv", "jsonl", "lines") and can_be_cut(
+            file, self.reading.options.encoding
+        ):
+            count = 0 if file.format == "jsonl" and jsonl.is_array(file) else file.size // size
+            starts = [at * file.size // count for at in range(count)]
+        else:
+            return []
+        return [
+            Span(*ends, min(size, _REACH))
+            for ends in zip(starts, [*starts[1:], None], strict=False)
+        ]
+
+
+def _with_formats(files: Sequence[Source], context: Context) -> list[Source]:
+    if files[0].content is not None:
+        return [
+            replace(files[0], format="npz" if isinstance(files[0].content, Table) else "parquet")
+        ]
+    formats = formats_of(files, context)
+    for file, format in zip(files, formats, strict=True):
+        if _family(format) != _family(formats[0]):
+            raise InputError(
+                f"{files[0].name} is {formats[0]} and {file.name} is {format}, which cannot be "
+                "read together. Give names and labels with --terms, --ids and --labels."
+            )
+    return [replace(file, format=format) for file, format in zip(files, formats, strict=True)]
+
+
+def _family(format: Format) -> str:
+    return format if format in ("txt", "svmlight") else "records" if format in RECORDS else "matrix"
+
+
+def _refuse_column_options(file: Source, options: InputOptions) -> None:
+    """An option that a matrix cannot honour must not pass in silence."""
+    instead = {"text_column": "", "ignore_columns": "", "category_columns": ""}
+    if file.format not in ("h5ad", "zarr", "mat"):
+        instead |= {"id_column": ", or use --ids", "label_column": ", or use --labels"}
+    if file.content is not None:
+        instead["variable"] = ""
+    for option, other in instead.items():
+        if getattr(options, option) not in (None, "none"):
+            raise InputError(
+                f"{file.name} is a matrix, so --{option.replace('_', '-')} does not apply. "
+                f"Drop it{other}."
+            )

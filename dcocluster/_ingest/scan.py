@@ -1,0 +1,144 @@
+"""Scan: read each partition of documents, and leave its counts and its terms in scratch.
+
+A finished partition leaves a marker, so that a rerun takes it as it is.
+"""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import chain
+
+from dcocluster import __version__, _log
+from dcocluster._errors import AccessError, InputError, RunError
+from dcocluster._ingest import scratch
+from dcocluster._ingest.context import Context, ReadPlan, Spread
+from dcocluster._ingest.crew import Crew
+from dcocluster._ingest.detect.roles import Roles
+from dcocluster._ingest.formats.spans import BadCut
+from dcocluster._ingest.layouts.corpus import Segment, count_documents
+from dcocluster._ingest.notes import Narrator, Notes
+from dcocluster._ingest.plan import Partition, Plan
+from dcocluster._ingest.readers import records_by_file
+from dcocluster._ingest.scratch import MARKERS
+from dcocluster._io.files import read_bytes
+from dcocluster._tables.table import Columns
+from dcocluster._text.tokens import Tokenizer
+from dcocluster._wording import counted
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """What came of a partition. Only one with no `error` and no `bad_cut` has all its segments."""
+
+    segments: list[Segment]
+    notes: Notes
+    n_lines: int
+    encoding: str | None
+    bad_cut: bool = False
+    error: str | None = None
+    reused: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Scanner:
+    """The task, with no more of the plan than it needs."""
+
+    reading: ReadPlan
+    roles: Roles
+    tokenizer: Tokenizer
+    n_buckets: int
+    folder: str
+
+    def __call__(self, files: Partition, spread: Spread) -> _Scan:
+        marker = f"{self.folder}/{MARKERS}/{(key := self._key(files))}"
+        if saved := read_bytes(marker):
+            fields = json.loads(saved)
+            fields["segments"] = [Segment(**each) for each in fields["segments"]]
+            return _Scan(**fields | {"notes": Notes(**fields["notes"]), "reused": True})
+        context, segments = Context(self.reading, spread), list[Segment]()
+        # The client's own segments are smaller, so they are kept apart from a worker's.
+        folder = f"{self.folder}/{key}-{int(spread is map)}"
+        try:
+            batches = chain.from_iterable(records_by_file(files, context))
+            rules = self.roles, self.tokenizer, self.n_buckets
+            for segment in count_documents(batches, *rules, folder, context):
+                segments.append(segment)
+                if spread is not map:
+                    _log.progress(f"Read {sum(it.n_rows for it in segments):,} documents")
+        except BadCut:
+            return _Scan([], Notes(), 0, None, bad_cut=True)
+        except AccessError:
+            raise
+        except InputError as error:
+            return _Scan([], context.notes, 0, None, error=str(error))
+        scan = _Scan(segments, context.notes, context.n_lines, context.encoding)
+        scratch.save(marker, json.dumps(asdict(scan)).encode())
+        return scan
+
+    def _key(self, files: Partition) -> str:
+        """Stands for all that the counts depend on, unless a file has no date to tell."""
+        if not all(file.modified for file in files):
+            return uuid.uuid4().hex
+        rules = (
+            self.reading.options,
+            self.reading.saved.get("text_column"),
+            self.roles,
+            self.tokenizer,
+        )
+        facts = repr((__version__, self.folder, self.n_buckets, rules, files))
+        return hashlib.sha256(facts.encode(errors="replace")).hexdigest()[:32]
+
+
+def scan_documents(plan: Plan, n_buckets: int, crew: Crew, narrator: Narrator) -> list[Segment]:
+    """The segments of all the documents, in order."""
+    assert plan.roles
+    assert plan.tokenizer
+    roles, like = plan.roles, plan.reading.like
+    wanted = tuple(filter(None, (*roles.text, roles.id, roles.label)))
+    # The earlier columns can be millions, and only the merge needs them.
+    reading = replace(plan.reading, like=like and replace(like, columns=Columns(0)), wanted=wanted)
+    scanner = _Scanner(reading, roles, plan.tokenizer, n_buckets, crew.scratch)
+    segments, n_rows, n_reused = list[Segment](), 0, 0
+    for scan in _checked(scanner, plan.partitions(), crew):
+        narrator.hear(scan.notes)
+        if scan.error:
+            raise InputError(scan.error)
+        segments += scan.segments
+        n_rows, n_reused = n_rows + sum(it.n_rows for it in scan.segments), n_reused + scan.reused
+        _log.progress(f"Read {n_rows:,} documents")
+    if n_reused:
+        _log.note(f"Reused {counted(n_reused, 'partition')} that an earlier run had read.")
+    return segments
+
+
+def _checked(scanner: _Scanner, partitions: Sequence[Partition], crew: Crew) -> Iterator[_Scan]:
+    """The scans as one reader of each whole file would have made them.
+
+    Spans are read side by side, without knowing what came before. One for which that mattered
+    is read again: it was cut badly, guessed another encoding, or has a line to name.
+    """
+    pending = zip(partitions, crew.scan(scanner, partitions), strict=True)
+    line, encoding = 1, None
+    for (file, *_), scan in pending:
+        if (span := file.span) and file.format != "parquet":
+            line, encoding = (1, None) if file.starts_file else (line, encoding)
+            span, n_joined = replace(span, first_line=line, encoding=encoding), 0
+            again = not file.starts_file and _needs_the_past(scan, file.name, encoding)
+            while scan.bad_cut or again:
+                if scan.bad_cut and span.stop is None:
+                    raise RunError(f"{file.name} changed while it was read. Run this again.")
+                # Twice as many each time, so that a file with no good cut is read about twice.
+                for _ in range(scan.bad_cut * (n_joined + 1)):
+                    if span.stop is not None and (following := next(pending)[0][0].span):
+                        span, n_joined = replace(span, stop=following.stop), n_joined + 1
+                scan, again = next(crew.scan(scanner, [[replace(file, span=span)]])), False
+            line, encoding = line + scan.n_lines, encoding or scan.encoding
+        yield scan
+
+
+def _needs_the_past(scan: _Scan, name: str, encoding: str | None) -> bool:
+    places = (place for place, _, _ in scan.notes.findings)
+    names_lines = scan.notes.n_broken or any(it.startswith(f"{name}, line") for it in places)
+    return bool(scan.error or names_lines or (encoding and scan.encoding not in (None, encoding)))

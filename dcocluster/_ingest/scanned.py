@@ -1,0 +1,47 @@
+"""An input that has been read to its end and found sound, and waits in scratch to be written."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dcocluster._tables.table import Block, Columns
+from dcocluster._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """Consecutive rows, which any worker can `load`. `n_entries` counts the non-zeros."""
+
+    n_rows: int
+    n_entries: int
+    load: Callable[[], Block]
+
+    def then(self, change: Callable[[Block], Block]) -> "Share":
+        return replace(self, load=partial(_changed, self.load, change))
+
+
+@dataclass(frozen=True, eq=False)
+class Scanned:
+    """`strings` are the optional arrays of the store that the rows fill.
+
+    The terms of text stay off the client: `columns` then has no names, and `terms` loads them.
+    """
+
+    columns: Columns
+    shares: Sequence[Share]
+    dtype: np.dtype[Any]
+    dense: bool
+    strings: Sequence[str]
+    settings: Mapping[str, Any]
+    terms: Callable[[], Array] | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return sum(share.n_rows for share in self.shares)
+
+
+def _changed(load: Callable[[], Block], change: Callable[[Block], Block]) -> Block:
+    return change(load())
