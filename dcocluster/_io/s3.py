@@ -1,5 +1,7 @@
 """S3: requests that ride out an outage, conditional writes, and deletes that are checked."""
 
+import asyncio
+import atexit
 import errno
 import time
 import urllib.request
@@ -87,6 +89,9 @@ class PatientS3(S3FileSystem):  # type: ignore[misc]
             self._hooked, events = client, client.meta.events
             events.register_first("needs-retry.s3", _outage.pause)
             events.register_first("choose-signer.s3.DeleteObject", _modern_signature)
+            if self.asynchronous:
+                # Neither Zarr nor s3fs closes this one, and aiohttp would complain at exit.
+                atexit.register(self.close_session, asyncio.get_running_loop(), client)
         return client
 
     def isfile(self, path: str) -> bool:

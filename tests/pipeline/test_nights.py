@@ -6,7 +6,7 @@ import pandas as pd
 
 from tests.failures.processes import tls_configuration
 from tests.pipeline.projects import Project, planted_documents, play_three_nights
-from tests.s3 import s3_bucket  # noqa: F401
+from tests.s3 import SECRET, s3_bucket  # noqa: F401
 
 
 def test_on_a_local_disk(project, tmp_path):
@@ -23,13 +23,12 @@ def test_with_real_news(project, data):
 
 
 def test_on_s3_with_a_cluster(cli, monkeypatch, processes, s3_bucket):  # noqa: F811
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "hunter2")
     scheduler = processes.scheduler()
     processes.workers(scheduler, 1)
     monkeypatch.setenv("DASK_SCHEDULER_ADDRESS", scheduler.address)
     project = Project(cli, monkeypatch, f"{s3_bucket}/news", "cluster-s3.yaml")
     play_three_nights(project, planted_documents())
-    assert not any(b"hunter2" in content for content in project.fs.cat([*project.files()]).values())
+    assert not any(SECRET.encode() in it for it in project.fs.cat([*project.files()]).values())
     project.run("--fresh", "--set", "output.keep=1")
     assert {at.split("/")[4] for at in project.files() if "/runs/" in at} == {"000003"}
 

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 from dcocluster._io import lease
-from dcocluster._io.files import filesystem
+from dcocluster._io.files import filesystem, remove
 from tests.s3 import environment
 from tests.writers.processes import CONTEXT, command
 from tests.writers.scenarios import SCENARIOS, check_end
@@ -47,16 +47,16 @@ class Gate:
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_a_writer_stalled_at_any_request(cli, bucket, proxy, tmp_path, monkeypatch, name):
+def test_a_writer_stalled_at_any_request(cli, bucket, proxy, monkeypatch, name):
     scenario, rng, statuses = SCENARIOS[name], random.Random(0), set()
-    scenario.set_up(cli, start := tmp_path / "start")
-    (start / "out" / "latest").unlink(missing_ok=True)
+    fs, path = filesystem(base := f"{bucket}/base")
+    scenario.set_up(cli, base)
+    start = fs.cat(fs.find(path))
     monkeypatch.setattr(lease, "EXPIRY_SECONDS", 0)
     with writers(1, proxy.port, renew=3600) as pool:
         for step in itertools.count():
-            fs, path = filesystem(base := f"{bucket}/{step}")
-            files = (it for it in start.rglob("*") if it.is_file())
-            fs.pipe({f"{path}/{it.relative_to(start)}": it.read_bytes() for it in files})
+            remove(base)
+            fs.pipe(start)
             gate = proxy.handle = Gate(step)
             first = pool.submit(command, scenario.writer(base, "a"))
             try:
