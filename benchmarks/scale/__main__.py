@@ -1,15 +1,17 @@
-"""Large planted tables: `python -m benchmarks.scale FOLDER [NAME...]`.
+"""Large planted corpora: `python -m benchmarks.scale FOLDER [NAME...]`.
 
-The stores, about 4 GB, are made in FOLDER and kept for the next run.
+The texts and stores, about 25 GB, are made in FOLDER and kept for the next run.
 """
 
 import logging
 import sys
 from pathlib import Path
 
-from benchmarks.scale import jobs, passes, stragglers, traffic
+from benchmarks.scale import jobs, passes, stragglers, traffic, whole
 
 BENCHMARKS = {
+    "whole": whole.main,
+    "s3": whole.on_s3,
     "growth": passes.growth,
     "traffic": traffic.main,
     "stragglers": stragglers.main,

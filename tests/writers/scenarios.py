@@ -161,7 +161,10 @@ def check_end(name, found, first, second):
     won = ("b",) * (second == 0)
     if name == "pipeline":
         # A run takes every file that is there when it plans.
-        assert found == ("old", "a", "b") or (found == ("old", "a") and second == 1), (found, second)
+        assert found == ("old", "a", "b") or (found == ("old", "a") and second == 1), (
+            found,
+            second,
+        )
     else:
         without, with_it = scenario.outcomes(*won), scenario.outcomes("a", *won)
         assert found in {0: with_it, 1: without, None: with_it | without}[first]
