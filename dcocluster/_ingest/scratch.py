@@ -17,8 +17,6 @@ from dcocluster._tables.strings import as_numpy, strings
 # The folder of the markers of finished partitions.
 MARKERS = "done"
 
-_PACKING = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-
 
 class ScratchLost(RunError):
     """A file that an earlier task wrote is not there."""
@@ -33,7 +31,7 @@ def pack(**arrays: Any) -> bytes:
         if array is not None:
             columns[name] = pa.LargeListArray.from_arrays(np.array([0, len(array)]), array)
     table, sink = pa.table(columns), pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema, options=_PACKING) as writer:
+    with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
     packed: bytes = sink.getvalue().to_pybytes()
     return packed
@@ -41,7 +39,7 @@ def pack(**arrays: Any) -> bytes:
 
 def unpack(content: bytes) -> dict[str, Any]:
     """Numbers come back in NumPy, and strings in Arrow."""
-    table = pa.ipc.open_stream(content, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
+    table = pa.ipc.open_stream(content).read_all()
     arrays = {name: table[name].chunk(0).values for name in table.column_names}
     return {
         name: it if it.type == pa.large_string() else as_numpy(it) for name, it in arrays.items()

@@ -1,12 +1,15 @@
 """The compiled loops of tokenising: cut text into numbered pieces, and count them by document."""
 
+from typing import Any
+
 import numpy as np
 
 from dcocluster._engine.compiling import kernel
 from dcocluster._types import Array
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-_BYTE, _KEY_BYTES, _FIRST_BITS = np.uint64(8), 8, 12
+_MIXER, _LOW_HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(2**32 - 1)
+_ONE, _BYTE, _HALF, _LAST_BYTE = np.uint64(1), np.uint64(8), np.uint64(32), np.uint64(56)
+_KEY_BYTES, _FIRST_BITS, _BATCH = 12, 12, 256
 
 
 @kernel
@@ -14,65 +17,91 @@ def cut(data: Array, offsets: Array, folded: Array) -> tuple[Array, Array, Array
     """Split texts at the bytes that `folded` takes to 0, and drop pieces of one byte.
 
     Returns the number of each piece, where each text's pieces start, and the distinct pieces as
-    offsets and bytes. A piece of up to 8 bytes is its own key, so most are never compared.
+    offsets and bytes. A slot of the hash table holds a key of 12 bytes, and a number. A piece
+    that fits is its own key, so most are never compared.
     """
     size = offsets[-1] - offsets[0]
     codes, starts = np.empty(size // 2 + 1, np.int32), np.zeros(len(offsets), np.int64)
-    ends, spelled = np.zeros(size // 2 + 2, np.int64), np.empty(size, np.uint8)
-    bits = _FIRST_BITS
+    ends, spelled = np.empty(size // 2 + 2, np.int64), np.empty(size, np.uint8)
+    bits, batch = _FIRST_BITS, np.empty((_BATCH + 1, 4), np.uint64)
     slots = np.zeros((1 << bits, 2), np.uint64)
-    n_codes = n_distinct = used = 0
+    n_codes = n_distinct = ends[0] = 0
     for text in range(len(offsets) - 1):
         at, stop = np.uint64(offsets[text]), np.uint64(offsets[text + 1])
         while at < stop:
-            key, end = np.uint64(0), np.uint64(used)
-            while at < stop and folded[data[at]]:
-                byte = folded[data[at]]
-                key, spelled[end] = key << _BYTE | np.uint64(byte), byte
-                at, end = at + np.uint64(1), end + np.uint64(1)
-            at += np.uint64(1)
-            length = int(np.int64(end)) - used
-            if length < 2:
-                continue
-            if length > _KEY_BYTES:
-                for place in range(used, used + length - _KEY_BYTES):
-                    key = (key ^ np.uint64(spelled[place])) * _MIXER
-                    key ^= key >> np.uint64(32)
-                # No short key ends in a zero byte.
-                key = (key * _MIXER | np.uint64(256)) >> _BYTE << _BYTE
-            slot, code = np.int64(key * _MIXER >> np.uint64(64 - bits)), -1
-            while slots[slot, 0] and code < 0:
-                if slots[slot, 0] == key:
-                    code = int(np.int64(slots[slot, 1]))
-                    if length > _KEY_BYTES:
-                        first, differ = ends[code], ends[code + 1] - ends[code] - length
-                        for place in range(0 if differ else length):
-                            differ |= spelled[first + place] ^ spelled[used + place]
-                        code = -1 if differ else code
-                slot = (slot + 1) & (len(slots) - 1)
-            if code < 0:
-                code, used = n_distinct, used + length
-                slots[slot, 0], slots[slot, 1], ends[code + 1] = key, code, used
-                n_distinct += 1
-                if 2 * n_distinct > len(slots):
-                    bits += 2
-                    slots = _rehashed(slots, bits)
-            codes[n_codes] = code
-            n_codes += 1
+            at, count = _next_pieces(data, at, stop, folded, batch)
+            if 2 * (n_distinct + count) > len(slots):
+                bits += 1
+                slots = _rehashed(slots, bits)
+            # Touching the slots first lets their cache misses overlap.
+            touched = np.uint64(0)
+            for piece in range(count):
+                touched |= slots[_slot(batch[piece, 0], batch[piece, 1], bits), 0]
+            batch[_BATCH, 0] = touched
+            for piece in range(count):
+                low, high = batch[piece, 0], batch[piece, 1]
+                first, length = np.int64(batch[piece, 2]), np.int64(batch[piece, 3])
+                slot, code = _slot(low, high, bits), -1
+                while code < 0 and slots[slot, 0]:
+                    if slots[slot, 0] == low and slots[slot, 1] & _LOW_HALF == high:
+                        code = int(np.int64(slots[slot, 1] >> _HALF))
+                        if length > _KEY_BYTES:
+                            known, differ = ends[code], ends[code + 1] - ends[code] - length
+                            for place in range(0 if differ else length):
+                                differ |= spelled[known + place] ^ folded[data[first + place]]
+                            code = -1 if differ else code
+                    slot = (slot + _ONE) & np.uint64(len(slots) - 1)
+                if code < 0:
+                    code, used = n_distinct, ends[n_distinct]
+                    for place in range(length):
+                        spelled[used + place] = folded[data[first + place]]
+                    slots[slot, 0], slots[slot, 1] = low, np.uint64(code) << _HALF | high
+                    ends[code + 1] = used + length
+                    n_distinct += 1
+                codes[n_codes + piece] = code
+            n_codes += count
         starts[text + 1] = n_codes
-    return codes[:n_codes], starts, ends[: n_distinct + 1], spelled[:used]
+    return codes[:n_codes], starts, ends[: n_distinct + 1], spelled[: ends[n_distinct]]
+
+
+@kernel
+def _next_pieces(data: Array, at: Any, stop: Any, folded: Array, batch: Array) -> tuple[Any, int]:
+    """Fill `batch` with two halves of a key, a start and a length. Returns how far it got."""
+    count = 0
+    while at < stop and count < _BATCH:
+        low, high, first = np.uint64(0), np.uint64(0), at
+        while at < stop and folded[data[at]]:
+            high = high << _BYTE | low >> _LAST_BYTE
+            low = low << _BYTE | np.uint64(folded[data[at]])
+            at += _ONE
+        length = at - first
+        if length > _KEY_BYTES:
+            for place in range(first, at - _BYTE):
+                high = (high ^ np.uint64(folded[data[place]])) * _MIXER
+                high ^= high >> _HALF
+            # No short key ends in a zero byte.
+            low <<= _BYTE
+        batch[count, 0], batch[count, 1] = low, high & _LOW_HALF
+        batch[count, 2], batch[count, 3] = first, length
+        count += length > 1
+        at += _ONE
+    return at, count
+
+
+@kernel
+def _slot(low: Any, high: Any, bits: int) -> Any:
+    return (low ^ low >> _HALF ^ high << _HALF) * _MIXER >> np.uint64(64 - bits)
 
 
 @kernel
 def _rehashed(old: Array, bits: int) -> Array:
     slots = np.zeros((1 << bits, 2), np.uint64)
     for at in range(len(old)):
-        key = old[at, 0]
-        if key:
-            slot = np.int64(key * _MIXER >> np.uint64(64 - bits))
+        if old[at, 0]:
+            slot = _slot(old[at, 0], old[at, 1] & _LOW_HALF, bits)
             while slots[slot, 0]:
-                slot = (slot + 1) & (len(slots) - 1)
-            slots[slot] = old[at]
+                slot = (slot + _ONE) & np.uint64(len(slots) - 1)
+            slots[slot, 0], slots[slot, 1] = old[at, 0], old[at, 1]
     return slots
 
 

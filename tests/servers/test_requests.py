@@ -15,5 +15,5 @@ def test_a_chunk_is_read_with_one_request(cli, proxied_bucket, proxy):
         return forward()
 
     proxy.handle = count
-    table.read(0, table.shape[0])
+    table.source(0, table.shape[0])
     assert asked == {("GET", f"X/{name}/c/0"): 1 for name in ("indptr", "indices", "data")}

@@ -25,8 +25,9 @@ from dcocluster._text.tokens import Tokenizer
 from dcocluster._text.vocabulary import Terms, deal
 from dcocluster._types import Array
 
-# Larger segments meet each word fewer times. Smaller ones are for sending to other threads.
-SEGMENT_BYTES, _SENT_SHARE, _SEGMENT_ROWS = 2**24, 4, 2**18
+# Large segments meet each word fewer times, and two hold the largest partition. Smaller ones are
+# for sending to other threads.
+SEGMENT_BYTES, _SENT_SHARE, _SEGMENT_ROWS = 36 * 2**20, 8, 2**18
 _EXCERPT_CHARACTERS = 160
 
 
@@ -87,7 +88,7 @@ def load_block(url: str, columns: Array, n_columns: int) -> Block:
     """A segment's rows. `columns` has the column of each of its terms, bucket by bucket, or -1."""
     saved = scratch.load(url)
     # Terms are ranked by their columns, and those that have none come last.
-    order = np.argsort(columns.view(np.uint32), kind="stable")
+    order = np.argsort(columns.view(np.uint32))
     ranks = np.empty(len(order), np.int32)
     ranks[saved["dealt"][order]] = np.arange(len(order))
     shape, n_kept = (len(saved["indptr"]) - 1, len(order)), np.count_nonzero(columns >= 0)
@@ -134,8 +135,7 @@ def _segments(batches: Iterable[_Documents], size: int) -> Iterator[_Documents]:
     for batch in batches:
         held.append(batch)
         n_bytes, n_rows = n_bytes + batch.texts.nbytes, n_rows + len(batch.texts)
-        # Batches come a little under a round size.
-        if n_bytes >= 0.9 * size or n_rows >= _SEGMENT_ROWS:
+        if n_bytes >= size or n_rows >= _SEGMENT_ROWS:
             segment, held, n_bytes, n_rows = joined(held), [], 0, 0
             yield segment
     if held:
