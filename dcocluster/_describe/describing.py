@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dcocluster._describe.findings import Cluster, Findings, Index, Profiles, Row
-from dcocluster._describe.traits import Traits, features, largest_among, traits_of
+from dcocluster._describe.traits import Traits, features, largest_among
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.prepare.encoding import Encoding
 from dcocluster._tables.table import RowReader
@@ -26,10 +26,11 @@ def reads_as_terms(encoding: Encoding) -> bool:
 
 
 def describe(
-    fitted: Fitted, column_labels: Array, sizes: Array, typical: Mapping[int, list[Row]]
-) -> Findings:
+    fitted: Fitted, traits: list[Traits], column_labels: Array, sizes: Array,
+    typical: Mapping[int, list[Row]],
+) -> Findings:  # fmt: skip
     """Describe the row clusters that are keys of `typical`."""
-    traits, numbers = traits_of(fitted), np.array(list(typical))
+    numbers = np.array(list(typical))
     clusters = [
         Cluster(number, int(sizes[number]), features(traits, number, _FEATURES, _shortened), rows)
         for number, rows in typical.items()

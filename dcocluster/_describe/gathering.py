@@ -1,7 +1,8 @@
 """The report's two passes over a fitted table.
 
 The first counts each chunk's rows by cluster and finds the most typical. The counts give every
-row its rank in its cluster, and so its bin, over which the second pass sums.
+row its rank in its cluster, and so its bin, over which the second pass sums. The workers merge
+what they find.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from dcocluster._describe.arranging import arrange
 from dcocluster._describe.binning import Cut, column_strips, sum_bins
 from dcocluster._describe.describing import N_TYPICAL, describe, reads_as_terms, rows_at
 from dcocluster._describe.findings import Atlas, Findings, Row
+from dcocluster._describe.traits import Traits, traits_of
 from dcocluster._fitting.assigning import Placed, Placement
 from dcocluster._tables.table import RowReader
 from dcocluster._types import Array, Matrix
@@ -21,30 +23,38 @@ from dcocluster._types import Array, Matrix
 _MAP_ROWS = 3000
 # A missing cell costs a row no likelihood, but it should not make the row typical.
 _MISSING_PENALTY = 1e6
+# Bins are summed in fixed point, so that the order of the chunks cannot matter.
+_BITS = 61
 
 
-def gather(placement: Placement, tallies: Sequence["Tally"] | None = None) -> Findings:
+def gather(
+    placement: Placement, tally: "Tally | None" = None, traits: list[Traits] | None = None
+) -> Findings:
     """Everything that the report of a block model or a map shows.
 
-    A caller that makes a pass of its own can run `CountRows` in it, and give the `tallies`.
+    A caller that makes a pass of its own can run `CountRows` in it, and give the `tally`.
     """
     fitted, table, encoding = placement.fitted, placement.table, placement.method.encoding
-    tallies = tallies or placement.map(CountRows.of(placement))
-    counts = np.array([tally.counts for tally in tallies])
-    cut = Cut.of(counts.sum(axis=0))
-    leaders = _Leaders.merged([tally.leaders for tally in tallies])
+    tally = tally or placement.reduce(CountRows.of(placement))[0]
+    starts = np.array(sorted(tally.counts))
+    counts = np.array([tally.counts[start] for start in starts.tolist()])
+    cut, leaders = Cut.of(counts.sum(axis=0)), tally.leaders
 
     strips = column_strips(fitted, encoding)
     n_drawn = 0 if fitted.nodes is None else min(_MAP_ROWS, table.shape[0])
     drawn = np.sort(np.random.default_rng(0).choice(table.shape[0], n_drawn, replace=False))
     weights = scipy.sparse.block_diag([strip.weights for strip in strips], format="csr")
-    before = dict(zip((t.start for t in tallies), counts.cumsum(axis=0) - counts, strict=True))
+    before = (counts.cumsum(axis=0) - counts).astype(np.min_scalar_type(table.shape[0]))
+    bounds = tally.mass * len(starts) * abs(weights).max(axis=0).toarray().ravel()
+    units = np.ldexp(1.0, np.maximum(np.frexp(bounds)[1] - _BITS, np.finfo(float).minexp))
     wanted = np.union1d(leaders.rows, drawn)
-    parts = placement.map(_SumBins(cut, before, weights, wanted, table.row_info, fitted.nodes))
+    (binned,) = placement.reduce(
+        _SumBins(cut, starts, before, weights, units, wanted, table.row_info, fitted.nodes)
+    )
 
     totals = np.zeros((cut.counts.sum(), weights.shape[1]))
-    for part in parts:
-        totals[part.bins] += part.totals
+    for at, line in binned.totals.items():
+        totals[at] = line * units
     n_rows = np.array([stop - start for start, stop in cut.spans()])
     ends = np.cumsum([strip.weights.shape[1] for strip in strips])
     panels = [
@@ -52,13 +62,14 @@ def gather(placement: Placement, tallies: Sequence["Tally"] | None = None) -> Fi
         for strip, own in zip(strips, np.hsplit(totals, ends[:-1]), strict=True)
         for panel in strip.panels(own, n_rows, encoding.columns)
     ]
-    rows = {at: row for part in parts for at, row in part.rows.items()}
     typical = {
-        cluster: [rows[at] for at in leaders.rows[leaders.labels == cluster].tolist()]
+        cluster: [binned.rows[at] for at in leaders.rows[leaders.labels == cluster].tolist()]
         for cluster in np.flatnonzero(cut.sizes).tolist()
     }
-    findings = describe(fitted, fitted.column_clusters()[0], cut.sizes, typical)
-    atlas = None if fitted.nodes is None else _atlas(fitted.nodes, drawn, parts)
+    findings = describe(
+        fitted, traits or traits_of(fitted), fitted.column_clusters()[0], cut.sizes, typical
+    )
+    atlas = None if fitted.nodes is None else _atlas(fitted.nodes, drawn, binned)
     return replace(findings, picture=arrange(cut, panels), atlas=atlas)
 
 
@@ -79,17 +90,22 @@ class _Leaders:
         kept = order[np.arange(len(order)) - np.searchsorted(labels, labels) < N_TYPICAL]
         return _Leaders(self.rows[kept], self.labels[kept], self.merits[kept])
 
-    @staticmethod
-    def merged(parts: Sequence["_Leaders"]) -> "_Leaders":
-        fields = zip(*((part.rows, part.labels, part.merits) for part in parts), strict=True)
+    def merge(self, other: "_Leaders") -> "_Leaders":
+        fields = (self.rows, other.rows), (self.labels, other.labels), (self.merits, other.merits)
         return _Leaders(*map(np.concatenate, fields)).best()
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    start: int
-    counts: Array
+    """`counts` of clusters by each chunk's start. No chunk's values add up to more than `mass`."""
+
+    counts: dict[int, list[int]]
+    mass: float
     leaders: _Leaders
+
+    def merge(self, other: "Tally") -> "Tally":
+        self.counts.update(other.counts)
+        return Tally(self.counts, max(self.mass, other.mass), self.leaders.merge(other.leaders))
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,43 +143,56 @@ class CountRows:
         for mask in self.masks:
             merits = merits - _MISSING_PENALTY * (chunk.matrix[:, mask] != 0).sum(axis=1)
         counts = np.bincount(labels, minlength=scores.shape[1])
-        return Tally(chunk.start, counts, _Leaders(chunk.rows, labels, merits).best())
+        values = chunk.matrix.data if scipy.sparse.issparse(chunk.matrix) else chunk.matrix
+        mass, leaders = np.abs(values).sum(dtype=float), _Leaders(chunk.rows, labels, merits)
+        return Tally({chunk.start: counts.tolist()}, float(mass), leaders.best())
 
 
 @dataclass(frozen=True, eq=False)
 class _Binned:
-    """A chunk's totals in the few `bins` that it touches, and its wanted rows by table position."""
+    """The totals of the bins that some rows touch, and the wanted ones by table position."""
 
-    bins: Array
-    totals: Array
+    totals: dict[int, Array]
     rows: dict[int, Row]
     positions: dict[int, list[float]]
+
+    def merge(self, other: "_Binned") -> "_Binned":
+        for at, line in other.totals.items():
+            self.totals[at] = self.totals.get(at, 0) + line
+        self.rows.update(other.rows)
+        self.positions.update(other.positions)
+        return self
 
 
 @dataclass(frozen=True, eq=False)
 class _SumBins:
+    """`before` counts each cluster's rows ahead of each of `starts`. Totals are in `units`."""
+
     cut: Cut
-    before: dict[int, Array]
+    starts: Array
+    before: Array
     weights: Matrix
+    units: Array
     wanted: Array
     row_info: RowReader
     nodes: Array | None
 
     def __call__(self, placed: Placed) -> _Binned:
         chunk = placed.chunk
-        own = self.cut.bins(placed.labels[chunk.rows - chunk.start], self.before[chunk.start])
+        before = self.before[np.searchsorted(self.starts, chunk.start)].astype(np.int64)
+        own = self.cut.bins(placed.labels[chunk.rows - chunk.start], before)
         bins, members = np.unique(own, return_inverse=True)
-        totals = sum_bins(chunk.matrix, members, len(bins), self.weights)
+        sums = np.rint(sum_bins(chunk.matrix, members, len(bins), self.weights) / self.units)
+        totals = {at: line.astype(np.int64) for at, line in zip(bins.tolist(), sums, strict=True)}
         wanted = np.intersect1d(self.wanted, chunk.rows)
         positions = {}
         if self.nodes is not None:
             found = placed.positions(self.nodes)[wanted - chunk.start].round(3)
             positions = dict(zip(wanted.tolist(), found.tolist(), strict=True))
-        return _Binned(bins, totals, rows_at(self.row_info, wanted), positions)
+        return _Binned(totals, rows_at(self.row_info, wanted), positions)
 
 
-def _atlas(nodes: Array, drawn: Array, parts: Sequence[_Binned]) -> Atlas:
-    shown = set(drawn.tolist())
-    found = [(part, at) for part in parts for at in part.positions if at in shown]
-    positions = [part.positions[at] for part, at in found]
-    return Atlas(nodes.round(3).tolist(), positions, [part.rows[at] for part, at in found])
+def _atlas(nodes: Array, drawn: Array, binned: _Binned) -> Atlas:
+    found = [at for at in drawn.tolist() if at in binned.positions]
+    positions = [binned.positions[at] for at in found]
+    return Atlas(nodes.round(3).tolist(), positions, [binned.rows[at] for at in found])

@@ -8,8 +8,8 @@ import numpy as np
 from dcocluster._describe.column_means import column_means
 from dcocluster._describe.describing import N_TYPICAL, describe, rows_at
 from dcocluster._describe.findings import Cluster, Findings, Order
+from dcocluster._describe.traits import Traits, traits_of
 from dcocluster._engine.engine import Engine
-from dcocluster._fitting.fitted import Fitted
 from dcocluster._seriation.distances import PRECOMPUTED
 from dcocluster._seriation.result import Seriation
 from dcocluster._tables.table import Table
@@ -18,8 +18,8 @@ from dcocluster._types import Array
 
 def describe_seriation(
     seriation: Seriation, table: Table, engine: Engine, metric: str
-) -> tuple[Findings, Fitted | None]:
-    """The findings, and the columns' means by cluster. Evicted rows count as the last cluster."""
+) -> tuple[Findings, list[Traits]]:
+    """The findings, and the traits of the clusters. Evicted rows count as the last cluster."""
     n_clusters = seriation.n_clusters
     groups = np.where(seriation.labels < 0, n_clusters, seriation.labels)
     sizes = np.bincount(groups, minlength=n_clusters + 1)
@@ -31,12 +31,13 @@ def describe_seriation(
     typical = {group: [rows[at] for at in own.tolist()] for group, own in middles.items()}
 
     means = None if metric == PRECOMPUTED else column_means(table, engine, groups, len(sizes))
+    traits = traits_of(means) if means else []
     if means is None:
         clusters = [Cluster(group, int(sizes[group]), [], own) for group, own in typical.items()]
         findings = Findings(clusters, terms=False)
     else:
-        findings = describe(means, np.full(table.columns.count, -1), sizes, typical)
-    return replace(_with_evicted(findings, n_clusters), order=_order(seriation)), means
+        findings = describe(means, traits, np.full(table.columns.count, -1), sizes, typical)
+    return replace(_with_evicted(findings, n_clusters), order=_order(seriation)), traits
 
 
 def _middles(seriation: Seriation, groups: Array) -> dict[int, Array]:

@@ -1,16 +1,15 @@
 """Place the rows of a table, old or new, in the clusters of a fitted model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Generic, TypeVar
+from functools import cached_property
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
-from scipy.special import softmax
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
-from dcocluster._engine.jobs import Collect
+from dcocluster._engine.jobs import Collect, Job
 from dcocluster._engine.sweep import LINEAR, Scores
 from dcocluster._engine.views import Chunk, View
 from dcocluster._errors import InputError
@@ -23,7 +22,13 @@ from dcocluster._tables.table import Columns, Table, match_names
 from dcocluster._types import Array
 
 Result = TypeVar("Result")
-Other = TypeVar("Other")
+
+
+class Total(Protocol):
+    """What is known of some rows. It must not depend on how they were ordered or grouped."""
+
+    def merge(self, other: Self) -> Self:
+        """That of both sets of rows. `self` may be changed in place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,8 @@ class Placed:
     def probabilities(self) -> Array:
         """Posteriors, for hard algorithms too, unless their criterion is no likelihood."""
         if self.probabilistic:
-            return np.asarray(softmax(self.scores, axis=1))
+            odds = np.exp(self.scores - self.scores.max(axis=1, keepdims=True))
+            return np.asarray(odds / odds.sum(axis=1, keepdims=True))
         return np.asarray(np.eye(self.scores.shape[1])[self.scores.argmax(axis=1)])
 
     def positions(self, nodes: Array, mean: bool = True) -> Array:
@@ -96,24 +102,23 @@ class Placement:
 
     def map(self, function: Callable[[Placed], Result]) -> list[Result]:
         """One pass, in which the workers call the picklable `function` on each chunk."""
-        model = self.fitted.model
-        prior = self.method.log_proportions(model.row_sizes)
-        probabilistic = self.method.options.algorithm != "croki2"
-        place = _PlaceRows(self.method.scores(model), prior, probabilistic, function)
-        return self.engine.run(self.view, Collect(place))
+        return self.engine.run(self.view, Collect(self._placing(function)))
 
-    def map_both(
-        self, first: Callable[[Placed], Result], second: Callable[[Placed], Other]
-    ) -> tuple[list[Result], list[Other]]:
-        """`map` of two functions, which share the pass and the scores."""
-        pairs = self.map(partial(_call_both, first, second))
-        return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    def reduce(self, *functions: Callable[[Placed], Total]) -> list[Any]:
+        """One pass, in which the workers also merge what each function gives for their chunks."""
+        return self.engine.run(self.view, _Describe(self._placing(_Each(functions))))
 
     def labels(self) -> Array:
         return np.concatenate(self.map(_labels))
 
     def probabilities(self) -> Array:
         return np.concatenate(self.map(_probabilities))
+
+    def _placing(self, then: Callable[[Placed], Result]) -> Callable[[Chunk], Result]:
+        model = self.fitted.model
+        prior = self.method.log_proportions(model.row_sizes)
+        probabilistic = self.method.options.algorithm != "croki2"
+        return _PlaceRows(self.method.scores(model), prior, probabilistic, then)
 
 
 def match_columns(known: Columns, table: Table) -> Array:
@@ -151,10 +156,27 @@ class _PlaceRows(Generic[Result]):
         return self.then(Placed(chunk, labels, scores, self.probabilistic))
 
 
-def _call_both(
-    first: Callable[[Placed], Result], second: Callable[[Placed], Other], placed: Placed
-) -> tuple[Result, Other]:
-    return first(placed), second(placed)
+@dataclass(frozen=True, eq=False)
+class _Each:
+    functions: Sequence[Callable[[Placed], Total]]
+
+    def __call__(self, placed: Placed) -> list[Total]:
+        return [function(placed) for function in self.functions]
+
+
+@dataclass(frozen=True, eq=False)
+class _Describe(Job[list[Total], list[Total]]):
+    totals_of: Callable[[Chunk], list[Total]]
+
+    def add(self, chunk: Chunk, partial: list[Total] | None) -> list[Total]:
+        totals = self.totals_of(chunk)
+        return totals if partial is None else self.merge(partial, totals)
+
+    def merge(self, left: list[Total], right: list[Total]) -> list[Total]:
+        return [ours.merge(theirs) for ours, theirs in zip(left, right, strict=True)]
+
+    def finish(self, partial: list[Total]) -> list[Total]:
+        return partial
 
 
 def _labels(placed: Placed) -> Array:

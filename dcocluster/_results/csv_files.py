@@ -16,6 +16,10 @@ from dcocluster._io.urls import redact
 _FORMULA = r"('*[=+\-@\t\r])"
 
 
+def csv_header(table: Any) -> bytes:
+    return ",".join(table.column_names).encode() + b"\n"
+
+
 def csv_lines(table: Any) -> bytes:
     columns = [pc.replace_substring_regex(table["name"], f"^{_FORMULA}", r"'\1")]
     for column in table.columns[1:]:

@@ -5,7 +5,7 @@ a new version in `documents.py` and a step in `migrations.py`.
 """
 
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,8 +24,10 @@ from dcocluster._models.options import ModelOptions
 from dcocluster._models.poisson import ChiSquared, DiagonalPoisson, Poisson
 from dcocluster._results.documents import load_document, save_document
 from dcocluster._results.folder import MODEL, read_summary, unchanged
-from dcocluster._seriation.result import Seriation
 from dcocluster._tables.table import Columns
+
+if TYPE_CHECKING:
+    from dcocluster._seriation.result import Seriation
 
 # The keys of each record, in the order of its fields.
 _FAMILIES: dict[str, tuple[type[Any], str]] = {
@@ -76,7 +78,7 @@ def read_model(url: str) -> Fitted:
         return load_document(f"{absolute(url)}/{MODEL}", _fitted_from)
 
 
-def save_seriation(seriation: Seriation, url: str) -> None:
+def save_seriation(seriation: "Seriation", url: str) -> None:
     scales = [record(it, _SCALE) | {"scores": [*it.scores.items()]} for it in seriation.scales]
     save_document(record(seriation, _SERIATION) | {"scales": scales}, url)
 

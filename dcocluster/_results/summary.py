@@ -1,17 +1,19 @@
 """The content of `summary.json`."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dcocluster import __version__
-from dcocluster._describe.traits import column_clusters, features, term, traits_of
+from dcocluster._describe.traits import Traits, column_clusters, features, term
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.selection import Choice
 from dcocluster._results.folder import FORMAT_VERSION
-from dcocluster._seriation.result import Seriation
 from dcocluster._tables.table import Table
+
+if TYPE_CHECKING:
+    from dcocluster._seriation.result import Seriation
 
 _TERMS = 20
 
@@ -28,7 +30,7 @@ def _head(kind: str, table: Table) -> dict[str, Any]:
     }
 
 
-def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
+def summarise(fitted: Fitted, table: Table, traits: list[Traits]) -> dict[str, Any]:
     """Describe a fit of `table`."""
     options = fitted.method.options.as_text()
     sizes = fitted.sums.counts.tolist()
@@ -45,12 +47,14 @@ def summarise(fitted: Fitted, table: Table) -> dict[str, Any]:
         "converged": fitted.converged,
         "n_iter": len(fitted.history),
         "history": list(fitted.history),
-        "row_clusters": _row_clusters(sizes, fitted),
+        "row_clusters": _row_clusters(sizes, traits),
         "column_clusters": [asdict(each) for each in column_clusters(fitted, _TERMS)],
     }
 
 
-def summarise_seriation(seriation: Seriation, table: Table, means: Fitted | None) -> dict[str, Any]:
+def summarise_seriation(
+    seriation: "Seriation", table: Table, traits: list[Traits]
+) -> dict[str, Any]:
     n_evicted, *sizes = np.bincount(seriation.labels + 1).tolist()
     return {
         **_head("seriation", table),
@@ -58,13 +62,12 @@ def summarise_seriation(seriation: Seriation, table: Table, means: Fitted | None
         "n_col_clusters": 0,
         "n_evicted_rows": n_evicted,
         "sampled": seriation.sampled,
-        "row_clusters": _row_clusters(sizes, means),
+        "row_clusters": _row_clusters(sizes, traits),
     }
 
 
-def _row_clusters(sizes: list[int], fitted: Fitted | None) -> list[dict[str, Any]]:
-    """The `row_clusters` entry of a summary. Without a model, clusters have no terms."""
-    traits = traits_of(fitted) if fitted else []
+def _row_clusters(sizes: list[int], traits: list[Traits]) -> list[dict[str, Any]]:
+    """The `row_clusters` entry of a summary. Without traits, clusters have no terms."""
     return [
         {"cluster": cluster, "size": size, "terms": [*map(term, features(traits, cluster, _TERMS))]}
         for cluster, size in enumerate(sizes)

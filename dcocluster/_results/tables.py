@@ -1,81 +1,44 @@
 """Tables of rows and columns, as CSV and as Parquet."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from dcocluster._engine.engine import Engine
-from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._io.files import files_under, filesystem, write_bytes
-from dcocluster._results.csv_files import csv_lines
-from dcocluster._seriation.result import Seriation
+from dcocluster._io.files import write_bytes
+from dcocluster._results.csv_files import csv_header, csv_lines
+from dcocluster._results.row_files import RowFiles, Written, parquet_part
 from dcocluster._tables.table import Columns, RowInfo, RowReader, Table, positions
 from dcocluster._types import Array
 
+if TYPE_CHECKING:
+    from dcocluster._seriation.result import Seriation
+
 
 @dataclass(frozen=True)
-class Part:
-    """What a worker returns for a chunk: compressed CSV lines, and (label, cluster) counts."""
+class Listed:
+    """Some rows: their (label, cluster) counts, and what was written of them."""
 
-    header: Sequence[str]
-    lines: bytes
-    size: int
     pairs: Counter[tuple[str, int]]
+    written: Written
+
+    def merge(self, other: "Listed") -> "Listed":
+        self.pairs.update(other.pairs)
+        return Listed(self.pairs, self.written.merge(other.written))
 
 
-def make_part(
-    rows: RowInfo, columns: Mapping[str, Array], start: int, *, csv: bool, parquet: str | None
-) -> Part:
-    """Format `columns` beside the names of `rows`, and write their part of the folder `parquet`."""
-    table = _named(rows, columns)
-    if parquet:
-        _write_parquet(table, f"{parquet}/part-{start:013d}.parquet")
-    lines = csv_lines(table) if csv else b""
-    pairs: Counter[tuple[str, int]] = Counter()
-    if rows.labels is not None:
-        pairs.update(zip(rows.labels.tolist(), columns["cluster"].tolist(), strict=True))
-    return Part(table.column_names, pa.compress(lines, "zstd", asbytes=True), len(lines), pairs)
-
-
-def write_csv(parts: Sequence[Part], url: str) -> None:
-    fs, path = filesystem(url)
-    with fs.open(path, "wb") as file:
-        file.write(",".join(parts[0].header).encode() + b"\n")
-        for part in parts:
-            file.write(pa.decompress(part.lines, part.size, "zstd", asbytes=True))
-
-
-def check_parts(url: str, expected: int) -> None:
-    """Workers on other machines would have written a local path to their own disks."""
-    if len(files_under(url)) != expected:
-        raise InputError(
-            "The workers wrote their Parquet parts where this process cannot see them. "
-            "Give --out a path or URL that they all share."
-        )
-
-
-def label_counts(parts: Iterable[Part]) -> Counter[tuple[str, int]]:
-    total: Counter[tuple[str, int]] = Counter()
-    for part in parts:
-        total.update(part.pairs)
-    return total
-
-
-def row_formatter(
-    placement: Placement, top: int, *, csv: bool, parquet: str | None
-) -> Callable[[Placed], Part]:
-    """For `placement.map`, in which the workers place their rows and format them."""
-    return partial(
-        _format_rows, placement.table.row_info, placement.fitted.nodes, top, csv, parquet
-    )
+def row_lister(
+    placement: Placement, top: int, files: RowFiles | None
+) -> Callable[[Placed], Listed]:
+    """For `placement.reduce`, in which the workers place their rows and write them."""
+    return partial(_list_placed, placement.table.row_info, placement.fitted.nodes, top, files)
 
 
 def row_describer(placement: Placement, top: int) -> Callable[[Placed], Any]:
@@ -83,23 +46,23 @@ def row_describer(placement: Placement, top: int) -> Callable[[Placed], Any]:
     return partial(_describe_rows, placement.table.row_info, placement.fitted.nodes, top)
 
 
-def column_part(source: Columns, labels: Array, probabilities: Array, parquet: str | None) -> Part:
-    names = positions(0, source.count) if source.names is None else source.names
-    columns = {"cluster": labels, "probability": probabilities}
-    return make_part(RowInfo(names), columns, 0, csv=True, parquet=parquet)
-
-
-def seriated_parts(seriation: Seriation, table: Table, engine: Engine) -> list[Part]:
-    """The workers read the names and format the lines."""
+def list_seriated(
+    seriation: "Seriation", table: Table, engine: Engine, files: RowFiles | None
+) -> Listed:
+    """The workers read the names and write the lines."""
     labels, places = seriation.labels, seriation.positions
     ranges = ((a, labels[a:b], places[a:b]) for a, b in pairwise(table.bounds.tolist()))
-    return list(engine.map(partial(_seriated_part, table.row_info), ranges))
+    return reduce(Listed.merge, engine.map(partial(_list_seriated, table.row_info, files), ranges))
 
 
-def _seriated_part(row_info: RowReader, rows: tuple[int, Array, Array]) -> Part:
-    start, labels, places = rows
-    columns = {"cluster": labels, "probability": (labels >= 0) * 1.0, "position": places}
-    return make_part(row_info(start, start + len(labels)), columns, start, csv=True, parquet=None)
+def write_columns(
+    source: Columns, labels: Array, probabilities: Array, url: str, parquet: str | None = None
+) -> None:
+    names = positions(0, source.count) if source.names is None else source.names
+    table = _named(RowInfo(names), {"cluster": labels, "probability": probabilities})
+    write_bytes(url, csv_header(table) + csv_lines(table))
+    if parquet:
+        write_bytes(*parquet_part(table, parquet, 0))
 
 
 def write_scores(candidates: list[dict[str, Any]], url: str) -> None:
@@ -107,16 +70,28 @@ def write_scores(candidates: list[dict[str, Any]], url: str) -> None:
     write_bytes(url, "".join(",".join(map(str, line)) + "\n" for line in lines).encode())
 
 
-def _format_rows(
-    row_info: RowReader,
-    nodes: Array | None,
-    top: int,
-    csv: bool,
-    parquet: str | None,
-    placed: Placed,
-) -> Part:
-    start, stop, columns = placed.chunk.start, placed.chunk.stop, _columns(placed, nodes, top)
-    return make_part(row_info(start, stop), columns, start, csv=csv, parquet=parquet)
+def _list_placed(
+    row_info: RowReader, nodes: Array | None, top: int, files: RowFiles | None, placed: Placed
+) -> Listed:
+    start, stop = placed.chunk.start, placed.chunk.stop
+    return _listed(row_info(start, stop), _columns(placed, nodes, top), start, files)
+
+
+def _list_seriated(
+    row_info: RowReader, files: RowFiles | None, rows: tuple[int, Array, Array]
+) -> Listed:
+    start, labels, places = rows
+    columns = {"cluster": labels, "probability": (labels >= 0) * 1.0, "position": places}
+    return _listed(row_info(start, start + len(labels)), columns, start, files)
+
+
+def _listed(
+    rows: RowInfo, columns: Mapping[str, Array], start: int, files: RowFiles | None
+) -> Listed:
+    pairs: Counter[tuple[str, int]] = Counter()
+    if rows.labels is not None:
+        pairs.update(zip(rows.labels.tolist(), columns["cluster"].tolist(), strict=True))
+    return Listed(pairs, files.write(_named(rows, columns), start) if files else Written())
 
 
 def _describe_rows(row_info: RowReader, nodes: Array | None, top: int, placed: Placed) -> Any:
@@ -141,11 +116,3 @@ def _columns(placed: Placed, nodes: Array | None, top: int) -> dict[str, Array]:
     if nodes is not None:
         columns["x"], columns["y"] = placed.positions(nodes).T
     return columns
-
-
-def _write_parquet(table: Any, url: str) -> None:
-    import pyarrow.parquet
-
-    fs, path = filesystem(url)
-    with fs.open(path, "wb") as file:
-        pyarrow.parquet.write_table(table, file, compression="zstd")

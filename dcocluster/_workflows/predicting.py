@@ -19,6 +19,7 @@ from dcocluster._io.urls import absolute, redact
 from dcocluster._results import tables
 from dcocluster._results.history import result_at
 from dcocluster._results.model_file import read_model
+from dcocluster._results.row_files import row_files
 from dcocluster._workflows.opening import opened
 
 
@@ -48,14 +49,11 @@ def predict_to_file(
         holding(out, check, beside=True) as destination,
         destination.commit(*((name, ()) if as_csv else (None, [name]))) as stage,
         placing(fitted, data) as placement,
+        row_files(stage, *((name, None) if as_csv else (None, name))) as files,
     ):
-        parquet = None if as_csv else f"{stage}/{name}"
-        parts = placement.map(tables.row_formatter(placement, top, csv=as_csv, parquet=parquet))
-        if parquet:
-            tables.check_parts(parquet, len(parts))
-        else:
-            tables.write_csv(parts, f"{stage}/{name}")
-    return placement.table.shape[0], agreement(tables.label_counts(parts))
+        (listed,) = placement.reduce(tables.row_lister(placement, top, files))
+        files.finish(listed.written, placement.table, placement.engine)
+    return placement.table.shape[0], agreement(listed.pairs)
 
 
 def _check_destination(url: str, overwrite: bool) -> None:

@@ -1,8 +1,7 @@
 """The jobs that end in a result folder."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from dcocluster import _log
 from dcocluster._describe.agreement import agreement
 from dcocluster._describe.findings import Findings
 from dcocluster._describe.gathering import CountRows, gather
-from dcocluster._describe.seriated import describe_seriation
+from dcocluster._describe.traits import traits_of
 from dcocluster._engine.engine import Engine
 from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.options import Goal
@@ -33,13 +32,15 @@ from dcocluster._results.folder import (
 )
 from dcocluster._results.model_file import save_model, save_seriation
 from dcocluster._results.options import CheckpointOptions, OutputOptions
+from dcocluster._results.row_files import RowFiles, row_files
 from dcocluster._results.summary import summarise, summarise_seriation
 from dcocluster._seriation.options import SeriationOptions
-from dcocluster._seriation.result import Seriation
-from dcocluster._seriation.seriate import seriate
 from dcocluster._tables.table import Table
 from dcocluster._workflows.fitting import Outcome, Saving, fitting
 from dcocluster._workflows.opening import opened
+
+if TYPE_CHECKING:
+    from dcocluster._seriation.result import Seriation
 
 
 def fit_to_folder(
@@ -63,15 +64,20 @@ def seriate_to_folder(
     data: Input, options: SeriationOptions, seed: int, out: str, *, overwrite: bool
 ) -> dict[str, Any]:
     """Seriate, and return the summary of the result."""
+    # A fit should not wait for the libraries that only this needs.
+    from dcocluster._seriation.seriate import seriate
+
     with holding_result(out, overwrite) as destination, opened(data) as (table, engine):
         seriation, count = seriate(table, options, engine, seed), table.columns.count
         _log.progress(f"Writing {redact(out)}")
-        summary, findings, parts = examine_seriation(seriation, table, engine, options.metric)
-        columns = tables.column_part(table.columns, np.full(count, -1), np.zeros(count), None)
-        summary |= {"options": asdict(options), "seed": seed}
         with new_result(destination) as stage:
+            with row_files(stage, ROWS, None) as files:
+                summary, found = examine_seriation(seriation, table, engine, options.metric, files)
+            summary |= {"options": asdict(options), "seed": seed}
             save_seriation(seriation, f"{stage}/{MODEL}")
-            _write_rest(stage, table, summary, findings, parts, columns)
+            unclustered = np.full(count, -1), np.zeros(count)
+            tables.write_columns(table.columns, *unclustered, f"{stage}/{COLUMNS}")
+            _write_rest(stage, table, summary, found)
         return summary
 
 
@@ -80,49 +86,46 @@ def write_fit(outcome: Outcome, out: Destination, output: OutputOptions) -> dict
     _log.progress(f"Writing {redact(out.url)}")
     placement, fitted = outcome.placement, outcome.placement.fitted
     with new_result(out) as stage:
-        rows_url, columns_url = (
-            f"{stage}/{side}.parquet" if output.parquet else None for side in ("rows", "columns")
-        )
-        summary, findings, parts = examine_fit(placement, output.top, csv=True, parquet=rows_url)
+        with row_files(stage, ROWS, "rows.parquet" if output.parquet else None) as files:
+            summary, findings = examine_fit(placement, output.top, files)
         summary |= outcome.extras
-        if rows_url:
-            tables.check_parts(rows_url, len(parts))
         if outcome.choice:
             tables.write_scores(summary["selection"]["candidates"], f"{stage}/scores.csv")
         save_model(fitted, f"{stage}/{MODEL}")
-        table = placement.table
-        columns = tables.column_part(table.columns, *fitted.column_clusters(), columns_url)
-        _write_rest(stage, table, summary, findings, parts, columns)
+        urls = f"{stage}/{COLUMNS}", f"{stage}/columns.parquet" if output.parquet else None
+        tables.write_columns(placement.table.columns, *fitted.column_clusters(), *urls)
+        _write_rest(stage, placement.table, summary, findings)
     return summary
 
 
 def examine_fit(
-    placement: Placement, top: int = 1, *, csv: bool = False, parquet: str | None = None
-) -> tuple[dict[str, Any], Findings, list[tables.Part]]:
-    """The summary, the findings and the formatted rows, in two passes."""
-    formatter = tables.row_formatter(placement, top, csv=csv, parquet=parquet)
-    parts, tallies = placement.map_both(formatter, CountRows.of(placement))
-    summary = summarise(placement.fitted, placement.table)
-    summary["agreement"] = agreement(tables.label_counts(parts))
-    return summary, gather(placement, tallies), parts
+    placement: Placement, top: int = 1, files: RowFiles | None = None
+) -> tuple[dict[str, Any], Findings]:
+    """The summary and the findings, in two passes. The first also writes the rows to `files`."""
+    lister, traits = tables.row_lister(placement, top, files), traits_of(placement.fitted)
+    listed, tally = placement.reduce(lister, CountRows.of(placement))
+    if files:
+        files.finish(listed.written, placement.table, placement.engine)
+    summary = summarise(placement.fitted, placement.table, traits)
+    summary["agreement"] = agreement(listed.pairs)
+    return summary, gather(placement, tally, traits)
 
 
 def examine_seriation(
-    seriation: Seriation, table: Table, engine: Engine, metric: str
-) -> tuple[dict[str, Any], Findings, list[tables.Part]]:
-    parts = tables.seriated_parts(seriation, table, engine)
-    findings, means = describe_seriation(seriation, table, engine, metric)
-    summary = summarise_seriation(seriation, table, means)
-    summary["agreement"] = agreement(tables.label_counts(parts))
-    return summary, findings, parts
+    seriation: "Seriation", table: Table, engine: Engine, metric: str, files: RowFiles | None = None
+) -> tuple[dict[str, Any], Findings]:
+    from dcocluster._describe.seriated import describe_seriation
+
+    listed = tables.list_seriated(seriation, table, engine, files)
+    if files:
+        files.finish(listed.written, table, engine)
+    findings, traits = describe_seriation(seriation, table, engine, metric)
+    summary = summarise_seriation(seriation, table, traits)
+    summary["agreement"] = agreement(listed.pairs)
+    return summary, findings
 
 
-def _write_rest(
-    stage: str, table: Table, summary: dict[str, Any], findings: Findings,
-    rows: Sequence[tables.Part], columns: tables.Part,
-) -> None:  # fmt: skip
-    tables.write_csv(rows, f"{stage}/{ROWS}")
-    tables.write_csv([columns], f"{stage}/{COLUMNS}")
+def _write_rest(stage: str, table: Table, summary: dict[str, Any], findings: Findings) -> None:
     write_findings(stage, findings)
     write_bytes(f"{stage}/{REPORT}", render(summary, findings))
     write_summary(stage, summary)

@@ -1,0 +1,89 @@
+"""The files with a line for each row, which the workers write into a commit's stage."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from dcocluster import _log
+from dcocluster._engine.engine import Engine
+from dcocluster._errors import InputError, RunError
+from dcocluster._io.files import files_under
+from dcocluster._io.spool import Piece, Spool, spooling
+from dcocluster._io.urls import is_local
+from dcocluster._results.csv_files import csv_header, csv_lines
+from dcocluster._tables.table import Table
+
+
+@dataclass(frozen=True)
+class Written:
+    """What has been left in the stage for some rows."""
+
+    n_rows: int = 0
+    n_parts: int = 0
+    header: bytes = b""
+    pieces: list[Piece] = field(default_factory=list)
+
+    def merge(self, other: "Written") -> "Written":
+        self.pieces.extend(other.pieces)
+        counts = self.n_rows + other.n_rows, self.n_parts + other.n_parts
+        return Written(*counts, self.header, self.pieces)
+
+
+@dataclass(frozen=True)
+class RowFiles:
+    """The URLs of one CSV file and of a folder of Parquet parts. Either may be left out."""
+
+    spool: Spool
+    csv: str | None
+    parquet: str | None
+
+    def write(self, rows: Any, start: int) -> Written:
+        """On a worker: write the Arrow table of the chunk at `start`."""
+        if self.parquet and self.spool.is_reachable():
+            self.spool.write(*parquet_part(rows, self.parquet, start))
+        pieces = [self.spool.leave(start, csv_lines(rows))] if self.csv else []
+        return Written(len(rows), 1, csv_header(rows), pieces)
+
+    def finish(self, written: Written, table: Table, engine: Engine) -> None:
+        """Have the pieces joined, and refuse files that are not whole."""
+        if written.n_rows != table.shape[0]:
+            raise RunError(
+                f"The workers wrote {written.n_rows:,} rows for the {table.shape[0]:,} of "
+                f"{table.name}, so nothing was changed. Run this again."
+            )
+        if self.parquet and len(files_under(self.parquet)) != written.n_parts:
+            raise InputError(
+                "The workers cannot write their Parquet parts where this process would see them. "
+                "Give --out a path or URL that they all share."
+            )
+        if not self.csv:
+            return
+        by_workers = self.spool.join(written.header, written.pieces, self.csv, engine.map)
+        if not by_workers and engine.worker_limits():
+            _log.note(
+                "Not every worker can write to the output, so lines of "
+                f"{self.csv.rpartition('/')[2]} came through this process. "
+                "With many rows, a shared folder or S3 is faster."
+            )
+
+
+@contextmanager
+def row_files(stage: str, csv: str | None, parquet: str | None) -> Iterator[RowFiles]:
+    """The files of these names in `stage`, to be written and finished within the block."""
+    if parquet and is_local(stage):
+        os.makedirs(f"{stage}/{parquet}")
+    with spooling(stage) as spool:
+        yield RowFiles(spool, csv and f"{stage}/{csv}", parquet and f"{stage}/{parquet}")
+
+
+def parquet_part(table: Any, folder: str, start: int) -> tuple[str, bytes]:
+    """The URL and the content of the part of `folder` whose first row is `start`."""
+    import pyarrow.parquet
+
+    sink = pa.BufferOutputStream()
+    pyarrow.parquet.write_table(table, sink, compression="zstd")
+    return f"{folder}/part-{start:013d}.parquet", sink.getvalue().to_pybytes()
