@@ -2,9 +2,12 @@
 
 import sys
 
-from dcocluster._cli.app import run
+from dcocluster._cli.process import one_command
 
 
 def main() -> None:
     """The console entry point."""
-    sys.exit(run(sys.argv[1:]))
+    with one_command():
+        from dcocluster._cli.app import run
+
+        sys.exit(run(sys.argv[1:]))

@@ -7,6 +7,7 @@ import typer
 
 from dcocluster._cli.arguments import Overwrite, ResultIn, Scratch, Sources
 from dcocluster._cli.describe import agreement_lines, say, show_result, show_store
+from dcocluster._cli.process import loaded
 from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._io.urls import redact
 from dcocluster._options import Compute
@@ -25,6 +26,7 @@ def ingest(
     """Read documents, a table or a matrix into a Zarr store."""
     from dcocluster._workflows import opening
 
+    loaded()
     made = opening.ingest(Input(sources, options, compute), out, append=append, overwrite=overwrite)
     size = f"{made.bounds[-1]:,} rows, {made.n_columns:,} columns, {sum(made.entries):,} entries"
     say(f"{redact(out)}: {size}")
@@ -45,6 +47,7 @@ def predict(
     """Place new rows in the clusters of a result. Files are read as they were for the fit."""
     from dcocluster._workflows.predicting import predict_to_file
 
+    loaded()
     data = Input(sources, reading, compute, scratch)
     n_rows, agreement = predict_to_file(result, data, out, top, overwrite=overwrite)
     say(*agreement_lines(agreement), f"Placed {n_rows:,} rows: {redact(out)}")
@@ -54,6 +57,7 @@ def report(result: ResultIn) -> None:
     """Write a result's report.html again, from the result alone."""
     from dcocluster._workflows.reading import rewrite_report
 
+    loaded()
     say(rewrite_report(result))
 
 
@@ -64,6 +68,7 @@ def info(
     """Describe a store or a result, and check that it is whole."""
     from dcocluster._workflows.reading import facts_of
 
+    loaded()
     url, facts = facts_of(path)
     if as_json:
         print(json.dumps(facts, indent=1))

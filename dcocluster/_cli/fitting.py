@@ -6,6 +6,7 @@ import typer
 
 from dcocluster._cli.arguments import ColumnCount, Overwrite, ResultOut, Resume, Scratch, Sources
 from dcocluster._cli.describe import show_result
+from dcocluster._cli.process import loaded
 from dcocluster._fitting.options import Goal, MapOptions, SearchOptions, check_range
 from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._io.urls import redact
@@ -104,6 +105,7 @@ def seriate(
     """Order the rows, find their clusters and evict noise (PB-Clus), and write a result folder."""
     from dcocluster._workflows.writing import seriate_to_folder
 
+    loaded()
     data = Input(sources, reading, compute, scratch)
     show_result(seriate_to_folder(data, options, seed, out, overwrite=overwrite), redact(out))
 
@@ -114,5 +116,6 @@ def _fit(
 ) -> None:  # fmt: skip
     from dcocluster._workflows.writing import fit_to_folder
 
+    loaded()
     summary = fit_to_folder(data, goal, out, output, saving, resume=resume, overwrite=overwrite)
     show_result(summary, redact(out))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from dcocluster._cli.describe import say, show_result
+from dcocluster._cli.process import loaded
 from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 
@@ -44,6 +45,7 @@ def run(
     from dcocluster._pipeline.plan import Plan
     from dcocluster._pipeline.run import run_pipeline
 
+    loaded()
     pipeline = read_pipeline(file, overrides or []).with_flags(seed, compute)
     plan, summary = (
         (Plan.of(pipeline, fresh), None) if dry_run else run_pipeline(pipeline, fresh=fresh)

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.stats import entropy
-from sklearn.metrics import mutual_info_score
 
 from dcocluster._types import Array
 
@@ -32,9 +30,13 @@ def agreement(pairs: Mapping[tuple[str, int], int]) -> dict[str, Any] | None:
 
 
 def _normalized_mutual_information(counts: Array) -> float:
-    mean_entropy = (entropy(counts.sum(axis=0)) + entropy(counts.sum(axis=1))) / 2
-    shared = mutual_info_score(None, None, contingency=counts)
-    return float(shared / mean_entropy) if mean_entropy else 1.0
+    apart = _entropy(counts.sum(axis=0)) + _entropy(counts.sum(axis=1))
+    return min(max(2 * (apart - _entropy(counts)) / apart, 0.0), 1.0) if apart else 1.0
+
+
+def _entropy(counts: Array) -> float:
+    shares = np.sort(counts[counts > 0]) / counts.sum()
+    return float(-np.sum(shares * np.log(shares)))
 
 
 def _adjusted_rand_index(counts: Array) -> float:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import get_args
 
 import numpy as np
-from scipy.cluster.hierarchy import leaves_list, linkage
 
 from dcocluster._describe.binning import Cut, Panel, indicators
 from dcocluster._describe.findings import Bins, Picture
+from dcocluster._describe.likeness import by_likeness
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array, Measure
 
@@ -24,7 +24,8 @@ def arrange(rows: Cut, panels: Sequence[Panel]) -> Picture:
 
     contrasts = _means_by(row_bins, np.hstack([_contrasts(panel) for panel in panels]))
     contrasts -= contrasts.mean(axis=0)
-    places = np.argsort(_by_likeness(contrasts))
+    directions = ratio(contrasts, np.linalg.norm(contrasts, axis=1, keepdims=True))
+    places = np.argsort(by_likeness(directions))
     peaks = np.maximum(_means_by(column_bins, contrasts.T), 0) ** 3
     centres = ratio(peaks @ places, peaks.sum(axis=1))
     down = np.argsort(places[row_bins], kind="stable")
@@ -52,14 +53,6 @@ def _contrasts(panel: Panel) -> Array:
 def _means_by(groups: Array, values: Array) -> Array:
     means: Array = indicators(groups, groups.max() + 1) @ values / np.bincount(groups)[:, None]
     return means
-
-
-def _by_likeness(points: Array) -> Array:
-    if len(points) < 3:
-        return np.arange(len(points))
-    directions = ratio(points, np.linalg.norm(points, axis=1, keepdims=True))
-    order: Array = leaves_list(linkage(directions, "average", optimal_ordering=True))
-    return order
 
 
 def _rounded(values: Array) -> Array:

@@ -10,7 +10,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from dcocluster._engine.numba_internals import ALWAYS_INLINE, NO_REFERENCE_COUNTS, cache_under
+from dcocluster import _log
+from dcocluster._engine.numba_internals import (
+    ALWAYS_INLINE,
+    NO_REFERENCE_COUNTS,
+    cache_under,
+    load_lightly,
+    on_compiling,
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -27,10 +34,13 @@ def kernel(function: _Function, **options: bool) -> _Function:
     cache_under(function, _fingerprint(function.__module__))
     compiled = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(_Function, compiled(cache=True)(function))
+        dispatcher = compiled(cache=True)(function)
     except RuntimeError:
         # No folder is writable, as on a read-only file system. Each process then compiles anew.
         return cast(_Function, compiled(cache=False)(function))
+    if not numba.config.DISABLE_JIT:
+        load_lightly(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def bare_kernel(function: _Function) -> _Function:
@@ -42,6 +52,19 @@ def inlined(function: _Function) -> _Function:
     """A part of kernels, which makes no arrays either."""
     compiled = numba.njit(error_model="numpy", **ALWAYS_INLINE, **NO_REFERENCE_COUNTS)
     return cast(_Function, compiled(function))
+
+
+def _announce(function: Callable[..., Any]) -> None:
+    if function.__module__.startswith(f"{_PACKAGE}."):
+        _say_compiling()
+
+
+@cache
+def _say_compiling() -> None:
+    _log.note("Compiling the kernels for this machine. Later runs load them, and start sooner.")
+
+
+on_compiling(_announce)
 
 
 @cache

@@ -8,7 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, models, register_model
 
 # Options of `numba.njit`.
@@ -65,3 +66,34 @@ def cache_under(function: Callable[..., Any], key: str) -> None:
     writes the new index before the new code, so another process can load the old code in between.
     """
     function.__qualname__ += f"_{key}"
+
+
+def on_compiling(callback: Callable[[Any], None]) -> None:
+    """Call back with each Python function that Numba begins to compile. A load is no such event."""
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            callback(started.data["dispatcher"].py_func)
+
+        def on_end(self, ended: Any) -> None:
+            """Nothing is said of it."""
+
+    event.register("numba:compile", Listener())  # type: ignore[no-untyped-call]
+
+
+def load_lightly(dispatcher: Any) -> None:
+    """Let `dispatcher` load cached code without setting up the compiler.
+
+    Numba would first import and register all that it can compile, with SciPy's BLAS and the
+    extensions of other packages. Code on arrays and numbers needs only its runtime.
+    """
+    cache = dispatcher._cache
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
+    # The compiler loads the extensions too, if it comes to that.
+    dispatcher._compilation_chain_init_hook = tuple

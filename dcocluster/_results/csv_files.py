@@ -1,35 +1,34 @@
 """`rows.csv` and its like: names stay text in a spreadsheet, and are exact when read back."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from dcocluster._errors import InputError
 from dcocluster._io.files import accessing, filesystem, kind_of
 from dcocluster._io.urls import redact
+from dcocluster._results.arrow import named_table
+from dcocluster._types import Array
 
 # A spreadsheet would run a cell that starts like this as a formula. Quotes that are there already
 # get one more, so that taking one off is always right.
 _FORMULA = r"('*[=+\-@\t\r])"
 
 
-def csv_header(table: Any) -> bytes:
-    return ",".join(table.column_names).encode() + b"\n"
+def csv_header(columns: Mapping[str, Array]) -> bytes:
+    return ",".join(["name", *columns]).encode() + b"\n"
 
 
-def csv_lines(table: Any) -> bytes:
-    columns = [pc.replace_substring_regex(table["name"], f"^{_FORMULA}", r"'\1")]
-    for column in table.columns[1:]:
-        rounded = pa.types.is_floating(column.type)
-        columns.append(
-            pa.array(column.to_numpy().round(6), from_pandas=True) if rounded else column
-        )
+def csv_lines(names: Array, columns: Mapping[str, Array]) -> bytes:
+    is_formula = re.compile(_FORMULA).match
+    texts = [f"'{name}" if is_formula(name) else name for name in names.tolist()]
+    rounded = {name: values.round(6) for name, values in columns.items()}
     sink = pa.BufferOutputStream()
     options = pyarrow.csv.WriteOptions(include_header=False)
-    pyarrow.csv.write_csv(pa.table(columns, table.column_names), sink, options)
+    pyarrow.csv.write_csv(named_table(texts, rounded, nan_is_null=True), sink, options)
     lines: bytes = sink.getvalue().to_pybytes()
     return lines
 
@@ -38,6 +37,9 @@ def read_batches(
     url: str, n_rows: int, fix: str = "Restore it, or write the result again."
 ) -> Iterator[Any]:
     """The Arrow tables of a file that should have `n_rows`."""
+    # Imported here because it is slow, and a fit only writes.
+    import pyarrow.compute as pc
+
     fs, path = filesystem(url)
     if not kind_of(url):
         raise InputError(f"{redact(url)} is missing. {fix}")

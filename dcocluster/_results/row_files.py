@@ -1,10 +1,9 @@
 """The files with a line for each row, which the workers write into a commit's stage."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import pyarrow as pa
 
@@ -14,8 +13,10 @@ from dcocluster._errors import InputError, RunError
 from dcocluster._io.files import files_under
 from dcocluster._io.spool import Piece, Spool, spooling
 from dcocluster._io.urls import is_local
+from dcocluster._results.arrow import named_table
 from dcocluster._results.csv_files import csv_header, csv_lines
 from dcocluster._tables.table import Table
+from dcocluster._types import Array
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,12 @@ class RowFiles:
     csv: str | None
     parquet: str | None
 
-    def write(self, rows: Any, start: int) -> Written:
-        """On a worker: write the Arrow table of the chunk at `start`."""
+    def write(self, names: Array, columns: Mapping[str, Array], start: int) -> Written:
+        """On a worker: write the rows of the chunk at `start`."""
         if self.parquet and self.spool.is_reachable():
-            self.spool.write(*parquet_part(rows, self.parquet, start))
-        pieces = [self.spool.leave(start, csv_lines(rows))] if self.csv else []
-        return Written(len(rows), 1, csv_header(rows), pieces)
+            self.spool.write(*parquet_part(names, columns, self.parquet, start))
+        pieces = [self.spool.leave(start, csv_lines(names, columns))] if self.csv else []
+        return Written(len(names), 1, csv_header(columns), pieces)
 
     def finish(self, written: Written, table: Table, engine: Engine) -> None:
         """Have the pieces joined, and refuse files that are not whole."""
@@ -80,10 +81,12 @@ def row_files(stage: str, csv: str | None, parquet: str | None) -> Iterator[RowF
         yield RowFiles(spool, csv and f"{stage}/{csv}", parquet and f"{stage}/{parquet}")
 
 
-def parquet_part(table: Any, folder: str, start: int) -> tuple[str, bytes]:
+def parquet_part(
+    names: Array, columns: Mapping[str, Array], folder: str, start: int
+) -> tuple[str, bytes]:
     """The URL and the content of the part of `folder` whose first row is `start`."""
     import pyarrow.parquet
 
     sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(table, sink, compression="zstd")
+    pyarrow.parquet.write_table(named_table(names.tolist(), columns), sink, compression="zstd")
     return f"{folder}/part-{start:013d}.parquet", sink.getvalue().to_pybytes()

@@ -8,11 +8,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from dcocluster._engine.engine import Engine
 from dcocluster._fitting.assigning import Placed, Placement
 from dcocluster._io.files import write_bytes
+from dcocluster._results.arrow import named_table
 from dcocluster._results.csv_files import csv_header, csv_lines
 from dcocluster._results.row_files import RowFiles, Written, parquet_part
 from dcocluster._tables.table import Columns, RowInfo, RowReader, Table, positions
@@ -59,10 +59,10 @@ def write_columns(
     source: Columns, labels: Array, probabilities: Array, url: str, parquet: str | None = None
 ) -> None:
     names = positions(0, source.count) if source.names is None else source.names
-    table = _named(RowInfo(names), {"cluster": labels, "probability": probabilities})
-    write_bytes(url, csv_header(table) + csv_lines(table))
+    columns = {"cluster": labels, "probability": probabilities}
+    write_bytes(url, csv_header(columns) + csv_lines(names, columns))
     if parquet:
-        write_bytes(*parquet_part(table, parquet, 0))
+        write_bytes(*parquet_part(names, columns, parquet, 0))
 
 
 def write_scores(candidates: list[dict[str, Any]], url: str) -> None:
@@ -91,15 +91,12 @@ def _listed(
     pairs: Counter[tuple[str, int]] = Counter()
     if rows.labels is not None:
         pairs.update(zip(rows.labels.tolist(), columns["cluster"].tolist(), strict=True))
-    return Listed(pairs, files.write(_named(rows, columns), start) if files else Written())
+    return Listed(pairs, files.write(rows.names, columns, start) if files else Written())
 
 
 def _describe_rows(row_info: RowReader, nodes: Array | None, top: int, placed: Placed) -> Any:
-    return _named(row_info(placed.chunk.start, placed.chunk.stop), _columns(placed, nodes, top))
-
-
-def _named(rows: RowInfo, columns: Mapping[str, Array]) -> Any:
-    return pa.table({"name": pa.array(rows.names, pa.string()), **columns})
+    names = row_info(placed.chunk.start, placed.chunk.stop).names
+    return named_table(names.tolist(), _columns(placed, nodes, top))
 
 
 def _columns(placed: Placed, nodes: Array | None, top: int) -> dict[str, Array]:

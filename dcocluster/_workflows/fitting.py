@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
@@ -21,7 +21,9 @@ from dcocluster._results.checkpoint import Checkpoints, OtherFit, newest_checkpo
 from dcocluster._results.options import CheckpointOptions
 from dcocluster._results.summary import summarise_choice
 from dcocluster._tables.table import Table
-from dcocluster._workflows.succession import PreviousRun, Succession
+
+if TYPE_CHECKING:
+    from dcocluster._workflows.succession import PreviousRun
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def fitting(
     engine: Engine,
     goal: Goal,
     saving: Saving | None = None,
-    previous: PreviousRun | None = None,
+    previous: "PreviousRun | None" = None,
 ) -> Iterator[Outcome]:
     """Fit, and keep the rows on the workers for the block. If that fails, the fit is saved."""
     with ExitStack() as stack:
@@ -57,7 +59,7 @@ def fitting(
         else:
             prepared = prepare(table, engine, goal.model, goal.rows[-1], goal.search.seed)
         problem = stack.enter_context(prepared)
-        succession = Succession.of(previous, problem) if previous else None
+        succession = previous.succeeded_by(problem) if previous else None
         continued = succession if succession and succession.continues else None
         goal = replace(goal, selects=False) if continued else goal
         start: list[Progress] = []

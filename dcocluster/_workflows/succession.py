@@ -29,6 +29,15 @@ class PreviousRun:
     go_on: bool
     compare: bool
 
+    def succeeded_by(self, problem: Problem) -> "Succession":
+        earlier = read_model(self.url)
+        inherited = Inheritance.of(earlier, problem)
+        if self.go_on and not inherited:
+            _log.warn(
+                "The table has none of the previous model's columns, so the clusters are new."
+            )
+        return Succession(self, problem, earlier, inherited)
+
 
 @dataclass(frozen=True, eq=False)
 class Succession:
@@ -36,16 +45,6 @@ class Succession:
     problem: Problem
     earlier: Fitted
     inherited: Inheritance | None
-
-    @staticmethod
-    def of(previous: PreviousRun, problem: Problem) -> "Succession":
-        earlier = read_model(previous.url)
-        inherited = Inheritance.of(earlier, problem)
-        if previous.go_on and not inherited:
-            _log.warn(
-                "The table has none of the previous model's columns, so the clusters are new."
-            )
-        return Succession(previous, problem, earlier, inherited)
 
     @property
     def continues(self) -> bool:
