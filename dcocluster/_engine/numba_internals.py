@@ -78,7 +78,7 @@ def on_compiling(callback: Callable[[Any], None]) -> None:
         def on_end(self, ended: Any) -> None:
             """Nothing is said of it."""
 
-    event.register("numba:compile", Listener())  # type: ignore[no-untyped-call]
+    event.register("numba:compile", Listener())
 
 
 def load_lightly(dispatcher: Any) -> None:

@@ -2,13 +2,16 @@
 
 import json
 import re
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader
+from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
+from dcocluster import __version__
 from dcocluster._describe.findings import Findings, Summary
 from dcocluster._report import style
 from dcocluster._report.figures import figure_specs
@@ -16,6 +19,8 @@ from dcocluster._report.labels import main_label
 from dcocluster._wording import counted
 
 _TEMPLATES = Path(__file__).with_name("templates")
+# Stands for Plotly's megabytes, which are not worth decoding. No escaped string can look like it.
+_PLOTLY = "<plotly>"
 
 
 def render(summary: Summary, findings: Findings) -> bytes:
@@ -27,17 +32,30 @@ def render(summary: Summary, findings: Findings) -> bytes:
         "index": findings.index,
         "terms": terms if findings.terms else {},
     }
-    page = _environment().get_template("page.html")
-    return page.render(
+    template = _environment().get_template("page.html")
+    page = template.render(
         summary=summary,
         findings=findings,
         figures=figures,
         title=re.split(r"[/\\]", summary["input"].rstrip("/"))[-1],
         content=_inert_json(content),
-        plotly=_asset(_plotly_script()),
+        plotly=Markup(_PLOTLY),
         script=_asset(_TEMPLATES / "page.js"),
         stylesheet=_asset(_TEMPLATES / "page.css"),
     ).encode(errors="backslashreplace")
+    return page.replace(_PLOTLY.encode(), _plotly_script().read_bytes(), 1)
+
+
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Compiling takes longer than all the rest of a page. A cache that fails is done without."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
 
 
 @cache
@@ -45,6 +63,10 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+    # Jinja keeps them in a temporary folder that only this user can write, if it can make one.
+    with suppress(OSError, RuntimeError):
+        pattern = f"dcocluster-{__version__}-%s.cache"
+        environment.bytecode_cache = _CompiledTemplates(pattern=pattern)
     environment.filters |= {
         "thousands": "{:,}".format,
         "counted": counted,

@@ -6,13 +6,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
 from dcocluster._errors import InputError, RunError, check_version
-from dcocluster._io.files import accessing, zarr_store
+from dcocluster._io.files import accessing, write_bytes, zarr_store
 from dcocluster._io.urls import redact
 from dcocluster._results.migrations import document_from_1
+from dcocluster._results.zarr_files import array_files, group_file
 
 FORMAT_VERSION = 2
 _ATTRIBUTE = "dcocluster_model"
@@ -21,11 +20,9 @@ Value = TypeVar("Value")
 
 
 def save_document(document: Mapping[str, Any], url: str) -> None:
-    store = zarr_store(url, read_only=False)
-
     def encode(value: Any, name: str) -> Any:
         if isinstance(value, np.ndarray):
-            return _save_array(store, value, name)
+            return _save_array(url, value, name)
         if isinstance(value, Mapping):
             return {key: encode(item, f"{name}.{key}") for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -33,11 +30,14 @@ def save_document(document: Mapping[str, Any], url: str) -> None:
         return value.item() if isinstance(value, np.generic) else value
 
     attributes = {"format_version": FORMAT_VERSION, "content": encode(document, "model")}
-    zarr.open_group(store, mode="a").update_attributes({_ATTRIBUTE: attributes})
+    path, content = group_file({_ATTRIBUTE: attributes})
+    write_bytes(f"{url}/{path}", content)
 
 
 def load_document(url: str, build: Callable[[Any], Value]) -> Value:
     """What `build` makes of the document at `url`, once that is in today's format."""
+    import zarr
+
     try:
         with accessing(url):
             root = zarr.open_group(zarr_store(url, read_only=True), mode="r")
@@ -53,14 +53,13 @@ def load_document(url: str, build: Callable[[Any], Value]) -> Value:
         ) from error
 
 
-def _save_array(store: Any, array: Any, name: str) -> Any:
+def _save_array(url: str, array: Any, name: str) -> Any:
     kind = "array"
     if array.dtype.kind in "OUT":
         kind, array = "strings", np.frombuffer(json.dumps(array.tolist()).encode(), np.uint8)
     array = np.ascontiguousarray(array)
-    chunks = max(1, min(len(array), 2**24 // max(array[:1].size, 1))), *array.shape[1:]
-    codec = BloscCodec(cname="lz4")
-    zarr.create_array(store, name=name, data=array, chunks=chunks, compressors=codec)
+    for path, content in array_files(name, array):
+        write_bytes(f"{url}/{path}", content)
     return {kind: [name, zlib.crc32(array.data)]}
 
 

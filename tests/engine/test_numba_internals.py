@@ -104,6 +104,22 @@ def test_each_key_has_its_own_cache(internals, tmp_path, monkeypatch):
         assert [loaded(key) for key in "aba"] == [False, False, True]
 
 
+def test_cached_code_loads_without_the_compiler(internals, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def double(x):
+        return 2 * x
+
+    with relying_on("Cache._load_overload, rtsys or _compilation_chain_init_hook"):
+        first, second = (numba.njit(cache=True)(double) for _ in range(2))
+        assert callable(second._compilation_chain_init_hook)
+        internals.load_lightly(second)
+        assert first(21) == 42
+        monkeypatch.setattr(type(second.targetctx), "refresh", None)
+        assert second(21) == 42
+        assert second.stats.cache_hits
+
+
 def test_no_other_module_reaches_into_numba():
     private = re.compile(
         r"numba\.(core|np|cpython|misc|_)|cgutils|\b_nrt\b|forceinline|prefer_literal"

@@ -37,6 +37,26 @@ def test_one_cpu_never_loads_the_code_of_another(processes, tmp_path):
     assert run(processes, **cache) == (0, "42 loaded\n")
 
 
+NOTING = """
+import logging, sys, numba, numpy
+from dcocluster._describe import binning
+
+logging.basicConfig(level="INFO", format="%(name)s", stream=sys.stdout)
+for dtype in "fd":
+    rows = binning.indicators(numpy.arange(2), 2).astype(dtype)
+    assert binning.sum_bins(rows, numpy.zeros(2, int), 1, rows).tolist() == [[1, 1]]
+print("compiler" if "numba.np.linalg" in sys.modules else "no compiler")
+print(numba.njit(lambda x: x + 1)(41))
+"""
+
+
+def test_only_a_run_that_compiles_says_so_and_sets_up_the_compiler(processes, tmp_path):
+    (tmp_path / "script.py").write_text(NOTING)
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run(processes, **cache) == (0, "dcocluster\ncompiler\n42\n")
+    assert run(processes, **cache) == (0, "no compiler\n42\n")
+
+
 def test_the_package_imports_with_no_cache_folder(processes):
     # Numba may then only use NUMBA_CACHE_DIR, which is empty.
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
