@@ -61,7 +61,7 @@ def _announce(function: Callable[..., Any]) -> None:
 
 @cache
 def _say_compiling() -> None:
-    _log.note("Compiling the kernels for this machine. Later runs load them, and start sooner.")
+    _log.note("Compiling the kernels, which are not cached yet for this version and machine.")
 
 
 on_compiling(_announce)

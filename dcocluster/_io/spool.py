@@ -29,8 +29,9 @@ Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any
 
 
 class Piece(NamedTuple):
-    """Pieces join in the order of `key`. One that could not be left is `packed` in here."""
+    """Those of a `kind` sort by `key`. One that could not be left is `packed` in here."""
 
+    kind: str
     key: int
     size: int
     checksum: int
@@ -82,24 +83,38 @@ class Spool:
             file.write(content)
         os.replace(draft, url)
 
-    def leave(self, key: int, content: bytes) -> Piece:
-        piece = Piece(key, len(content), zlib.crc32(content))
+    def leave(self, key: int, content: bytes, kind: str = "lines") -> Piece:
+        piece = Piece(kind, key, len(content), zlib.crc32(content))
         with suppress(*_CANNOT_WRITE), accessing(self._folder):
             if self.is_reachable():
                 self.write(self._url(piece), content)
                 return piece
         return piece._replace(packed=zlib.compress(content, 1))
 
+    def read(self, piece: Piece) -> bytes:
+        url = self._url(piece)
+        content = read_bytes(url) if piece.packed is None else zlib.decompress(piece.packed)
+        if content is None or (len(content), zlib.crc32(content)) != (piece.size, piece.checksum):
+            raise _lost(url)
+        return content
+
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any], on_workers: Mapper
+    ) -> list[Any]:
+        """`function` of each item: on the workers, or here where they cannot read or write."""
+        tried = zip(items, on_workers(partial(self._attempt, function), items), strict=True)
+        return [function(item) if result is None else result for item, result in tried]
+
     def join(self, head: bytes, pieces: Iterable[Piece], url: str, on_workers: Mapper) -> bool:
         """Write `head` and then the pieces to `url`. Returns whether the workers did it all."""
-        first = Piece(-1, len(head), zlib.crc32(head))
+        first = Piece("head", 0, len(head), zlib.crc32(head))
         self.write(self._url(first), head)
-        ordered = [first, *sorted(pieces, key=lambda piece: piece.key)]
+        ordered = [first, *sorted(pieces)]
         if (assembly := Assembly.begin(url)) is None:
             fs, path = filesystem(url)
             with fs.open(path, "wb") as file:
                 for piece in ordered:
-                    file.write(self._read(piece))
+                    file.write(self.read(piece))
             return False
         try:
             return self._assemble(assembly, _parts(ordered), url, on_workers)
@@ -112,7 +127,11 @@ class Spool:
         self, assembly: Assembly, parts: Sequence[_Part], url: str, on_workers: Mapper
     ) -> bool:
         shared = [part for part in parts if all(it.packed is None for it in part.pieces)]
-        tried = zip(shared, on_workers(partial(self._join_part, assembly), shared), strict=True)
+        tried = zip(
+            shared,
+            on_workers(partial(self._attempt, partial(self._put, assembly)), shared),
+            strict=True,
+        )
         done = {part.number: receipt for part, receipt in tried if receipt}
         done = {number: receipt for number, receipt in done.items() if assembly.has(receipt)}
         receipts = [done.get(part.number) or self._put(assembly, part) for part in parts]
@@ -120,26 +139,19 @@ class Spool:
             raise _lost(url)
         return len(done) == len(parts)
 
-    def _join_part(self, assembly: Assembly, part: _Part) -> Any:
+    def _attempt(self, function: Callable[[Any], Any], item: Any) -> Any:
         with suppress(*_CANNOT_WRITE), accessing(self._folder):
             if self.is_reachable():
-                return self._put(assembly, part)
+                return function(item)
         return None
 
     def _put(self, assembly: Assembly, part: _Part) -> Any:
-        content = b"".join(map(self._read, part.pieces))[part.skip : part.skip + part.size]
+        content = b"".join(map(self.read, part.pieces))[part.skip : part.skip + part.size]
         return assembly.put(part.number, part.offset, content)
-
-    def _read(self, piece: Piece) -> bytes:
-        url = self._url(piece)
-        content = read_bytes(url) if piece.packed is None else zlib.decompress(piece.packed)
-        if content is None or (len(content), zlib.crc32(content)) != (piece.size, piece.checksum):
-            raise _lost(url)
-        return content
 
     def _url(self, piece: Piece) -> str:
         # A second run on another kind of machine may differ in a digit, and must not replace it.
-        return f"{self._folder}/{piece.key}-{piece.checksum:08x}"
+        return f"{self._folder}/{piece.kind}-{piece.key}-{piece.checksum:08x}"
 
 
 def _parts(pieces: Sequence[Piece]) -> list[_Part]:

@@ -1,6 +1,6 @@
 """From an open table to a fitted model: fresh, selected, mapped, resumed or continued."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,6 +16,7 @@ from dcocluster._fitting.prepare.problem import Problem, prepare
 from dcocluster._fitting.progress import Observer, Progress
 from dcocluster._fitting.selection import Choice, select
 from dcocluster._io.commit import Destination
+from dcocluster._io.spool import Spool
 from dcocluster._io.urls import redact
 from dcocluster._results.checkpoint import Checkpoints, OtherFit, newest_checkpoint
 from dcocluster._results.options import CheckpointOptions
@@ -42,6 +43,7 @@ class Outcome:
     placement: Placement
     choice: Choice | None
     extras: dict[str, Any]
+    drift: Callable[[Spool], Any] | None
 
 
 @contextmanager
@@ -82,9 +84,9 @@ def fitting(
             "search": asdict(goal.search),
             "map": goal.map and asdict(goal.map),
             "selection": choice and summarise_choice(choice),
-            "drift": succession and succession.drift(placement, goal.search),
         }
-        yield Outcome(placement, choice, {name: each for name, each in extras.items() if each})
+        drift = succession.drift(placement, goal.search) if succession else None
+        yield Outcome(placement, choice, {name: it for name, it in extras.items() if it}, drift)
 
 
 def _fit(

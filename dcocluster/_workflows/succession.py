@@ -1,16 +1,21 @@
 """A fit that follows an earlier result: where it starts, its numbers, and what has changed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from dcocluster import _log
 from dcocluster._describe.drift import measure_drift
+from dcocluster._describe.moves import OldRows
 from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.continuity import Inheritance, fresh_start_gain
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.options import Goal, SearchOptions
 from dcocluster._fitting.prepare.problem import Problem
 from dcocluster._fitting.progress import Progress
+from dcocluster._io.spool import Spool
+from dcocluster._io.urls import absolute
 from dcocluster._results.csv_files import read_batches
 from dcocluster._results.folder import ROWS, read_summary
 from dcocluster._results.history import LATEST
@@ -58,9 +63,9 @@ class Succession:
     def renumbered(self, fitted: Fitted) -> Fitted:
         return self.inherited.renumber(self.problem, fitted) if self.inherited else fitted
 
-    def drift(self, placement: Placement, search: SearchOptions) -> dict[str, Any]:
-        """The `drift` entry of a summary."""
-        gain, url = None, self.previous.url
+    def drift(self, placement: Placement, search: SearchOptions) -> Callable[[Spool], Any]:
+        """What makes the `drift` entry of a summary, once the workers have a place to write."""
+        gain = None
         if self.continues and self.previous.compare:
             _log.note("Comparing with fresh starts.")
             if (
@@ -70,11 +75,15 @@ class Succession:
                     f"Fresh starts explain {gain:.0%} more than the continued model. "
                     "Run with --fresh when the clusters may change."
                 )
+        return partial(self._drift, placement, gain)
+
+    def _drift(self, placement: Placement, gain: float | None, spool: Spool) -> dict[str, Any]:
+        url, n_rows = absolute(self.previous.url), read_summary(self.previous.url)["n_rows"]
         fix = f"Restore it, or remove {LATEST} to start afresh."
-        old_rows = read_batches(f"{url}/{ROWS}", read_summary(url)["n_rows"], fix)
+        old_rows = OldRows(partial(read_batches, f"{url}/{ROWS}", n_rows, fix), n_rows)
         return {
             "previous": self.previous.name,
-            **measure_drift(old_rows, self.earlier, placement),
+            **measure_drift(old_rows, self.earlier, placement, spool),
             "continued": self.continues,
             "fresh_start_gain": gain,
             "fresh_start_better": None if gain is None else gain > _WORTHWHILE_GAIN,

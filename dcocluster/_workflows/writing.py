@@ -88,7 +88,9 @@ def write_fit(outcome: Outcome, out: Destination, output: OutputOptions) -> dict
     with new_result(out) as stage:
         with row_files(stage, ROWS, "rows.parquet" if output.parquet else None) as files:
             summary, findings = examine_fit(placement, output.top, files)
-        summary |= outcome.extras
+            summary |= outcome.extras
+            if outcome.drift:
+                summary["drift"] = outcome.drift(files.spool)
         if outcome.choice:
             tables.write_scores(summary["selection"]["candidates"], f"{stage}/scores.csv")
         save_model(fitted, f"{stage}/{MODEL}")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dcocluster._describe import moves
 from dcocluster.datasets import make_bernoulli, make_counts, make_gaussian, make_mixed
 from tests.pipeline.projects import planted_documents
 
@@ -28,7 +29,8 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_numbers_stay_when_sizes_swap_and_columns_come_go_and_move(project, case):
+def test_numbers_stay_when_sizes_swap_and_columns_come_go_and_move(project, case, monkeypatch):
+    monkeypatch.setattr(moves, "_BUCKET_ROWS", 100)
     planted, settings = CASES[case]
     table, truth = frame(planted)
     arguments = ["--set=input.text_column=", "--set=fit.rows=3"]
@@ -86,7 +88,8 @@ def test_a_table_with_none_of_the_old_columns_starts_afresh(project):
     assert project.json("summary")["drift"]["continued"] is False
 
 
-def test_rows_that_share_a_name_are_matched_in_order(project):
+def test_rows_that_share_a_name_are_matched_in_order(project, monkeypatch):
+    monkeypatch.setattr(moves, "_BUCKET_ROWS", 100)
     documents = planted_documents().assign(id="same")
     for name, rows in [("a.csv", documents[:300]), ("b.csv", documents[300:])]:
         project.deliver(name, rows)

@@ -55,7 +55,9 @@ def test_parts_may_run_in_any_order_twice_and_after_the_commit(tmp_path, small_p
 def test_a_part_that_went_to_another_disk_leaves_no_hole(tmp_path, small_parts):
     def one_astray(function, parts):
         other = assembly.Assembly.begin(str(tmp_path / "elsewhere"))
-        return [function.func(other, it) if it.number == 2 else function(it) for it in parts]
+        return [
+            function.args[0].func(other, it) if it.number == 2 else function(it) for it in parts
+        ]
 
     assert not write(tmp_path / "out", on_workers=one_astray)
     assert (tmp_path / "out/a").read_bytes() == WHOLE
@@ -65,12 +67,12 @@ def test_a_part_that_went_to_another_disk_leaves_no_hole(tmp_path, small_parts):
 def test_a_lost_or_damaged_piece_fails_the_commit(tmp_path, harm):
     write(tmp_path, [b"old\n"])
     with pytest.raises(RunError, match="not as it was written"):
-        write(tmp_path, between=lambda: harm(next(tmp_path.glob(".partial-*/pieces/1-*"))))
+        write(tmp_path, between=lambda: harm(next(tmp_path.glob(".partial-*/pieces/lines-1-*"))))
     assert (tmp_path / "a").read_bytes() == b"head\nold\n"
 
 
 def test_parts_grow_so_that_s3_takes_them():
-    parts = spool._parts([spool.Piece(at, 10**9, 0) for at in range(500)])
+    parts = spool._parts([spool.Piece("lines", at, 10**9, 0) for at in range(500)])
     assert len(parts) <= 10_000
     assert sum(part.size for part in parts) == 500 * 10**9
     assert spool._PART_BYTES >= 5 * 2**20
