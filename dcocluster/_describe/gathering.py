@@ -23,8 +23,9 @@ from dcocluster._types import Array, Matrix
 _MAP_ROWS = 3000
 # A missing cell costs a row no likelihood, but it should not make the row typical.
 _MISSING_PENALTY = 1e6
-# Bins are summed in fixed point, so that the order of the chunks cannot matter.
-_BITS = 61
+# Bins are summed in fixed point, so that the order of the chunks cannot matter. A second
+# word holds the fractions, without which a bin of missing cells would not cancel to nothing.
+_BITS, _FRACTIONS = 61, 2.0**36
 
 
 def gather(
@@ -53,8 +54,8 @@ def gather(
     )
 
     totals = np.zeros((cut.counts.sum(), weights.shape[1]))
-    for at, line in binned.totals.items():
-        totals[at] = line * units
+    for at, (whole, fractions) in binned.totals.items():
+        totals[at] = (whole + fractions / _FRACTIONS) * units
     n_rows = np.array([stop - start for start, stop in cut.spans()])
     ends = np.cumsum([strip.weights.shape[1] for strip in strips])
     panels = [
@@ -182,8 +183,9 @@ class _SumBins:
         before = self.before[np.searchsorted(self.starts, chunk.start)].astype(np.int64)
         own = self.cut.bins(placed.labels[chunk.rows - chunk.start], before)
         bins, members = np.unique(own, return_inverse=True)
-        sums = np.rint(sum_bins(chunk.matrix, members, len(bins), self.weights) / self.units)
-        totals = {at: line.astype(np.int64) for at, line in zip(bins.tolist(), sums, strict=True)}
+        sums = sum_bins(chunk.matrix, members, len(bins), self.weights) / self.units
+        words = np.stack([np.trunc(sums), np.rint(np.fmod(sums, 1) * _FRACTIONS)], axis=1)
+        totals = {at: own.astype(np.int64) for at, own in zip(bins.tolist(), words, strict=True)}
         wanted = np.intersect1d(self.wanted, chunk.rows)
         positions = {}
         if self.nodes is not None:

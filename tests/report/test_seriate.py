@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dcocluster import PBClus
-from dcocluster._results import model_file
+from dcocluster._results.documents import load_document
 from dcocluster._results.findings_file import read_findings
 
 
@@ -38,7 +38,7 @@ def test_the_folder_holds_what_the_estimator_finds(result, points):
     assert rows.iloc[-1].tolist() == [150, -1, 0, 150]
     columns = pd.read_csv(result / "columns.csv")
     assert columns.to_numpy().tolist() == [["east", -1, 0], ["north", -1, 0]]
-    saved = model_file.load(str(result / "model.zarr"))
+    saved = load_document(str(result / "model.zarr"), dict)
     np.testing.assert_array_equal(saved["order"], model.order_)
     np.testing.assert_allclose(saved["cosines"], model.seriation_.cosines)
     summary = json.loads((result / "summary.json").read_text())
