@@ -70,8 +70,10 @@ def test_counts_are_drawn_as_observed_over_expected():
 def test_a_bin_of_missing_counts_is_blank():
     X = make_counts(150, 30, 3, 3, random_state=0).X.toarray().astype(float)
     X[np.random.default_rng(0).random(X.shape) < 0.2] = np.nan
-    model = PoissonLBM(3, 3, n_init=1, random_state=0).fit(X)
+    types = dict.fromkeys(map(str, range(30)), "poisson")
+    model = MixedLBM(3, 3, column_types=types, n_init=1, random_state=0).fit(X)
     picture = findings_of(model, X).picture
+    assert set(picture.measures) == {"lift"}
     columns = [int(name) for name in picture.columns.names]
     missing = [np.isnan(X[rows]).all(axis=0) for rows in rows_of_bins(picture, model.row_labels_)]
     assert (np.isnan(np.array(picture.values, float)) == np.array(missing)[:, columns]).all()
