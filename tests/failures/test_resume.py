@@ -157,10 +157,11 @@ def test_a_save_that_was_cut_short_is_passed_over(cli, stopped):
     assert "Resuming" in outcome.err
 
 
-def test_a_checkpoint_of_format_1_resumes(cli, stopped):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_resumes(cli, stopped, version):
     command, _, checkpoint = stopped
     shutil.rmtree(checkpoint)
-    shutil.unpack_archive(Path(__file__).with_name("checkpoint-1.zip"), checkpoint)
+    shutil.unpack_archive(Path(__file__).with_name(f"checkpoint-{version}.zip"), checkpoint)
     outcome = cli(*command, "--resume")
     assert outcome.status == 0, outcome.err
     assert "Resuming" in outcome.err

@@ -5,6 +5,7 @@ import io
 import itertools
 import multiprocessing
 import os
+import re
 import signal
 import sys
 
@@ -20,6 +21,7 @@ CONTEXT.set_forkserver_preload(
     ]
 )
 CHANGES = ("open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "shutil.rmtree", "os.truncate")
+OWN = re.compile(r"/new/|/pieces/|/\.dcocluster-scratch/")
 
 
 def command(arguments):
@@ -41,7 +43,8 @@ def stopping_at(step, folder, arguments, report):
         if event == "os.mkdir" and os.path.isdir(details[0]):
             return
         # The many writes inside the writer's own stage are alike, so the quick suite takes a few.
-        inside = all("/new/" in it for it in map(str, details[: 1 + (event == "os.rename")]))
+        paths = map(str, details[: 1 + (event == "os.rename")])
+        inside = all(OWN.search(it) for it in paths)
         if inside and next(staged) % 60 and not os.environ.get("DCOCLUSTER_EVERY_STEP"):
             return
         if next(changes) == step:

@@ -4,8 +4,9 @@ Each row's words follow from its name, so one that is lost, doubled or misnamed 
 """
 
 import json
+import os
 from dataclasses import dataclass
-from itertools import groupby, permutations
+from itertools import count, groupby, permutations
 
 import pandas as pd
 
@@ -118,6 +119,12 @@ class Scenario:
     read: object
     kind: str
     target: str = "out"
+    stride: int = 1
+
+    def steps(self, rng):
+        """Long commands repeat the commits of short ones, so the quick suite samples theirs."""
+        stride = 1 if os.environ.get("DCOCLUSTER_EVERY_STEP") else self.stride
+        return (start + rng.randrange(stride) for start in count(0, stride))
 
     def set_up(self, cli, base):
         for batch in SIZES:
@@ -144,10 +151,10 @@ SCENARIOS = {
     "ingest": Scenario(ingest, (), None, in_store, "alone"),
     "append": Scenario(ingest, ("--append",), ingest, in_store, "adds"),
     "ingest-overwrite": Scenario(ingest, ("--overwrite",), ingest, in_store, "replaces"),
-    "fit": Scenario(fit, (), None, in_result, "alone"),
-    "fit-overwrite": Scenario(fit, ("--overwrite",), fit, in_result, "replaces"),
+    "fit": Scenario(fit, (), None, in_result, "alone", stride=2),
+    "fit-overwrite": Scenario(fit, ("--overwrite",), fit, in_result, "replaces", stride=2),
     "predict": Scenario(predict, (), fit, in_predictions, "alone", "placed.csv"),
-    "pipeline": Scenario(run, (), run, in_pipeline, "adds"),
+    "pipeline": Scenario(run, (), run, in_pipeline, "adds", stride=10),
 }
 
 

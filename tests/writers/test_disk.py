@@ -1,6 +1,5 @@
 """A writer is stopped at each of its changes to the disk, and then killed or woken."""
 
-import itertools
 import random
 import shutil
 
@@ -16,7 +15,7 @@ from tests.writers.scenarios import SCENARIOS, check_end
 def test_a_writer_stopped_at_any_step(cli, tmp_path, name):
     scenario, rng = SCENARIOS[name], random.Random(0)
     scenario.set_up(cli, tmp_path / "start")
-    for step in itertools.count():
+    for step in scenario.steps(rng):
         base = str(shutil.copytree(tmp_path / "start", tmp_path / str(step), symlinks=True))
         reports, report = CONTEXT.Pipe()
         first = CONTEXT.Process(
