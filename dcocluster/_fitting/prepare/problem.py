@@ -1,7 +1,6 @@
 """A table made ready for one method on one engine."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -145,9 +144,7 @@ def prepare_surveyed(
     method = Method(options, plan_encoding(survey, options))
     rows = _encoded_rows(survey, method.encoding)
     sample = _sample(engine, rows, check_count("The number of row clusters", n_row_clusters), seed)
-    with single_threaded("blas"), sharing_out(engine.centrally), warnings.catch_warnings():
-        # Duplicate rows are ordinary here, and empty clusters are repaired.
-        warnings.filterwarnings("ignore", "Number of distinct clusters")
+    with single_threaded("blas"), sharing_out(engine.centrally):
         yield Problem(survey, method, rows, sample)
     engine.forget(rows.view, sample.view)
 

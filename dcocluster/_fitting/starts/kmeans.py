@@ -1,14 +1,16 @@
 """K-means for starts: quick, rough, and the same on any number of threads."""
 
-import numpy as np
-from sklearn.cluster import KMeans
+import math
 
-from dcocluster._engine.runner import single_threaded
+import numpy as np
+
+from dcocluster._engine.sweep import HARD, Assignment, Scores
+from dcocluster._slices import in_slices
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
 
 _POINTS_PER_CLUSTER, _MIN_POINTS = 40, 4000
-_MAX_ITER = 10
+_MAX_ITER, _FEW = 10, 0.01
 
 
 def k_means(
@@ -16,23 +18,55 @@ def k_means(
 ) -> Array:
     """Labels that use every cluster. The centres are fitted on a sample drawn by weight."""
     size = max(_MIN_POINTS, _POINTS_PER_CLUSTER * n_clusters)
-    points = points - points.mean(axis=0)
     chosen, weights = _sample(len(points), size, rng, weights)
-    # Seeding is quicker in float64, to which scikit-learn would convert at every step.
-    sample = np.ascontiguousarray(points[chosen], np.float64)
-    n_centres = min(n_clusters, len(np.unique(sample @ rng.random(points.shape[1]))))
-    with single_threaded("openmp"):
-        fitted = KMeans(n_centres, n_init=1, max_iter=_MAX_ITER, random_state=rng.integers(2**31))
-        centres = fitted.fit(sample, sample_weight=weights).cluster_centers_
-    return filled(nearest(points, centres.astype(points.dtype)), n_clusters, rng)
+    points = points - points[chosen].mean(axis=0)
+    sample, weights = points[chosen], (weights / weights.max()).astype(points.dtype)
+    centres = _settled(sample, weights, _seeds(sample, weights, n_clusters, rng))
+    return filled(nearest(points, centres), n_clusters, rng)
 
 
 def nearest(points: Array, centres: Array) -> Array:
     """The position of each point's nearest centre."""
-    scores = points @ centres.T
-    scores -= (centres**2).sum(axis=1) / 2
-    labels: Array = scores.argmax(axis=1)
-    return labels
+    parts = in_slices(lambda at: _assigned(points[at], centres).labels, len(points))
+    return np.concatenate(parts, dtype=np.intp)
+
+
+def _assigned(points: Array, centres: Array) -> Assignment:
+    return Scores(centres.T, (centres**2).sum(axis=1) / -2).assign(points, HARD)
+
+
+def _seeds(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Greedy k-means++. There are fewer than `count` if the distinct points run out."""
+    squares, ones = np.einsum("ij,ij->i", points, points), np.ones_like(weights)
+    # One product then gives weighted squared distances, less what rounding may have added.
+    squares *= 1 - 16 * np.finfo(points.dtype).eps
+    left = np.column_stack([-2 * points, squares, ones])
+    right = np.vstack([points.T, ones, squares]) * weights
+    seeds: list[int] = []
+    costs, odds = np.full_like(weights, np.inf), weights
+    for draws in rng.random((count, 2 + int(math.log(count)))):
+        cumulative = odds.cumsum(dtype=float)
+        if not cumulative[-1] > 0:
+            break
+        tried = cumulative.searchsorted((1 - draws[: None if seeds else 1]) * cumulative[-1])
+        after = np.minimum(left[tried] @ right, costs)
+        best = (after @ ones).argmin()
+        seeds.append(tried[best])
+        costs = odds = np.maximum(after[best], 0)
+    return points[seeds]
+
+
+def _settled(points: Array, weights: Array, centres: Array) -> Array:
+    """Lloyd's iterations, until few points move. A centre with no points stays where it is."""
+    weighted, labels = np.column_stack([points * weights[:, None], weights]), None
+    for _ in range(_MAX_ITER):
+        found = _assigned(points, centres)
+        sums = (weighted.T @ found.memberships).T[: len(centres)]
+        np.divide(sums[:, :-1], sums[:, -1:], out=centres, where=sums[:, -1:] > 0)
+        if labels is not None and weights @ (found.labels != labels) <= _FEW * weights.sum():
+            break
+        labels = found.labels
+    return centres
 
 
 def filled(labels: Array, n_clusters: int, rng: np.random.Generator) -> Array:
