@@ -20,17 +20,27 @@ from distributed import KilledWorker
 from distributed.protocol.pickle import dumps
 
 from dcocluster._engine import tasks
-from dcocluster._engine.engine import BRANCHES, Engine, Item, WorkerLimits
-from dcocluster._engine.jobs import Job, Result
+from dcocluster._engine.engine import BRANCHES, Engine, Hosted, Item, WorkerLimits
+from dcocluster._engine.jobs import Collect, Job, Result
 from dcocluster._engine.link import CANCELLED, Link
 from dcocluster._engine.runner import Runner
 from dcocluster._engine.shares import Shares
 from dcocluster._engine.tasks import Outcome, Parcel
 from dcocluster._engine.views import View
-from dcocluster._engine.workers import Team, Workers, WorkLost, alive, refuse, workers_keep_dying
+from dcocluster._engine.workers import (
+    Links,
+    Team,
+    Workers,
+    WorkLost,
+    alive,
+    refuse,
+    workers_keep_dying,
+)
 from dcocluster._tables.table import Table
 
 _MAX_DEMAND = 10_000
+# In the place of a chunk's index: all the chunks of a view, in one future.
+_GATHERED = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +116,11 @@ class ClusterEngine(Engine):
     def capacity(self) -> int:
         return sum(self._workers.available().values())
 
+    def run_beside(
+        self, view: View, function: Hosted[Item, Result], items: Sequence[Item]
+    ) -> list[Result]:
+        return self._workers.persist(partial(self._try_beside, view, function, items))
+
     def worker_limits(self) -> WorkerLimits:
         def room(team: Team) -> WorkerLimits:
             asked = [self._on(worker, "check-memory", tasks.memory_limit) for worker in team]
@@ -119,6 +134,7 @@ class ClusterEngine(Engine):
         keys = {view.key for view in views}
         for key in keys:
             self._sent.pop((key, None), None)
+            self._sent.pop((key, _GATHERED), None)
         self._forgetting = [future for future in self._forgetting if future.status == "pending"]
         for worker, runner in self._runners.items():
             with suppress(WorkLost, *CANCELLED):
@@ -129,6 +145,32 @@ class ClusterEngine(Engine):
         self._runners, self._sent, self._forgetting = {}, {}, []
         self._workers.close()
         super().close()
+
+    def _try_beside(
+        self, view: View, function: Hosted[Item, Result], items: Sequence[Item], team: Team
+    ) -> list[Result]:
+        """Deal out the items. If a worker drops out, they all run again on the others."""
+        self._drop_lost(team)
+        if (view.key, _GATHERED) not in self._sent:
+            total, links = self._begin_pass(view, [Collect(tasks.gather_rows)], [], team)
+            self._workers.gather([self._workers.submit(team, "gathered", bool, total)], team, links)
+            self._sent[view.key, _GATHERED] = total
+        rows = self._sent[view.key, _GATHERED]
+        holders = self._workers.holders([rows])[rows.key]
+        if not holders or not holders <= team.keys():
+            del self._sent[view.key, _GATHERED]
+            raise WorkLost
+        ranked = self._shares.fastest_first(list(team))
+        hosts = sorted(ranked, key=lambda worker: worker not in holders)[: len(items)]
+        futures = []
+        for at, host in enumerate(hosts):
+            call = Parcel(tasks.sealed((function, items[at :: len(hosts)])))
+            sent = self._workers.send(host, "parameters", call, team)
+            arguments = self._runner_on(host), view.key, rows, sent
+            futures.append(self._on(host, "starts", tasks.run_starts, *arguments))
+        links = [(host, hosts[0]) for host in hosts[1:]]
+        parts = [pickle.loads(each.content) for each in self._workers.gather(futures, team, links)]
+        return [parts[at % len(hosts)][at // len(hosts)] for at in range(len(items))]
 
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
         name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
@@ -142,7 +184,17 @@ class ClusterEngine(Engine):
     def _try_pass(
         self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
     ) -> Outcome:
-        """Run the chunks that no part in `begun` still covers, and add their parts to it."""
+        total, links = self._begin_pass(view, jobs, begun, team)
+        outcome: Outcome = self._workers.gather([total], team, links)[0]
+        return outcome
+
+    def _begin_pass(
+        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
+    ) -> tuple[Any, Links]:
+        """Run the chunks that no part in `begun` still covers, and add their parts to it.
+
+        Returns the future of the outcome, and the links that it needs.
+        """
         self._drop_lost(team)
         self._check_store(view, team)
         stand_in, kept = bool(begun), self._cover(begun, team)
@@ -178,17 +230,18 @@ class ClusterEngine(Engine):
                 own = [self._on(worker, "merge", tasks.merge, work[worker], False, *own)]
             sums[parent] += own
         total = self._on(root, "merge", tasks.merge, work[root], True, *sums.pop(root))
-        links = [(worker, parents.get(worker, root)) for worker in team if worker != root]
-        outcome: Outcome = self._workers.gather([total], team, links)[0]
-        return outcome
+        return total, [(worker, parents.get(worker, root)) for worker in team if worker != root]
+
+    def _runner_on(self, worker: str) -> Any:
+        if worker not in self._runners:
+            self._runners[worker] = self._on(worker, "chunk-cache", tasks.make_runner)
+        return self._runners[worker]
 
     def _begin(
         self, worker: str, view: View, chunks: range, name: str, work: Any, stand_in: bool
     ) -> _Part:
-        if worker not in self._runners:
-            self._runners[worker] = self._on(worker, "chunk-cache", tasks.make_runner)
         sent, blocks = self._sent[view.key, None], self._blocks_on(worker, view, chunks)
-        arguments = self._runners[worker], sent, work, blocks, chunks, worker, stand_in
+        arguments = self._runner_on(worker), sent, work, blocks, chunks, worker, stand_in
         future = self._on(worker, name, tasks.run_share, *arguments)
         return _Part(worker, chunks, future, [sent, work, *blocks.values()])
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from dcocluster._engine import buffers
 from dcocluster._engine.jobs import Job, Request, Result
@@ -56,6 +56,16 @@ class Engine(ABC):
             jobs = {at: request.job for at, request in enumerate(requests) if request.view is view}
             results.update(zip(jobs, self._sweep(view, list(jobs.values())), strict=True))
         return [results[at] for at in range(len(requests))]
+
+    def run_beside(
+        self, view: View, function: "Hosted[Item, Result]", items: Sequence[Item]
+    ) -> list[Result]:
+        """`function(engine, items)`, for work that makes many passes over a small `view`.
+
+        A cluster shares the items among workers, which each get all of `view` and an engine of
+        their own. So `function` may read no other rows, and must give one result for each item.
+        """
+        return function(self, items)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """`map` on the threads or workers, in order, with only a few items in flight."""
@@ -108,12 +118,15 @@ class Engine(ABC):
         return {at: self._blocks[key][at] for at in indices} if key in self._blocks else {}
 
 
+Hosted: TypeAlias = Callable[[Engine, Sequence[Item]], list[Result]]
+
+
 class ThreadEngine(Engine):
     """Runs passes on threads of this process."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, runner: Runner | None = None) -> None:
         super().__init__(threads)
-        self._runner = Runner(threads, process_memory)
+        self._runner = runner or Runner(threads, process_memory)
 
     def capacity(self) -> int:
         return self.threads

@@ -3,9 +3,10 @@
 import threading
 import time
 import weakref
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, reduce
 from typing import Any
 
@@ -13,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from dcocluster._engine.cache import ChunkCache
 from dcocluster._engine.jobs import Job
-from dcocluster._engine.views import View
+from dcocluster._engine.views import Chunk, View
 
 
 @cache
@@ -28,16 +29,24 @@ def single_threaded(api: str) -> AbstractContextManager[Any]:
 
 
 class Runner:
-    """Runs jobs over chunks on threads. It keeps the chunks that fit and streams the others."""
+    """Runs jobs over chunks on threads. It keeps the chunks that fit and streams the others.
 
-    def __init__(self, threads: int, memory_limit: Callable[[], float]) -> None:
+    The chunks in `held`, by their view's key and index, are never read.
+    """
+
+    def __init__(
+        self,
+        threads: int,
+        memory_limit: Callable[[], float],
+        held: dict[tuple[str, int], Chunk] | None = None,
+    ) -> None:
         self._threads, self._memory_limit = threads, memory_limit
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="dcocluster")
         self._cache = ChunkCache(memory_limit)
+        self._chunks = ChainMap(self._cache.chunks, held) if held else self._cache.chunks
         # The chunks and the jobs that have been run here before.
         self._met: set[tuple[str, int]] = set()
         self._compiled: set[str] = set()
-        # Runs take turns, or the first to end would lift the other's limit on BLAS.
         self._turn = threading.Lock()
         # On a worker nothing closes a runner: Dask drops it.
         weakref.finalize(self, self._cache.clear)
@@ -71,7 +80,7 @@ class Runner:
                 if stop.is_set():
                     break
                 began = time.perf_counter()
-                chunk = view.load(index, blocks, self._cache.chunks)
+                chunk = view.load(index, blocks, self._chunks)
                 self._cache.offer(view, index, chunk)
                 partials = [job.add(chunk, old) for job, old in zip(jobs, partials, strict=True)]
                 if seconds is not None and compiled and (view.key, index) in self._met:
@@ -79,7 +88,7 @@ class Runner:
                 self._met.add((view.key, index))
             return partials
 
-        with self._turn, single_threaded("blas"):
+        with self.turn():
             compiled = names <= self._compiled
             self._compiled |= names
             if min(self._threads, len(chunks)) == 1:
@@ -90,6 +99,12 @@ class Runner:
             finally:
                 stop.set()
             return merge_partials(jobs, *(future.result() for future in futures))
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Runs take turns, or the first to end would lift the other's limit on BLAS."""
+        with self._turn, single_threaded("blas"):
+            yield
 
     def forget(self, keys: Collection[str]) -> None:
         """Drop the cached chunks of these views."""

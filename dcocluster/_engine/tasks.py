@@ -2,14 +2,18 @@
 
 import pickle
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from distributed import get_worker
+from distributed.protocol.pickle import dumps
 
+from dcocluster._engine.engine import ThreadEngine
 from dcocluster._engine.limits import process_memory
 from dcocluster._engine.runner import Runner, finish_all, merge_partials
+from dcocluster._engine.views import Chunk
 
 
 class Parcel:
@@ -76,6 +80,26 @@ def merge(jobs: Parcel, last: bool, first: Outcome, *others: Outcome) -> Outcome
         results = merge_partials(jobs.content, copies, *(each.results for each in others))
     timings = {at: timing for each in (first, *others) for at, timing in each.timings.items()}
     return Outcome(finish_all(jobs.content, results) if last else results, timings)
+
+
+def sealed(value: Any) -> bytes:
+    """A pickle whose arrays come out aligned and writable, however deep they lie in `value`."""
+    content: bytes = dumps(value, protocol=4)
+    return content
+
+
+def gather_rows(chunk: Chunk) -> Chunk:
+    return chunk
+
+
+def run_starts(runner: Runner, key: str, gathered: Outcome, call: Parcel) -> Parcel:
+    """Call a function on an engine that holds every chunk of the view `key`."""
+    function, items = pickle.loads(call.content)
+    held = {(key, at): chunk.realigned() for at, chunk in enumerate(gathered.results[0])}
+    threads = get_worker().state.nthreads
+    own = Runner(threads, partial(float, memory_limit()), held)
+    with runner.turn(), closing(ThreadEngine(threads, own)) as engine:
+        return Parcel(sealed(function(engine, items)))
 
 
 def apply(call: Parcel) -> Any:

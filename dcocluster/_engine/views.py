@@ -30,6 +30,11 @@ class Chunk:
         arrays = (matrix.data, matrix.indices, matrix.indptr) if sparse else (matrix,)
         return sum(array.nbytes for array in (self.rows, *arrays))
 
+    def realigned(self) -> "Chunk":
+        """Values that were sent here may lie at an odd address, where sums round differently."""
+        matrix = map_entries(self.matrix, lambda values, _: np.require(values, requirements="A"))
+        return Chunk(self.start, self.stop, self.rows, matrix)
+
     def take(self, keep: Array) -> "Chunk":
         """The rows where the mask `keep` is true."""
         if keep.all():
@@ -49,9 +54,7 @@ class _Reader:
         start, stop = int(self.bounds[index]), int(self.bounds[index + 1])
         block = self.read(start, stop) if self.read else blocks[index]
         matrix = checked_block(block, f"{self.name}, rows {start} to {stop - 1}")
-        # A block that was sent here may lie at an odd address, where sums round differently.
-        matrix = map_entries(matrix, lambda values, _: np.require(values, requirements="A"))
-        return Chunk(start, stop, np.arange(start, stop), matrix)
+        return Chunk(start, stop, np.arange(start, stop), matrix).realigned()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from dcocluster import _log
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Effort, Run
 from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.prepare.memory import check_memory
+from dcocluster._fitting.prepare.memory import check_memory, workers_can_host
 from dcocluster._fitting.prepare.problem import ColumnClusters, Problem
 from dcocluster._fitting.progress import Observer, Progress
 from dcocluster._fitting.starts.narrowing import Narrowing
@@ -33,20 +33,26 @@ def fit(
     )
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
     narrowing = Narrowing.of(problem, shape)
-    n_starts = search.n_init or problem.affordable_starts(shape)
+    n_starts = search.n_init or narrowing.narrow.affordable_starts(shape)
     most = most_clusters(narrowing.narrow, shape, n_starts)
     check_memory(problem, shape, (narrowing.narrow, most), n_starts)
-    embedded = cache(lambda: Starts.of(narrowing.narrow, shape, for_embeddings, n_starts))
+    hosted = workers_can_host(problem, shape, (narrowing.narrow, most), n_starts)
+    narrow = replace(narrowing.narrow, hosted=hosted)
+    embedded = cache(lambda: Starts.of(narrow, shape, for_embeddings, n_starts))
     free = n_col_clusters is None and not problem.method.options.diagonal
     if resumed and resumed.stage == "ascent":
         (start,) = resumed.points
     else:
-        winner = compete(embedded(), shape, n_starts, effort, for_starts, resumed, observe)
+        winner = compete(
+            narrow, embedded(), shape, n_starts, effort, for_starts,
+            until_agreed=search.n_init is None, resumed=resumed, observe=observe,
+        )  # fmt: skip
+        embedded().release(problem.engine)
         narrowing.release()
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
     def starts() -> Starts:
-        return replace(embedded(), problem=problem)
+        return embedded().on(problem)
 
     report = partial(show_progress, observe)
     steps = converge(

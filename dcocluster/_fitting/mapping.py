@@ -67,7 +67,7 @@ def fit_map(
         n_starts = search.n_init or max(1, problem.affordable_starts(shape) // 4)
         _log.progress("Unfolding the map")
         trials = [
-            trial(problem, _unfolded(starts, at, shape, layout.grid, each), effort)
+            trial(starts, _unfolded(starts, at, shape, layout.grid, each), effort)
             for at, each in enumerate(rng.spawn(n_starts))
         ]
         point = onto_all_rows(problem, max(problem.run(trials, shape), key=lambda it: it.criterion))

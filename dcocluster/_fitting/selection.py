@@ -73,6 +73,7 @@ def select(
             f"The best number of {side} clusters is on the edge of the range. Widen it to be sure"
             + ("; on real text, ICL tends to keep rising." if options.model == "poisson" else ".")
         )
+    grid.starts.release(problem.engine)
     fitted = Fitted.of(problem.method, grid.best_run, problem.survey.table.settings)
     return Choice(
         fitted, name, best, [grid.candidates[at] for at in sorted(grid.candidates)], edges
@@ -111,7 +112,7 @@ class _Grid:
         self._largest = self._shape((self.extent[0] - 1, self.extent[1] - 1))
         n_starts = search.n_init or problem.affordable_starts(self._largest)
         check_memory(problem, self._largest, (problem, with_surplus(self._largest.rows)), n_starts)
-        self._starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
+        self.starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
         self._fits: list[Candidate] = []
         self._saved = resumed.candidates if resumed else ()
         if resumed:
@@ -186,7 +187,7 @@ class _Grid:
         return self._problem.shape(self._rows[cell[0]], self._columns[cell[1]])
 
     def _trials(self, cell: _Cell) -> list[Steps[Run]]:
-        shape, starts, search = self._shape(cell), self._starts, self._search
+        shape, starts, search = self._shape(cell), self.starts, self._search
         models = (
             [starts.from_run(self.best_run, shape, *self._rng.spawn(1))] if self.candidates else []
         )
@@ -195,11 +196,11 @@ class _Grid:
             count = self._problem.affordable_starts(shape)
             count = search.n_init or (max(1, count // 4) if self.candidates else count)
             models += [start(shape, *self._rng.spawn(1)) for start in starts.first(count)]
-        return [trial(self._problem, model, self._effort) for model in models]
+        return [trial(starts, model, self._effort) for model in models]
 
     def _finish(self, run: Run) -> Steps[tuple[Run, float]]:
         problem, effort = self._problem, self._effort
-        run = yield from carry_on(problem, run, effort)
+        run = yield from carry_on(problem.method, problem.sample, run, effort)
         if problem.sample is not problem.rows:
             run = yield from ascend(
                 problem.method, problem.rows, onto_all_rows(problem, run), effort

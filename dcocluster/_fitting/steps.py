@@ -1,15 +1,18 @@
 """Computations that pause for passes, so that several of them can share each pass."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.jobs import Request
+from dcocluster._slices import sharing_out
 
 Outcome = TypeVar("Outcome")
 
 # Yields the pass that it needs next, and is sent the result of that pass.
 Steps: TypeAlias = Generator[Request, Any, Outcome]
+# Steps that have not begun, and so can be sent to a worker.
+Recipe: TypeAlias = Callable[[], Steps[Outcome]]
 
 
 def run_together(
@@ -43,3 +46,12 @@ def run_together(
             replies[waiting.pop()[0]] = None
         step()
     return [outcomes[at] for at in range(len(computations))]
+
+
+def run_recipes(
+    engine: Engine, recipes: Sequence[Recipe[Outcome]], *, at_once: int, threaded: bool
+) -> list[Outcome]:
+    """`run_together`, on the client or within a worker."""
+    with sharing_out(engine.centrally):
+        computations = [recipe() for recipe in recipes]
+        return run_together(engine, computations, at_once=at_once, threaded=threaded)

@@ -171,7 +171,8 @@ def test_a_checkpoint_of_each_format_resumes(cli, stopped, version):
     ("arguments", "saves", "place"),
     [
         (["fit", "--rows=5", "--n-init=40"], 2, "start 32"),
-        (["fit", "--rows=5", "--n-init=8"], 4, "start 8"),
+        (["fit", "--rows=5", "--n-init=8"], 1, "start 8"),
+        (["fit", "--rows=5"], 2, "start 8"),
         (["select", "--rows=2:9", "--cols=3:6", "--n-init=1"], 2, "candidate 9"),
         (["map", "--grid=3", "--tol=0", "--max-iter=9"], 3, "iteration 5"),
     ],

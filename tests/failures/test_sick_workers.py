@@ -7,8 +7,10 @@ import os
 import signal
 import time
 from contextlib import closing
+from copy import copy
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 
 import dask.array
 import numpy as np
@@ -18,6 +20,7 @@ from distributed import Client, get_worker
 from dcocluster._engine import health
 from dcocluster._engine.cluster import ClusterEngine
 from dcocluster._engine.connect import connect
+from dcocluster._engine.jobs import Collect
 from dcocluster._engine.link import Link
 from dcocluster._options import Compute
 from tests.failures.ailments import Count, cut_off, die, freeze, pause_above, table_of
@@ -173,6 +176,26 @@ def test_items_of_a_map_leave_a_frozen_worker(join, workers, tmp_path, caplog):
     assert warned(caplog, frozen)
 
 
+def count_beside(view, marker, ailment, engine, items):
+    if 0 in items and not marker.exists():
+        marker.write_text(get_worker().address)
+        ailment()
+    return [(item, engine.run(view, Collect(attrgetter("start")))) for item in items]
+
+
+def assert_work_beside_a_view_survives(join, marker, ailment):
+    with join() as engine:
+        view = engine.open(table_of(CHUNKS, True)).derive(copy)
+        for _ in range(2):
+            found = engine.run_beside(view, partial(count_beside, view, marker, ailment), range(5))
+            assert found == [(item, list(range(CHUNKS))) for item in range(5)]
+    assert marker.exists()
+
+
+def test_work_beside_a_view_leaves_a_frozen_worker(join, workers, tmp_path):
+    assert_work_beside_a_view_survives(join, tmp_path / "frozen", freeze)
+
+
 def test_blocks_of_a_dask_array_leave_a_frozen_worker(join, workers, count, tmp_path):
     def make(block):
         if not (tmp_path / "frozen").exists():
@@ -210,10 +233,14 @@ def test_a_slow_worker_gets_a_smaller_share(join, workers, count):
     assert len(passes[-1].get(slow, ())) <= 2
 
 
-# The last, since the worker does not come back.
+# The last two, since their workers do not come back.
 def test_a_killed_worker_costs_only_its_share(join, workers, count):
     with join() as engine:
         view = engine.open(table_of(CHUNKS))
         count(engine, view)
         busy = {workers[0].address: partial(time.sleep, 1.5), workers[2].address: die}
         assert_only_its_share_ran_again(count(engine, view, once=busy), workers[2])
+
+
+def test_work_beside_a_view_outlives_a_killed_worker(join, workers, tmp_path):
+    assert_work_beside_a_view_survives(join, tmp_path / "killed", die)

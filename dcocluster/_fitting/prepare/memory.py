@@ -4,6 +4,8 @@ They have a row for each column, or for each row of one chunk. The table's rows 
 chunks that do not fit are streamed. The counts of arrays were measured with `tracemalloc`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcocluster._engine.buffers import MAX_IDLE_BYTES
@@ -12,6 +14,7 @@ from dcocluster._engine.engine import WorkerLimits
 from dcocluster._engine.kernels import padded
 from dcocluster._engine.limits import address_space, process_memory
 from dcocluster._errors import InputError
+from dcocluster._fitting.loop import Rows
 from dcocluster._fitting.method import Shape
 from dcocluster._fitting.prepare.problem import Problem
 
@@ -26,6 +29,8 @@ _FIXED_POINT = _DOUBLE = 8
 _PLACING_ARRAYS = 5
 # The coordinates of the sample, as they arrive, are joined, turned and clustered.
 _EMBEDDING_ARRAYS = 5
+# On a worker that runs starts: the sample, a copy in transit, and its reweighted values.
+_SAMPLE_COPIES = 3
 
 
 def check_memory(
@@ -45,22 +50,40 @@ def check_memory(
     space = max(address_space() - _THREAD_SPACE * engine.threads, 0)
     if max(central, whole.placing(engine.threads)) < _NOT_WORTH_ASKING and space > _AMPLE_SPACE:
         return
-    table = problem.rows.entries * (4 + problem.method.encoding.dtype.itemsize)
-
-    def cached(limits: WorkerLimits) -> float:
-        return min(table / engine.capacity() * limits.threads, CACHE_SHARE * limits.memory)
-
     own = min(process_memory(), space)
     if limits := engine.worker_limits():
         passes = max(whole.placing(limits.threads), *(stage.passing(limits) for stage in stages))
         fix = "Give the workers more memory (--memory-limit) or fewer threads"
-        _check("each worker", _BASE + cached(limits) + passes, limits.memory, shape, problem, fix)
+        needed = _BASE + _cached(problem, limits) + passes
+        _check("each worker", needed, limits.memory, shape, problem, fix)
         _check("this process", _BASE + central, own, shape, problem, "Use a larger machine")
     else:
         limits = WorkerLimits(own, engine.threads, merges=0)
         fitting = max(stage.central + stage.passing(limits) for stage in stages)
-        needed = _BASE + cached(limits) + max(fitting, whole.held + whole.placing(limits.threads))
+        placing = whole.held + whole.placing(limits.threads)
+        needed = _BASE + _cached(problem, limits) + max(fitting, placing)
         _check("this process", needed, own, shape, problem, "Use fewer --threads or more memory")
+
+
+def workers_can_host(
+    problem: Problem, shape: Shape, starts: tuple[Problem, int], n_starts: int
+) -> bool:
+    """Whether each worker has room to run whole starts, beside its share of the table."""
+    if not (limits := problem.engine.worker_limits()):
+        return False
+    stage = _Starts(*starts, shape, n_starts)
+    running = stage.central + stage.passing(replace(limits, merges=0))
+    sample = _SAMPLE_COPIES * _bytes(starts[0], starts[0].sample)
+    return _BASE + _cached(problem, limits) + sample + running <= limits.memory
+
+
+def _bytes(problem: Problem, rows: Rows) -> float:
+    return rows.entries * (4 + problem.method.encoding.dtype.itemsize)
+
+
+def _cached(problem: Problem, limits: WorkerLimits) -> float:
+    share = _bytes(problem, problem.rows) / problem.engine.capacity() * limits.threads
+    return min(share, CACHE_SHARE * limits.memory)
 
 
 class _Sizes:

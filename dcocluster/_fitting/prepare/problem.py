@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from dcocluster._fitting.options import check_count
 from dcocluster._fitting.prepare.encoding import Encoder, Encoding
 from dcocluster._fitting.prepare.planning import plan_encoding
 from dcocluster._fitting.prepare.survey import Survey
-from dcocluster._fitting.steps import Outcome, Steps, run_together
+from dcocluster._fitting.steps import Outcome, Recipe, Steps, run_recipes, run_together
 from dcocluster._models.options import KINDS, ModelOptions
 from dcocluster._models.poisson import Poisson
 from dcocluster._slices import sharing_out
@@ -28,10 +29,10 @@ from dcocluster._tables.table import Table
 
 ColumnClusters = int | Mapping[str, int] | None
 
-_MIN_STARTS, _MAX_STARTS = 2, 16
+_MIN_STARTS, _MAX_STARTS = 1, 16
 # With room for more starts than this, the search is also more thorough in other ways.
 FEW_STARTS = 4
-# The default number of starts keeps their passes near this many entries times clusters.
+# The default number of starts keeps an iteration of them all near this many products.
 _START_BUDGET = 10**8
 _SAMPLE_ROWS, _SAMPLE_ENTRIES, _SAMPLE_ROWS_PER_CLUSTER = 30_000, 10_000_000, 300
 # Runs that share a pass may hold this many values between them, in (d, g) and (d, m) arrays.
@@ -41,12 +42,16 @@ _THREADED_VALUES = 2**17
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`rows` is the encoded table. Starts compete on `sample`, which is `rows` if that is small."""
+    """`rows` is the encoded table. Starts compete on `sample`, which is `rows` if that is small.
+
+    If `hosted`, a worker has room for the whole sample and the starts on it.
+    """
 
     survey: Survey
     method: Method
     rows: Rows
     sample: Rows
+    hosted: bool = False
 
     @property
     def engine(self) -> Engine:
@@ -54,9 +59,18 @@ class Problem:
 
     def run(self, computations: Sequence[Steps[Outcome]], shape: Shape) -> list[Outcome]:
         """Run computations on models no larger than `shape`, sharing passes as memory allows."""
+        return run_together(self.engine, computations, **self._sharing(shape))
+
+    def run_on_sample(self, recipes: Sequence[Recipe[Outcome]], shape: Shape) -> list[Outcome]:
+        """As `run`, for computations that read only the sample, and so can run where it is."""
+        run = partial(run_recipes, **self._sharing(shape))
+        if self.hosted and recipes:
+            return self.engine.run_beside(self.sample.view, run, recipes)
+        return run(self.engine, recipes)
+
+    def _sharing(self, shape: Shape) -> dict[str, Any]:
         at_once = self.at_once(shape)
-        threaded = at_once < _SHARED_VALUES // _THREADED_VALUES
-        return run_together(self.engine, computations, at_once=at_once, threaded=threaded)
+        return {"at_once": at_once, "threaded": at_once < _SHARED_VALUES // _THREADED_VALUES}
 
     def at_once(self, shape: Shape) -> int:
         """How many runs may share a pass."""
@@ -65,7 +79,8 @@ class Problem:
 
     def affordable_starts(self, shape: Shape) -> int:
         """More starts where they are cheap: on a small table, or beside a large one's passes."""
-        by_size = _START_BUDGET / (self.sample.entries * max(shape.rows, 8))
+        central = self.method.encoding.n_features * max(shape.columns)
+        by_size = _START_BUDGET / ((self.sample.entries + central) * max(shape.rows, 8))
         by_share = self.survey.table.shape[0] / self.sample.count / 4
         return int(np.clip(max(by_size, by_share), _MIN_STARTS, _MAX_STARTS))
 

@@ -33,6 +33,13 @@ def _label_rows(scores: Scores, chunk: Chunk) -> Array:
     return scores.assign(chunk.matrix, HARD).labels
 
 
+def agreement(first: Array, second: Array) -> float:
+    """The share of rows that stay together from either labelling to the other."""
+    count = max(first.max(), second.max()) + np.int64(1)
+    shared = np.bincount(first * count + second, minlength=count**2).reshape(count, count)
+    return float(min(shared.max(axis=0).sum(), shared.max(axis=1).sum()) / len(first))
+
+
 def with_columns(
     method: Method, sums: Sums, shape: Shape, rng: np.random.Generator, old: Model | None = None
 ) -> Model:

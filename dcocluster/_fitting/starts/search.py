@@ -7,15 +7,18 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._fitting.loop import Effort, Point, Run, ascend, run_at
-from dcocluster._fitting.method import Model, Shape
+from dcocluster._fitting.loop import Effort, Point, Rows, Run, ascend, run_at
+from dcocluster._fitting.method import Method, Model, Shape
 from dcocluster._fitting.prepare.problem import FEW_STARTS, Problem
 from dcocluster._fitting.progress import Observer, Progress
-from dcocluster._fitting.starts.starts import Starts, with_surplus
+from dcocluster._fitting.starts import moves
+from dcocluster._fitting.starts.starts import Start, Starts, with_surplus
 from dcocluster._fitting.steps import Steps
 
 _TRIAL_ITERATIONS = 3
 _STARTS_PER_FINALIST, _STARTS_AT_ONCE = 4, 16
+# Starts agree when the best few place this share of the rows alike.
+_WITNESSES, _AGREEMENT = 3, 0.99
 _MAX_REPAIRS = _MAX_REARRANGEMENTS = 3
 
 
@@ -24,79 +27,101 @@ def rank(run: Run) -> tuple[int, float]:
     return -run.n_empty_rows, run.criterion
 
 
-def trial(problem: Problem, start: Steps[Model], effort: Effort) -> Steps[Run]:
+def trial(starts: Starts, start: Steps[Model], effort: Effort) -> Steps[Run]:
     """A short run on the sample."""
     model = yield from start
     short = replace(effort, max_iter=min(effort.max_iter, _TRIAL_ITERATIONS), hurried=True)
-    return (yield from ascend(problem.method, problem.sample, Point(model), short))
+    return (yield from ascend(starts.method, starts.sample, Point(model), short))
 
 
-def carry_on(
-    problem: Problem, run: Run, effort: Effort, observe: Callable[[Run], None] | None = None
-) -> Steps[Run]:
+def carry_on(method: Method, sample: Rows, run: Run, effort: Effort) -> Steps[Run]:
     """The rest of a run on the sample."""
     if run.converged or len(run.history) >= effort.max_iter:
         return run
-    return (yield from ascend(problem.method, problem.sample, run.point, effort, observe))
+    return (yield from ascend(method, sample, run.point, effort))
 
 
 def compete(
+    problem: Problem,
     starts: Starts,
     shape: Shape,
     n_starts: int,
     effort: Effort,
     rng: np.random.Generator,
+    *,
+    until_agreed: bool,
     resumed: Progress | None,
     observe: Observer,
 ) -> Run:
     """em-EM: every start has a short run, and the best few go on. Returns the winner."""
-    problem, hurried = starts.problem, replace(effort, hurried=True)
-    _log.progress(f"Trying {n_starts} starts")
+    method, sample, hurried = problem.method, problem.sample, replace(effort, hurried=True)
+    _log.progress(f"Trying {'up to ' * until_agreed}{n_starts} starts")
     pairs = zip(starts.first(n_starts), rng.spawn(n_starts), strict=True)
-    trials = [trial(problem, start(shape, each), effort) for start, each in pairs]
-    points, n_tried = ([*resumed.points], resumed.n_tried) if resumed else ([], 0)
-    runs = problem.run([run_at(problem.method, problem.sample, it, effort) for it in points], shape)
+    trials = [partial(_try, starts, start, shape, each, effort) for start, each in pairs]
+    points, n_tried = (resumed.points, resumed.n_tried) if resumed else ((), 0)
+    runs = problem.run([run_at(method, sample, point, effort) for point in points], shape)
+    n_finalists = max(1, n_starts // _STARTS_PER_FINALIST)
+    at_once = min(problem.at_once(shape), FEW_STARTS if until_agreed else _STARTS_AT_ONCE)
     while n_tried < n_starts:
-        batch = trials[n_tried : n_tried + min(problem.at_once(shape), _STARTS_AT_ONCE)]
-        runs = sorted(runs + problem.run(batch, shape), key=rank, reverse=True)
-        runs, n_tried = runs[: max(1, n_starts // _STARTS_PER_FINALIST)], n_tried + len(batch)
-        points = [run.point for run in runs]
-        observe(Progress("starts", tuple(points), n_tried))
-
-    def moved(at: int, run: Run) -> None:
-        points[at] = run.point
-        observe(Progress("starts", tuple(points), n_tried))
-
-    if len(runs) > 1 or problem.sample is not problem.rows:
+        batch = trials[n_tried : n_tried + at_once]
+        runs = sorted(runs + problem.run_on_sample(batch, shape), key=rank, reverse=True)
+        n_tried += len(batch)
+        if until_agreed and n_tried < n_starts and _agree(problem, runs[:_WITNESSES], shape):
+            runs, n_tried = runs[:1], n_starts
+        runs = runs[:n_finalists]
+        observe(Progress("starts", tuple(run.point for run in runs), n_tried))
+    if len(runs) > 1 or sample is not problem.rows or _n_rearrangements(problem, shape, n_starts):
         _log.progress("Running the best starts on")
-        rest = [carry_on(problem, run, hurried, partial(moved, at)) for at, run in enumerate(runs)]
-        runs = problem.run(rest, shape)
+        rest = [partial(carry_on, method, sample, run, hurried) for run in runs]
+        runs = problem.run_on_sample(rest, shape)
+        observe(Progress("starts", tuple(run.point for run in runs), n_tried))
     best = max(runs, key=rank)
-    if _rearranges(problem, shape, n_starts):
-        (best,) = problem.run([_rearranged(starts, best, effort, rng)], shape)
+    if count := _n_rearrangements(problem, shape, n_starts):
+        rearranged = partial(_rearranged, starts, best, count, hurried, rng)
+        (best,) = problem.run_on_sample([rearranged], shape)
     return best
+
+
+def _try(
+    starts: Starts, start: Start, shape: Shape, rng: np.random.Generator, effort: Effort
+) -> Steps[Run]:
+    return trial(starts, start(shape, rng), effort)
+
+
+def _agree(problem: Problem, runs: list[Run], shape: Shape) -> bool:
+    if len(runs) < _WITNESSES or any(run.n_empty_rows for run in runs):
+        return False
+    labelling = [moves.labels_of(problem.method, problem.sample, run.model) for run in runs]
+    best, *others = problem.run(labelling, shape)
+    return all(moves.agreement(best, other) >= _AGREEMENT for other in others)
 
 
 def most_clusters(problem: Problem, shape: Shape, n_starts: int) -> int:
     """The most row clusters of any model in `compete`."""
-    halves = 2 * shape.rows if _rearranges(problem, shape, n_starts) else 0
+    halves = 2 * shape.rows if _n_rearrangements(problem, shape, n_starts) else 0
     return max(halves, with_surplus(shape.rows))
 
 
-def _rearranges(problem: Problem, shape: Shape, n_starts: int) -> bool:
+def _n_rearrangements(problem: Problem, shape: Shape, n_starts: int) -> int:
     """Like more starts, splits and merges are for when they are cheap, or the user has time."""
-    ample = max(n_starts, problem.affordable_starts(shape)) > FEW_STARTS
-    return ample and not problem.method.options.diagonal
+    spare = max(n_starts, problem.affordable_starts(shape)) - FEW_STARTS
+    return 0 if problem.method.options.diagonal else min(max(spare, 0), _MAX_REARRANGEMENTS)
 
 
-def _rearranged(starts: Starts, run: Run, effort: Effort, rng: np.random.Generator) -> Steps[Run]:
-    """Split and merge for as long as that gains."""
-    problem, hurried = starts.problem, replace(effort, hurried=True)
-    for _ in range(_MAX_REARRANGEMENTS):
-        model = yield from starts.split_and_merged(run, rng)
-        new = yield from ascend(problem.method, problem.sample, Point(model), hurried)
+def _rearranged(
+    starts: Starts, run: Run, count: int, effort: Effort, rng: np.random.Generator
+) -> Steps[Run]:
+    """Split and merge up to `count` times, for as long as that moves rows and gains."""
+    method, sample = starts.method, starts.sample
+    labels = yield from moves.labels_of(method, sample, run.model)
+    for _ in range(count):
+        model = yield from starts.split_and_merged(run, labels, rng)
+        new = yield from ascend(method, sample, Point(model), effort)
         gain, run = new.criterion - run.criterion, max(run, new, key=rank)
-        if gain <= effort.tol * problem.sample.entries:
+        if gain <= effort.tol * sample.entries:
+            break
+        before, labels = labels, (yield from moves.labels_of(method, sample, run.model))
+        if moves.agreement(before, labels) >= _AGREEMENT:
             break
     return run
 

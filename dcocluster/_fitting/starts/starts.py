@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
+from dcocluster._engine.engine import Engine
 from dcocluster._engine.sweep import SOFT, Labels, Sums
-from dcocluster._fitting.loop import Effort, Point, Run, ascend
-from dcocluster._fitting.method import Model, Shape
-from dcocluster._fitting.prepare.problem import FEW_STARTS, Problem
+from dcocluster._fitting.loop import Effort, Point, Rows, Run, ascend
+from dcocluster._fitting.method import Method, Model, Shape
+from dcocluster._fitting.prepare.problem import Problem
 from dcocluster._fitting.starts import moves, weighting
 from dcocluster._fitting.starts.embedding import Embedding, embed
 from dcocluster._fitting.starts.kmeans import filled, k_means, nearest, split_worst
@@ -21,14 +22,20 @@ from dcocluster._types import Array
 Start = Callable[[Shape, np.random.Generator], Steps[Model]]
 
 _SURPLUS = Effort(max_iter=5, tol=0.0, hurried=True)
+_MIN_PASSES, _MAX_PASSES = 3, 8
 _TEMPERATURES = np.geomspace(0.15, 1, 7)[:-1]
 
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """Ways to a first model. They share `embeddings` of the sample, the main one first."""
+    """Ways to a first model. They share `embeddings` of the sample, the main one first.
 
-    problem: Problem
+    Surplus clusters settle on `damped`, which is the sample itself unless it is like text.
+    """
+
+    method: Method
+    sample: Rows
+    damped: Rows
     embeddings: Sequence[Embedding]
 
     @staticmethod
@@ -48,14 +55,25 @@ class Starts:
             kinds = kinds[: max(1, count - 1)]
         n_axes = with_surplus(largest.rows)
         # The axis of a small cluster is the last to emerge.
-        n_passes = 8 if problem.affordable_starts(largest) > FEW_STARTS else 4
-        computations = [
-            embed(kind, encoding, sample, n_axes, n_passes, generator)
+        n_passes = min(_MIN_PASSES + problem.affordable_starts(largest) - 1, _MAX_PASSES)
+        recipes = [
+            partial(embed, kind, encoding, sample, n_axes, n_passes, generator)
             for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
         ]
-        embeddings = problem.run(computations, largest)
+        embeddings = problem.run_on_sample(recipes, largest)
         problem.engine.forget(*(each.view for each in embeddings))
-        return Starts(problem, embeddings)
+        damped = sample
+        if sparse and problem.method.options.model == "poisson" and not encoding.groups[0].masked:
+            damped = replace(sample, view=sample.view.derive(weighting.damped))
+        return Starts(problem.method, sample, damped, embeddings)
+
+    def on(self, problem: Problem) -> "Starts":
+        """The same starts, for the same rows in other columns."""
+        return Starts(problem.method, problem.sample, problem.sample, self.embeddings)
+
+    def release(self, engine: Engine) -> None:
+        if self.damped is not self.sample:
+            engine.forget(self.damped.view)
 
     def first(self, count: int) -> list[Start]:
         """`count` starts: the kinds most likely to win come first, and then all come again."""
@@ -73,26 +91,25 @@ class Starts:
 
     def from_run(self, run: Run, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
         """The nearest model of `shape` with no empty cluster: `run` with splits or merges."""
-        method, sums = self.problem.method, run.sums
+        method, sums = self.method, run.sums
         if shape.rows < len(sums.sizes) and not method.options.diagonal:
             model = moves.merged(method, run, shape.rows)
-            run = yield from ascend(method, self.problem.sample, Point(model), Effort(1, 0.0))
+            run = yield from ascend(method, self.sample, Point(model), Effort(1, 0.0))
             sums = run.sums
         elif shape.rows != len(sums.sizes) or run.n_empty_rows:
-            labels = yield from moves.labels_of(method, self.problem.sample, run.model)
+            labels = yield from moves.labels_of(method, self.sample, run.model)
             points = self.embeddings[0].coordinates(shape.rows + 1)
             if len(np.unique(labels)) > shape.rows:
                 labels = k_means(points, shape.rows, rng)
             sums = yield from self._sums(split_worst(points, labels, shape.rows, rng), shape)
         return moves.with_columns(method, sums, shape, rng, run.model)
 
-    def split_and_merged(self, run: Run, rng: np.random.Generator) -> Steps[Model]:
-        """Halve every cluster, let the halves settle, and merge back down.
+    def split_and_merged(self, run: Run, labels: Array, rng: np.random.Generator) -> Steps[Model]:
+        """Halve every cluster of `run`'s `labels`, let the halves settle, and merge back down.
 
         This frees a small cluster that hides in a large one while another is cut in two.
         """
-        method, sample, shape = self.problem.method, self.problem.sample, run.model.shape
-        labels = 2 * (yield from moves.labels_of(method, sample, run.model))
+        method, shape, labels = self.method, run.model.shape, 2 * labels
         points = self.embeddings[0].coordinates(with_surplus(shape.rows))
         for label in np.flatnonzero(np.bincount(labels) > 1):
             labels[labels == label] += k_means(points[labels == label], 2, rng)
@@ -103,12 +120,10 @@ class Starts:
     def from_labels(self, labels: Array, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
         """The model of given clusters of the sample's rows."""
         sums = yield from self._sums(labels, shape)
-        return moves.with_columns(self.problem.method, sums, shape, rng)
+        return moves.with_columns(self.method, sums, shape, rng)
 
     def _sums(self, labels: Array, shape: Shape) -> Steps[Sums]:
-        return moves.sums_of(
-            self.problem.sample, Labels(self.embeddings[0].rows, labels, shape.rows)
-        )
+        return moves.sums_of(self.sample, Labels(self.embeddings[0].rows, labels, shape.rows))
 
     def _from_directions(
         self, source: Embedding, shape: Shape, rng: np.random.Generator
@@ -129,21 +144,21 @@ class Starts:
         self, source: Embedding, shape: Shape, rng: np.random.Generator
     ) -> Steps[Model]:
         """Fit more clusters than wanted, and merge them: a small topic then gets its own."""
-        if self.problem.method.options.diagonal:
+        if self.method.options.diagonal:
             return (yield from self._from_directions(source, shape, rng))
-        count = min(with_surplus(shape.rows), self.problem.sample.count)
+        count = min(with_surplus(shape.rows), self.sample.count)
         labels = k_means(source.coordinates(count), count, rng)
-        model = yield from self.from_labels(labels, replace(shape, rows=count), rng)
-        return (yield from self._settled_and_merged(model, shape))
+        damped = replace(self, sample=self.damped)
+        model = yield from damped.from_labels(labels, replace(shape, rows=count), rng)
+        return (yield from damped._settled_and_merged(model, shape))
 
     def _settled_and_merged(self, model: Model, shape: Shape) -> Steps[Model]:
-        method = self.problem.method
-        run = yield from ascend(method, self.problem.sample, Point(model), _SURPLUS)
-        return moves.merged(method, run, shape.rows)
+        run = yield from ascend(self.method, self.sample, Point(model), _SURPLUS)
+        return moves.merged(self.method, run, shape.rows)
 
     def _random(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
         """Rows go to the nearest of a few drawn at random, and columns anywhere."""
-        method, points = self.problem.method, self.embeddings[0].coordinates(shape.rows + 1)
+        method, points = self.method, self.embeddings[0].coordinates(shape.rows + 1)
         centres = points[rng.choice(len(points), shape.rows, replace=False)]
         sums = yield from self._sums(filled(nearest(points, centres), shape.rows, rng), shape)
         partitions = [
@@ -154,7 +169,7 @@ class Starts:
 
     def _annealed(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
         """From random rows, with scores that are damped at first so that rows commit late."""
-        method, sample = self.problem.method, self.problem.sample
+        method, sample = self.method, self.sample
         model = yield from self.from_labels(rng.permutation(sample.count) % shape.rows, shape, rng)
         for factor in _TEMPERATURES:
             sums = yield sample.sweep(method.scores(model).tempered(factor), SOFT)

@@ -69,6 +69,16 @@ def principal(encoding: Encoding, rows: Rows) -> Steps[Weighted]:
     return Weighted(partial(_scaled, filled, weights), bound, first * weights, centred=True)
 
 
+def damped(chunk: Chunk) -> Chunk:
+    """Counts over 1 become 1 + log(count): a repeated word would pin a row where it first fell."""
+
+    def damp(values: Array, _: Array) -> Array:
+        result: Array = np.minimum(values, 1) + np.log(np.maximum(values, 1))
+        return result
+
+    return replace(chunk, matrix=map_entries(chunk.matrix, damp))
+
+
 def _moments(filled: Callable[[Matrix], Matrix], matrix: Matrix) -> list[Matrix]:
     values = filled(matrix)
     return [values, _squares(values)]
