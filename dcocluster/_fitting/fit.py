@@ -47,12 +47,11 @@ def fit(
             narrow, embedded(), shape, n_starts, effort, for_starts,
             until_agreed=search.n_init is None, resumed=resumed, observe=observe,
         )  # fmt: skip
-        embedded().release(problem.engine)
         narrowing.release()
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
     def starts() -> Starts:
-        return embedded().on(problem)
+        return replace(embedded(), method=problem.method, sample=problem.sample)
 
     report = partial(show_progress, observe)
     steps = converge(

@@ -73,7 +73,6 @@ def select(
             f"The best number of {side} clusters is on the edge of the range. Widen it to be sure"
             + ("; on real text, ICL tends to keep rising." if options.model == "poisson" else ".")
         )
-    grid.starts.release(problem.engine)
     fitted = Fitted.of(problem.method, grid.best_run, problem.survey.table.settings)
     return Choice(
         fitted, name, best, [grid.candidates[at] for at in sorted(grid.candidates)], edges
@@ -112,7 +111,7 @@ class _Grid:
         self._largest = self._shape((self.extent[0] - 1, self.extent[1] - 1))
         n_starts = search.n_init or problem.affordable_starts(self._largest)
         check_memory(problem, self._largest, (problem, with_surplus(self._largest.rows)), n_starts)
-        self.starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
+        self._starts = Starts.of(problem, self._largest, self._rng.spawn(1)[0])
         self._fits: list[Candidate] = []
         self._saved = resumed.candidates if resumed else ()
         if resumed:
@@ -187,7 +186,7 @@ class _Grid:
         return self._problem.shape(self._rows[cell[0]], self._columns[cell[1]])
 
     def _trials(self, cell: _Cell) -> list[Steps[Run]]:
-        shape, starts, search = self._shape(cell), self.starts, self._search
+        shape, starts, search = self._shape(cell), self._starts, self._search
         models = (
             [starts.from_run(self.best_run, shape, *self._rng.spawn(1))] if self.candidates else []
         )

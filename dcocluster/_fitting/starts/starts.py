@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._engine.engine import Engine
 from dcocluster._engine.sweep import SOFT, Labels, Sums
 from dcocluster._fitting.loop import Effort, Point, Rows, Run, ascend
 from dcocluster._fitting.method import Method, Model, Shape
@@ -22,20 +21,16 @@ from dcocluster._types import Array
 Start = Callable[[Shape, np.random.Generator], Steps[Model]]
 
 _SURPLUS = Effort(max_iter=5, tol=0.0, hurried=True)
-_MIN_PASSES, _MAX_PASSES = 3, 8
+_MIN_PASSES, _MAX_PASSES = 4, 8
 _TEMPERATURES = np.geomspace(0.15, 1, 7)[:-1]
 
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """Ways to a first model. They share `embeddings` of the sample, the main one first.
-
-    Surplus clusters settle on `damped`, which is the sample itself unless it is like text.
-    """
+    """Ways to a first model. They share `embeddings` of the sample, the main one first."""
 
     method: Method
     sample: Rows
-    damped: Rows
     embeddings: Sequence[Embedding]
 
     @staticmethod
@@ -45,9 +40,14 @@ class Starts:
         """Embed the sample, for any shape up to `largest`, and for the `first(count)` starts."""
         _log.progress("Finding the leading factors")
         encoding, sample = problem.method.encoding, problem.sample
-        text: list[weighting.Weighting] = [weighting.correspondence, weighting.latent_semantic]
-        kinds = text if encoding.counts_only else [weighting.principal]
         sparse = sample.entries < sample.count * encoding.n_features / 5
+        # Fractions have been weighted already, and the size of a dense count is all that it says.
+        damped = sparse and not problem.survey.profile.fractional.any()
+        text: list[weighting.Weighting] = [
+            partial(weighting.correspondence, damped=damped),
+            weighting.latent_semantic,
+        ]
+        kinds = text if encoding.counts_only else [weighting.principal]
         if problem.method.options.model == "bernoulli" and sparse:
             kinds = text + kinds
         if count is not None:
@@ -62,18 +62,7 @@ class Starts:
         ]
         embeddings = problem.run_on_sample(recipes, largest)
         problem.engine.forget(*(each.view for each in embeddings))
-        damped = sample
-        if sparse and problem.method.options.model == "poisson" and not encoding.groups[0].masked:
-            damped = replace(sample, view=sample.view.derive(weighting.damped))
-        return Starts(problem.method, sample, damped, embeddings)
-
-    def on(self, problem: Problem) -> "Starts":
-        """The same starts, for the same rows in other columns."""
-        return Starts(problem.method, problem.sample, problem.sample, self.embeddings)
-
-    def release(self, engine: Engine) -> None:
-        if self.damped is not self.sample:
-            engine.forget(self.damped.view)
+        return Starts(problem.method, sample, embeddings)
 
     def first(self, count: int) -> list[Start]:
         """`count` starts: the kinds most likely to win come first, and then all come again."""
@@ -148,9 +137,8 @@ class Starts:
             return (yield from self._from_directions(source, shape, rng))
         count = min(with_surplus(shape.rows), self.sample.count)
         labels = k_means(source.coordinates(count), count, rng)
-        damped = replace(self, sample=self.damped)
-        model = yield from damped.from_labels(labels, replace(shape, rows=count), rng)
-        return (yield from damped._settled_and_merged(model, shape))
+        model = yield from self.from_labels(labels, replace(shape, rows=count), rng)
+        return (yield from self._settled_and_merged(model, shape))
 
     def _settled_and_merged(self, model: Model, shape: Shape) -> Steps[Model]:
         run = yield from ascend(self.method, self.sample, Point(model), _SURPLUS)

@@ -40,12 +40,16 @@ class Weighted:
 Weighting = Callable[[Encoding, Rows], Steps[Weighted]]
 
 
-def correspondence(encoding: Encoding, rows: Rows) -> Steps[Weighted]:
-    """Correspondence analysis, regularised so that rare words and short rows do not lead it."""
+def correspondence(encoding: Encoding, rows: Rows, *, damped: bool) -> Steps[Weighted]:
+    """Correspondence analysis, regularised so that rare words and short rows do not lead it.
+
+    Nor should a word that one row repeats, so `damped` counts give way to their roots.
+    """
     (group,) = encoding.groups
-    (totals,) = yield Request(rows.view, ColumnTotals(partial(_counts, group), rows.bound))
+    counts = partial(_roots if damped else _counts, group)
+    (totals,) = yield Request(rows.view, ColumnTotals(counts, rows.bound + rows.count))
     weights, mean_total = 1 / np.sqrt(totals + totals.mean()), totals.sum() / rows.count
-    return Weighted(partial(_chi_scaled, group, weights, mean_total), 1, np.zeros_like(totals))
+    return Weighted(partial(_chi_scaled, counts, weights, mean_total), 1, np.zeros_like(totals))
 
 
 def latent_semantic(encoding: Encoding, rows: Rows) -> Steps[Weighted]:
@@ -69,16 +73,6 @@ def principal(encoding: Encoding, rows: Rows) -> Steps[Weighted]:
     return Weighted(partial(_scaled, filled, weights), bound, first * weights, centred=True)
 
 
-def damped(chunk: Chunk) -> Chunk:
-    """Counts over 1 become 1 + log(count): a repeated word would pin a row where it first fell."""
-
-    def damp(values: Array, _: Array) -> Array:
-        result: Array = np.minimum(values, 1) + np.log(np.maximum(values, 1))
-        return result
-
-    return replace(chunk, matrix=map_entries(chunk.matrix, damp))
-
-
 def _moments(filled: Callable[[Matrix], Matrix], matrix: Matrix) -> list[Matrix]:
     values = filled(matrix)
     return [values, _squares(values)]
@@ -92,6 +86,10 @@ def _counts(group: Group, matrix: Matrix) -> list[Matrix]:
     return [matrix[:, : len(group.columns)] if group.masked else matrix]
 
 
+def _roots(group: Group, matrix: Matrix) -> list[Matrix]:
+    return [map_entries(_counts(group, matrix)[0], lambda values, _: np.sqrt(values))]
+
+
 def _presence(group: Group, matrix: Matrix) -> list[Matrix]:
     return [map_entries(_counts(group, matrix)[0], lambda values, _: np.sign(values))]
 
@@ -100,8 +98,10 @@ def _squares(matrix: Matrix) -> Matrix:
     return map_entries(matrix, lambda values, _: values**2)
 
 
-def _chi_scaled(group: Group, weights: Array, mean_total: float, matrix: Matrix) -> Matrix:
-    (counts,) = _counts(group, matrix)
+def _chi_scaled(
+    terms: Callable[[Matrix], list[Matrix]], weights: Array, mean_total: float, matrix: Matrix
+) -> Matrix:
+    (counts,) = terms(matrix)
     return scale_rows(scale_columns(counts, weights), 1 / np.sqrt(counts.sum(axis=1) + mean_total))
 
 
