@@ -1,4 +1,4 @@
-"""Kernels against SciPy, and a whole fit against scikit-learn, on 20 Newsgroups.
+"""Kernels against SciPy on 20 Newsgroups, and whole fits of it and Classic3 against scikit-learn.
 
 Run it as `python -m benchmarks.speed`.
 """
@@ -60,9 +60,11 @@ def time_pass(X, algorithm: str, g: int, m: int) -> list:
     return [name, g, m, 1000 * ours, 1000 * theirs, 1000 * floor, theirs / ours, ours / floor]
 
 
-def time_fits(X, classes, threads: int) -> list:
+def time_fits(name: str, threads: int) -> list:
     """Medians over the seeds. The two sides take turns, so that both meet the same machine."""
-    X, models, measures = X.astype(float), (PoissonLBM(20), SpectralCoclustering(20)), []
+    X, classes = load_corpus(name)
+    g = len(set(classes))
+    X, models, measures = X.astype(float), (PoissonLBM(g), SpectralCoclustering(g)), []
     with threadpool_limits(threads), dask.config.set(num_workers=threads):
         for seed in [0] + [*SEEDS] * FITS_PER_SEED:
             times = [seconds(partial(each.set_params(random_state=seed).fit, X)) for each in models]
@@ -70,11 +72,11 @@ def time_fits(X, classes, threads: int) -> list:
             measures.append(times + scores)
     # The first round loads the libraries and the kernels.
     ours, theirs, *scores = np.median(measures[1:], axis=0)
-    return [threads, ours, theirs, ours / theirs, *scores]
+    return [name, threads, ours, theirs, ours / theirs, *scores]
 
 
 def main() -> None:
-    X, classes = load_corpus("20news")
+    X, _ = load_corpus("20news")
     with threadpool_limits(1):
         print_table(
             "One pass, one thread",
@@ -95,9 +97,13 @@ def main() -> None:
             ),
         )
     print_table(
-        "A default fit with 20 row clusters, against SpectralCoclustering",
-        ["threads", "ours, s", "spectral, s", "time ratio", "our NMI", "spectral NMI"],
-        (time_fits(X, classes, threads) for threads in sorted({1, CPU_COUNT})),
+        "A default fit with the true number of row clusters, against SpectralCoclustering",
+        ["corpus", "threads", "ours, s", "spectral, s", "time ratio", "our NMI", "spectral NMI"],
+        (
+            time_fits(name, threads)
+            for name in ("20news", "classic3")
+            for threads in sorted({1, CPU_COUNT})
+        ),
     )
 
 

@@ -177,6 +177,8 @@ class ClusterEngine(Engine):
         return _Call(self._workers, name, Parcel((function, item)))
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
+        # The passes need the room, and work beside a view can gather it again.
+        self._sent = {key: future for key, future in self._sent.items() if key[1] != _GATHERED}
         outcome = self._workers.persist(partial(self._try_pass, view, jobs, []))
         self._shares.record(outcome.timings)
         return [_realigned(result) for result in outcome.results]

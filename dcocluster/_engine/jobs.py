@@ -35,6 +35,10 @@ class Job(ABC, Generic[Partial, Result]):
     def finish(self, partial: Partial) -> Result:
         """Turn the partial result of all chunks into the result. `partial` must not change."""
 
+    def merged(self, left: Partial, right: Partial) -> Partial:
+        """As `merge`, but neither input changes."""
+        return self.merge(self.copy(left), right)
+
     def copy(self, partial: Partial) -> Partial:
         """A partial result that `merge` may change. Its arrays come from the pool."""
         arrays: list[pickle.PickleBuffer] = []

@@ -168,6 +168,11 @@ class Sweep(Job[_FixedSums, Sums]):
         left.scalars += right.scalars
         return left
 
+    def merged(self, left: _FixedSums, right: _FixedSums) -> _FixedSums:
+        columns = buffers.empty(left.columns.shape, np.int64)
+        np.add(left.columns, right.columns, out=columns)
+        return _FixedSums(columns, left.scalars + right.scalars, left.dtype)
+
     def finish(self, partial: _FixedSums) -> Sums:
         columns = buffers.empty(partial.columns.shape, partial.dtype)
         kernels.from_fixed(partial.columns.ravel(), fixed_point_scale(self.bound), columns.ravel())

@@ -76,8 +76,9 @@ def merge(jobs: Parcel, last: bool, first: Outcome, *others: Outcome) -> Outcome
     """Leaves its inputs as they are, since they are merged again if a worker is lost."""
     results = first.results
     if others:
-        copies = [job.copy(each) for job, each in zip(jobs.content, results, strict=True)]
-        results = merge_partials(jobs.content, copies, *(each.results for each in others))
+        pairs = zip(jobs.content, results, others[0].results, strict=True)
+        results = [job.merged(left, right) for job, left, right in pairs]
+        results = merge_partials(jobs.content, results, *(each.results for each in others[1:]))
     timings = {at: timing for each in (first, *others) for at, timing in each.timings.items()}
     return Outcome(finish_all(jobs.content, results) if last else results, timings)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from dcocluster._engine.sweep import Labels, Sums
 from dcocluster._errors import InputError
@@ -128,6 +127,9 @@ def _partition(numbers: Array, method: Method) -> Partition:
 
 def _best_numbers(now: Array, before: Array, count: int) -> Array:
     """A number under `count` for each cluster of `now`, such that most members keep theirs."""
+    # Slow to import, and a fit that follows no other never gets here.
+    from scipy.optimize import linear_sum_assignment
+
     both = (now >= 0) & (before >= 0) & (before < count)
     shared = np.bincount(now[both] * np.int64(count) + before[both], minlength=count**2)
     numbers: Array = linear_sum_assignment(shared.reshape(count, count), maximize=True)[1]

@@ -7,6 +7,7 @@ import pytest
 from distributed import Client
 
 import dcocluster as dc
+from dcocluster._fitting.prepare import memory
 from dcocluster._tables import table
 from tests.methods import CASES, name_of
 
@@ -31,6 +32,19 @@ def test_threads_and_workers_agree(case, cluster, small_chunks):
     with Client(cluster):
         assert answer(model.fit(X)) == alone
         assert model.predict(X).tolist() == alone[0]
+
+
+def test_starts_run_whole_on_workers_that_have_room(cluster, small_chunks, monkeypatch):
+    X = dc.datasets.make_counts(300, 80, 3, 3, row_total=40, random_state=0).X
+    model, tasks = dc.PoissonLBM(3, 3, n_init=1, max_iter=3, random_state=0), []
+    alone = answer(model.fit(X))
+    with Client(cluster):
+        for copies in (memory._SAMPLE_COPIES, 1e12):
+            monkeypatch.setattr(memory, "_SAMPLE_COPIES", copies)
+            before = cluster.scheduler.n_tasks
+            assert answer(model.fit(X)) == alone
+            tasks.append(cluster.scheduler.n_tasks - before)
+    assert tasks[0] < tasks[1] / 2
 
 
 def test_a_map_and_a_selection_agree_too(cluster, small_chunks):

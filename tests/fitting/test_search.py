@@ -1,6 +1,9 @@
 """Starts, samples, repairs and selection."""
 
 import logging
+import subprocess
+import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -14,7 +17,8 @@ from dcocluster._engine.sweep import Labels
 from dcocluster._fitting.loop import Point, Run
 from dcocluster._fitting.method import Shape
 from dcocluster._fitting.prepare.problem import prepare
-from dcocluster._fitting.starts import moves
+from dcocluster._fitting.starts import moves, search
+from dcocluster._fitting.starts.kmeans import k_means
 from dcocluster._fitting.starts.starts import Starts
 from dcocluster._models.options import ModelOptions
 from dcocluster._tables.arrays import table_from_array
@@ -81,6 +85,32 @@ def test_few_starts_skip_only_the_embeddings_that_they_do_not_use(count):
         ]
     assert len(few.embeddings) == [1, 1, 2, 3, 3][count - 1]
     np.testing.assert_array_equal(*sizes)
+
+
+@pytest.mark.parametrize(
+    ("separation", "n_init", "tried"), [(3, None, 4), (3, 16, 16), (0.1, None, 16)]
+)
+def test_default_starts_stop_once_they_agree(separation, n_init, tried, monkeypatch):
+    X = datasets.make_counts(200, 80, 3, 3, separation=separation, random_state=0).X
+    trial = Mock(wraps=search.trial)
+    monkeypatch.setattr(search, "trial", trial)
+    dc.PoissonLBM(3, 3, n_init=n_init, max_iter=5, random_state=0).fit(X)
+    assert trial.call_count == tried
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_k_means_finds_blobs_and_fills_clusters_beyond_the_distinct_points(dtype):
+    rng, blobs = np.random.default_rng(0), np.arange(9000) % 6
+    centres = 100 + 10 * np.eye(6, dtype=dtype)
+    points = centres[blobs] + rng.standard_normal((9000, 6), dtype) / 2
+    assert adjusted_rand_score(blobs, k_means(points, 6, rng)) == 1
+    assert set(k_means(centres[blobs[:30]], 9, rng)) == set(range(9))
+
+
+def test_fitting_loads_no_heavy_library():
+    heavy = {"sklearn", "scipy.optimize", "scipy.stats"}
+    code = f"import sys, dcocluster._fitting.fit; assert not {heavy} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_least_budget_still_fits_selects_and_maps(monkeypatch):

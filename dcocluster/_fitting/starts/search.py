@@ -91,8 +91,8 @@ def _try(
 def _agree(problem: Problem, runs: list[Run], shape: Shape) -> bool:
     if len(runs) < _WITNESSES or any(run.n_empty_rows for run in runs):
         return False
-    labelling = [moves.labels_of(problem.method, problem.sample, run.model) for run in runs]
-    best, *others = problem.run(labelling, shape)
+    labelling = [partial(moves.labels_of, problem.method, problem.sample, it.model) for it in runs]
+    best, *others = problem.run_on_sample(labelling, shape)
     return all(moves.agreement(best, other) >= _AGREEMENT for other in others)
 
 
