@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._engine.engine import Engine
+from dcocluster._engine.engine import Engine, Hosted
 from dcocluster._engine.jobs import Collect
 from dcocluster._engine.runner import single_threaded
 from dcocluster._engine.views import Chunk
@@ -63,7 +63,7 @@ class Problem:
 
     def run_on_sample(self, recipes: Sequence[Recipe[Outcome]], shape: Shape) -> list[Outcome]:
         """As `run`, for computations that read only the sample, and so can run where it is."""
-        run = partial(run_recipes, **self._sharing(shape))
+        run: Hosted[Recipe[Outcome], Outcome] = partial(run_recipes, **self._sharing(shape))
         if self.hosted and recipes:
             return self.engine.run_beside(self.sample.view, run, recipes)
         return run(self.engine, recipes)

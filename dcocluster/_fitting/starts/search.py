@@ -70,7 +70,7 @@ def compete(
             runs, n_tried = runs[:1], n_starts
         runs = runs[:n_finalists]
         observe(Progress("starts", tuple(run.point for run in runs), n_tried))
-    if len(runs) > 1 or sample is not problem.rows or _n_rearrangements(problem, shape, n_starts):
+    if n_finalists > 1 or sample is not problem.rows:
         _log.progress("Running the best starts on")
         rest = [partial(carry_on, method, sample, run, hurried) for run in runs]
         runs = problem.run_on_sample(rest, shape)
