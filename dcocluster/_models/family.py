@@ -92,6 +92,10 @@ class Blocks:
     column_shares: Array | None = None
     coefficients: Array | None = None
 
+    def __post_init__(self) -> None:
+        # The layout that a trip to a worker gives, since the order of sums follows it.
+        object.__setattr__(self, "values", np.ascontiguousarray(self.values))
+
 
 @dataclass(frozen=True, eq=False)
 class RowWeights:
