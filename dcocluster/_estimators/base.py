@@ -28,7 +28,7 @@ _SHARED_PARAMETERS = """n_row_clusters : int, default=2
         By default the square root of the number of columns, at most max(20, 3 * n_row_clusters)
         and at least `n_row_clusters`, less any clusters that end up empty.
     n_init : int, optional
-        Starts that compete. By default from 2 to 16, with more where they are cheap.
+        Starts that compete. By default from 1 to 16, with more where they are cheap.
     max_iter : int, default=200
     tol : float, default=5e-5
         A run stops when its criterion gains less than this per non-zero cell.

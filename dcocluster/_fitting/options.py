@@ -18,7 +18,7 @@ class SearchOptions(Options):
 
     seed: int = option(0, "The same seed gives the same labels on any number of workers.", min=0)
     n_init: int | None = option(
-        None, "Starts that compete. Default: 2 to 16, more where they are cheap.", min=1
+        None, "Starts that compete. Default: 1 to 16, more where they are cheap.", min=1
     )
     max_iter: int = option(200, "Most iterations of one run.", min=1)
     tol: float = option(5e-5, "Stop at a gain in criterion under this, per non-zero.", min=0)
