@@ -146,6 +146,9 @@ def assign(
                     tile = simd.load(scores, at + lane, zero)
                     simd.store(scores, at + lane, simd.fma(1 / norm, tile, zero))
         best[row] = winner
+        if mode == HARD:
+            sizes[winner] += 1
+            continue
         for cluster in range(width):
             sizes[cluster] += scores[row, cluster]
     return evidence, entropy
@@ -169,19 +172,22 @@ def sum_by_cluster(
     indices: Array,
     values: Array,
     memberships: Array,
+    labels: Array,
     least: float,
     scale: float,
     total: Array,
 ) -> None:
     """total += round(scale * memberships.T @ X), over the few memberships above `least`.
 
-    Taking one cluster at a time keeps the only accumulator, one value per column, in cache.
+    Hard memberships come with their `labels`, which are empty otherwise. Taking one cluster at a
+    time keeps the only accumulator, one value per column, in cache.
     """
     n_clusters, n_rows = len(total), len(indptr) - 1
     members = np.empty((n_clusters, n_rows), np.uint32)
     counts = np.zeros(n_clusters, np.int64)
     for row in range(n_rows):
-        for cluster in range(n_clusters):
+        start, stop = (labels[row], labels[row] + 1) if len(labels) else (0, n_clusters)
+        for cluster in range(start, stop):
             members[cluster, counts[cluster]] = row
             counts[cluster] += abs(memberships[row, cluster]) > least
     line = np.zeros(total.shape[1], values.dtype)
