@@ -59,7 +59,7 @@ def test_numbers_stay_when_sizes_swap_and_columns_come_go_and_move(project, case
 
 
 def test_a_matrix_without_names_may_grow_wider(project):
-    counts = make_counts(240, 60, 3, 4, random_state=0).X.toarray().astype(int)
+    counts = make_counts(240, 60, 3, 4, row_total=400, random_state=0).X.toarray().astype(int)
     arguments = "--set=input.text_column=", "--set=input.id_column=", "--set=fit.rows=3"
     for name, rows in [("a.svm", counts[:200, :55]), ("b.svm", counts[200:])]:
         lines = ["0 " + " ".join(f"{j + 1}:{x}" for j, x in enumerate(row) if x) for row in rows]

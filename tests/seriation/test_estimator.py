@@ -147,7 +147,7 @@ def test_categories_need_the_hamming_metric():
         (np.zeros((3, 2)), {"metric": "cosine"}, "no row has a cosine distance"),
         (np.eye(3), {"metric": "mahalanobis"}, "more rows than columns"),
         (POINTS, {"metric": "euclidian"}, "no metric 'euclidian'"),
-        (POINTS, {"metric": len}, "name of a SciPy distance"),
+        (POINTS, {"metric": len}, "metric is <built-in function len>. Use text"),
         (POINTS, {"metric": "precomputed"}, "square"),
         (np.eye(2), {"metric": "precomputed"}, "row 0, column 0: .* similarities"),
         ([[0, -1], [-1, 0]], {"metric": "precomputed"}, "row 0, column 1: .* negative"),
