@@ -194,7 +194,10 @@ def _add_columns(
         return
     arrays = csr_arrays(matrix)
     # One scalar sweep per cluster costs about as much as a vector sweep over 16 clusters.
-    if len(labels) or kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16:
+    if (
+        len(labels)
+        or kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16
+    ):
         kernels.sum_by_cluster(*arrays, memberships, labels, least, scale, total)
     else:
         sums = buffers.zeros((matrix.shape[1], memberships.shape[1]), matrix.dtype)

@@ -140,9 +140,13 @@ def _leased(
         yield destination
     except Exception as error:
         # One that was taken over meets all kinds of faults, and this is their cause.
-        if not isinstance(error, RunError):
-            with suppress(InputError, OSError):
-                lease.check()
+        try:
+            lease.check()
+        except LeaseLost:
+            raise
+        except (InputError, RunError, OSError) as other:
+            if isinstance(other, RunError) and not isinstance(error, RunError):
+                raise
         raise
     finally:
         lease.release()

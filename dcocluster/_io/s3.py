@@ -81,7 +81,8 @@ class PatientS3(S3FileSystem):  # type: ignore[misc]
     def __init__(self, config_kwargs: Any = None, **options: Any) -> None:
         # In its default mode, botocore would give up whatever we answer.
         config = {**(config_kwargs or {}), "retries": {"mode": "standard"}}
-        super().__init__(config_kwargs=config, **options)
+        # To read a file in parallel, s3fs would ask for its size first. Ours are small.
+        super().__init__(config_kwargs=config, **{**options, "max_concurrency": 1})
 
     async def set_session(self, *arguments: Any, **options: Any) -> Any:
         client = await super().set_session(*arguments, **options)
