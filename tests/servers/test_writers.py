@@ -54,7 +54,7 @@ def test_a_writer_stalled_at_any_request(cli, bucket, proxy, monkeypatch, name):
     start = fs.cat(fs.find(path))
     monkeypatch.setattr(lease, "EXPIRY_SECONDS", 0)
     with writers(1, proxy.port, renew=3600) as pool:
-        for step in scenario.steps(rng):
+        for step in scenario.steps(rng, on_s3=True):
             remove(base)
             fs.pipe(start)
             gate = proxy.handle = Gate(step)

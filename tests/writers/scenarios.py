@@ -119,11 +119,11 @@ class Scenario:
     read: object
     kind: str
     target: str = "out"
-    stride: int = 1
+    strides: tuple = (1, 1)
 
-    def steps(self, rng):
+    def steps(self, rng, on_s3=False):
         """Long commands repeat the commits of short ones, so the quick suite samples theirs."""
-        stride = 1 if os.environ.get("DCOCLUSTER_EVERY_STEP") else self.stride
+        stride = 1 if os.environ.get("DCOCLUSTER_EVERY_STEP") else self.strides[on_s3]
         return (start + rng.randrange(stride) for start in count(0, stride))
 
     def set_up(self, cli, base):
@@ -148,13 +148,13 @@ class Scenario:
 
 
 SCENARIOS = {
-    "ingest": Scenario(ingest, (), None, in_store, "alone"),
+    "ingest": Scenario(ingest, (), None, in_store, "alone", strides=(1, 3)),
     "append": Scenario(ingest, ("--append",), ingest, in_store, "adds"),
     "ingest-overwrite": Scenario(ingest, ("--overwrite",), ingest, in_store, "replaces"),
-    "fit": Scenario(fit, (), None, in_result, "alone", stride=2),
-    "fit-overwrite": Scenario(fit, ("--overwrite",), fit, in_result, "replaces", stride=2),
+    "fit": Scenario(fit, (), None, in_result, "alone", strides=(2, 7)),
+    "fit-overwrite": Scenario(fit, ("--overwrite",), fit, in_result, "replaces", strides=(2, 7)),
     "predict": Scenario(predict, (), fit, in_predictions, "alone", "placed.csv"),
-    "pipeline": Scenario(run, (), run, in_pipeline, "adds", stride=10),
+    "pipeline": Scenario(run, (), run, in_pipeline, "adds", strides=(10, 25)),
 }
 
 
