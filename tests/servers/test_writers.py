@@ -34,12 +34,12 @@ class Gate:
     """
 
     def __init__(self, step):
-        self._step, self._count, self.held = step, itertools.count(), []
+        self._step, self.count, self.held = step, itertools.count(), []
         self.reached, self.opened = threading.Event(), threading.Event()
 
     def __call__(self, request, forward):
         counts = request.command not in ("GET", "HEAD") or os.environ.get("DCOCLUSTER_READS_TOO")
-        if (counts and next(self._count) == self._step) or self.reached.is_set():
+        if (counts and next(self.count) == self._step) or self.reached.is_set():
             self.held.append(request.command)
             self.reached.set()
             self.opened.wait()
@@ -54,7 +54,12 @@ def test_a_writer_stalled_at_any_request(cli, bucket, proxy, monkeypatch, name):
     start = fs.cat(fs.find(path))
     monkeypatch.setattr(lease, "EXPIRY_SECONDS", 0)
     with writers(1, proxy.port, renew=3600) as pool:
-        for step in scenario.steps(rng, on_s3=True):
+        counter = proxy.handle = Gate(None)
+        assert pool.submit(command, scenario.writer(base, "a")).result()[0] == 0
+        last = next(counter.count) - 1
+        # However thin the sample, it has the last request, which comes after the commit.
+        sample = itertools.takewhile(lambda step: step < last, scenario.steps(rng, on_s3=True))
+        for step in itertools.chain(sample, itertools.count(last)):
             remove(base)
             fs.pipe(start)
             gate = proxy.handle = Gate(step)
