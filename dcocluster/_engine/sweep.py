@@ -154,10 +154,7 @@ class Sweep(Job[_FixedSums, Sums]):
         if partial is None:
             columns = buffers.zeros((n_clusters, matrix.shape[1]), np.int64)
             partial = _FixedSums(columns, np.zeros(2 * n_clusters + 1, object), matrix.dtype)
-        least = _NEGLIGIBLE if self.mode == SOFT and matrix.dtype == np.float32 else 0.0
-        labels = rows.labels if self.mode == HARD else rows.labels[:0]
-        scale = fixed_point_scale(self.bound)
-        _add_columns(matrix, rows.memberships, labels, least, scale, partial.columns)
+        _add_columns(matrix, rows, self.mode, fixed_point_scale(self.bound), partial.columns)
         counts = np.bincount(rows.labels, minlength=n_clusters)
         scalars = [*rows.sizes.tolist(), *counts.tolist(), rows.evidence]
         partial.scalars += np.array([round(value / _SCALAR_UNIT) for value in scalars], object)
@@ -186,18 +183,17 @@ def fixed_point_scale(bound: float) -> float:
     return math.ldexp(1.0, 61 - math.frexp(bound)[1])
 
 
-def _add_columns(
-    matrix: Matrix, memberships: Array, labels: Array, least: float, scale: float, total: Array
-) -> None:
+def _add_columns(matrix: Matrix, rows: Assignment, mode: int, scale: float, total: Array) -> None:
+    memberships = rows.memberships
     if not scipy.sparse.issparse(matrix):
         kernels.add_rounded(matrix.T @ memberships, scale, total)
         return
     arrays = csr_arrays(matrix)
+    least = _NEGLIGIBLE if mode == SOFT and matrix.dtype == np.float32 else 0.0
     # One scalar sweep per cluster costs about as much as a vector sweep over 16 clusters.
-    if (
-        len(labels)
-        or kernels.spread(arrays[0], memberships, least) <= 1 + memberships.shape[1] / 16
-    ):
+    most = 1 + memberships.shape[1] / 16
+    if mode == HARD or kernels.spread(arrays[0], memberships, least) <= most:
+        labels = rows.labels if mode == HARD else rows.labels[:0]
         kernels.sum_by_cluster(*arrays, memberships, labels, least, scale, total)
     else:
         sums = buffers.zeros((matrix.shape[1], memberships.shape[1]), matrix.dtype)
