@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -11,20 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from dcocluster._export.columns import untyped_field
-from dcocluster._ingest.context import Context, ReadPlan, Spread
-from dcocluster._ingest.detect.roles import Roles
-from dcocluster._ingest.detect.totals import without_footer
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.formats import jsonl
 from dcocluster._ingest.formats.records import Records, name_key
 from dcocluster._ingest.formats.spans import aligned
 from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.layouts.wide import read_wide
 from dcocluster._ingest.names import partition_of
-from dcocluster._ingest.readers import read_files, records_by_file
+from dcocluster._ingest.readers import read_files
 from dcocluster._tables.strings import strings
-from dcocluster._types import Array
-
-_NUMBER = "\0"
 
 
 def own_tables(files: Sequence[Source], context: Context) -> Iterator[Any]:
@@ -37,38 +30,6 @@ def own_tables(files: Sequence[Source], context: Context) -> Iterator[Any]:
         folders = partition_of(file.row_id) | dict(file.partition)
         for table in _tables_of(file, context):
             yield _with_folders(table, folders)
-
-
-def left_out(reading: ReadPlan, roles: Roles, files: Sequence[Source], _: Spread) -> Array:
-    """The positions of the records that are no rows of a wide table: totals, notes and mistakes.
-
-    Only its reader knows which they are, so it is given their positions as ids.
-    """
-    footers, n_records = Context(reading), 0
-
-    def counting(batches: Iterator[Records]) -> Iterator[Records]:
-        nonlocal n_records
-        for records in batches:
-            n_records += len(records)
-            yield records
-
-    def numbered(batches: Iterator[Records]) -> Iterator[Records]:
-        start = n_records
-        for records in without_footer(counting(batches), [], footers):
-            numbers = range(start, start := start + len(records))
-            yield records.with_partition({_NUMBER: [*map(str, numbers)]})
-
-    context = Context(replace(reading, options=replace(reading.options, keep_totals=True)))
-    by_number = replace(roles, id=_NUMBER, ignored=(*roles.ignored, *filter(None, [roles.id])))
-    each_file = map(numbered, records_by_file(files, footers))
-    first, rest = next((first, rest) for rest in each_file for first in rest)
-    gaps, following = [], 0
-    with context.cleanup:
-        table = read_wide(first, chain([chain([first], rest)], each_file), by_number, context)
-        for block in table.blocks:
-            if block.names is not None and len(kept := block.names.astype(np.int64)):
-                gaps.append(np.setdiff1d(np.arange(following, following := kept[-1] + 1), kept))
-    return np.concatenate([*gaps, np.arange(following, n_records)])
 
 
 def _tables_of(file: Source, context: Context) -> Iterator[Any]:

@@ -1,30 +1,32 @@
 """Workers read the input's own rows into scratch, before it is known where each belongs."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from dcocluster._errors import AccessError, InputError
 from dcocluster._export.cells import as_text
 from dcocluster._export.columns import Columns, conformed
 from dcocluster._export.pieces import Piece, load_tables, save_pieces
-from dcocluster._export.records import left_out, own_tables
-from dcocluster._ingest.context import Context, ReadPlan, Spread
+from dcocluster._export.records import own_tables
+from dcocluster._ingest.context import Context
 from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.formats.spans import BadCut
-from dcocluster._ingest.notes import Notes
+from dcocluster._ingest.layouts.held import Held
+from dcocluster._ingest.layouts.typed import TypedTable, Types
 from dcocluster._ingest.plan import Partition, Plan
-from dcocluster._ingest.scan import Scan, checked_scans
-from dcocluster._tables.table import Columns as Features
+from dcocluster._ingest.scan import Reader, Scanner
 from dcocluster._tables.typing_cells import Traits
 from dcocluster._types import Array
 
 PIECE_BYTES = 2**25
+
+_Copy = tuple[list[Piece], Columns]
+# For the start of each partition, where the runs of its records that are kept begin and end.
+_Kept = Mapping[tuple[str, int], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +44,15 @@ class OwnRows:
     stretches: Sequence[Stretch]
 
 
-@dataclass(frozen=True)
-class _Copy(Scan):
-    pieces: list[Piece] = field(default_factory=list)
-    columns: Columns = field(default_factory=Columns)
-
-
 def scan_records(plan: Plan, n_rows: int, crew: Crew, *, typed: bool) -> OwnRows:
     """The records that became the `n_rows` rows of a table. Unless `typed`, all are text."""
     assert plan.roles
-    reading, like = plan.reading, plan.reading.like
-    # The earlier columns can be millions, and no reader needs them.
-    light = replace(reading, like=like and replace(like, columns=Features(0)))
-    copy = partial(_copy, light, typed, crew.own)
-    pieces, columns = _copy_all(partial(copy, np.zeros(0, int)), plan, crew)
+    scanner = Scanner(plan.reading, crew, lambda notes: None)
+    pieces, columns = _copy_all(partial(_copy, typed, None), plan.partitions(), scanner)
     if plan.roles.layout == "wide" and sum(piece.n_rows for piece in pieces) != n_rows:
         # Read again, since what is left out must have no say in the types of the columns.
-        (dropped,) = crew.scan(partial(left_out, reading, plan.roles), plan.partitions())
-        pieces, columns = _copy_all(partial(copy, dropped), plan, crew)
+        partitions, kept = _rows_among_records(plan, scanner)
+        pieces, columns = _copy_all(partial(_copy, typed, kept), partitions, scanner)
     bounds = pairwise([0, *accumulate(piece.n_rows for piece in pieces)])
     schema, traits = columns.schema(), columns.traits()
     stretches = [
@@ -69,20 +62,39 @@ def scan_records(plan: Plan, n_rows: int, crew: Crew, *, typed: bool) -> OwnRows
     return OwnRows(schema, stretches)
 
 
-def _copy_all(copy: Any, plan: Plan, crew: Crew) -> tuple[list[Piece], Columns]:
+def _rows_among_records(plan: Plan, scanner: Scanner) -> tuple[list[Partition], _Kept]:
+    """Totals, notes and mistakes are no rows of a wide table. Only its reader knows which."""
+    table = TypedTable.of(plan, scanner)
+    held, kept = table.held, {}
+    found = [*held.each(partial(_sound_runs, table.types))]
+    for files, parts in held.partitions:
+        kept[_start_of(files)] = np.concatenate([np.zeros(0, int), *(found[at] for at in parts)])
+    return [files for files, _ in held.partitions], kept
+
+
+def _sound_runs(types: Types, part: Held, _: Context) -> Array:
+    if part.is_totals:
+        return np.zeros(0, int)
+    sound = [~types.mistakes(cells, part.file).any(axis=1) for cells, _ in part.batches()]
+    return part.start + np.flatnonzero(np.diff(np.concatenate([[False], *sound, [False]])))
+
+
+def _start_of(files: Partition) -> tuple[str, int]:
+    return files[0].url, files[0].span.start if files[0].span else 0
+
+
+def _copy_all(copy: Reader[_Copy], partitions: Sequence[Partition], scanner: Scanner) -> _Copy:
     pieces, columns = list[Piece](), Columns()
-    for each in cast(Iterator[_Copy], checked_scans(copy, plan.partitions(), crew)):
-        if each.error:
-            raise InputError(each.error)
-        pieces += each.pieces
-        columns.add(each.columns)
+    for _, (own, found) in scanner.scan(copy, partitions):
+        pieces += own
+        columns.add(found)
     return pieces, columns
 
 
 def _copy(
-    reading: ReadPlan, typed: bool, folder: str, dropped: Array, files: Partition, _: Spread
+    typed: bool, kept: _Kept | None, files: Partition, folder: str, context: Context
 ) -> _Copy:
-    context, columns = Context(reading), Columns()
+    columns, tables = Columns(), own_tables(files, context)
 
     def described(table: Any) -> Any:
         if not typed:
@@ -90,25 +102,17 @@ def _copy(
         columns.add(Columns.of(table))
         return table
 
-    try:
-        tables = filter(len, _without(own_tables(files, context), dropped))
-        pieces = [*save_pieces(map(described, tables), folder, PIECE_BYTES)]
-    except BadCut:
-        return _Copy([], Notes(), 0, None, bad_cut=True)
-    except AccessError:
-        raise
-    except InputError as error:
-        return _Copy([], context.notes, 0, None, error=str(error))
-    facts = context.notes, context.n_lines, context.encoding
-    return _Copy([], *facts, pieces=pieces, columns=columns)
+    tables = tables if kept is None else _only(tables, kept[_start_of(files)])
+    return [*save_pieces(map(described, filter(len, tables)), folder, PIECE_BYTES)], columns
 
 
 def _load(url: str, schema: Any, traits: Traits) -> Any:
     return conformed(load_tables(url), schema, traits)
 
 
-def _without(tables: Iterator[Any], dropped: Array) -> Iterator[Any]:
+def _only(tables: Iterator[Any], edges: Array) -> Iterator[Any]:
     start = 0
     for table in tables:
-        keep = ~np.isin(np.arange(start, start := start + len(table)), dropped)
+        positions = np.arange(start, start := start + len(table))
+        keep = np.searchsorted(edges, positions, side="right") % 2 == 1
         yield table if keep.all() else table.filter(keep)

@@ -109,24 +109,25 @@ def scan(files: list[Source], reading: ReadPlan, crew: Crew, embeddings: Any = N
     # Imported here because a command that is given a store needs no reader.
     from dcocluster._ingest.carried.attaching import check_alike, scanned_with_vectors
     from dcocluster._ingest.carried.settling import settled
+    from dcocluster._ingest.counting import scan_documents
     from dcocluster._ingest.layouts.side_files import with_side_files
     from dcocluster._ingest.merge import count_buckets, merge_terms
     from dcocluster._ingest.plan import Plan
-    from dcocluster._ingest.scan import scan_documents
+    from dcocluster._ingest.scan import Scanner
     from dcocluster._ingest.stack import stack_matrices
 
     narrator, context = Narrator(), Context(reading)
-    plan = Plan.of(files, reading, narrator)
+    plan, scanner = Plan.of(files, reading, narrator), Scanner(reading, crew, narrator.hear)
     name = files[0].name + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
     by_terms = reading.saved.get("vectors", {}).get("kind") == "words" and not plan.words
     if plan.roles and embeddings is None and not by_terms:
         check_alike(plan.settings.get("vectors"), reading, name)
     if not plan.tokenizer:
-        scanned = stack_matrices(plan, crew, narrator)
+        scanned = stack_matrices(plan, scanner)
     elif reading.options.terms:
         raise InputError("--terms names the columns of a matrix, and the input is text. Drop it.")
     else:
-        segments = scan_documents(plan, count_buckets(files, plan.tokenizer.ngrams), crew, narrator)
+        segments = scan_documents(plan, count_buckets(files, plan.tokenizer.ngrams), scanner)
         scanned = merge_terms(plan, segments, crew)
     scanned = with_side_files(scanned, context, crew.own)
     narrator.hear(context.notes)

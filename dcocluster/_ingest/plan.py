@@ -13,12 +13,13 @@ from dcocluster._ingest.detect.roles import Roles, assign_roles
 from dcocluster._ingest.detect.sniff import formats_of
 from dcocluster._ingest.formats import jsonl
 from dcocluster._ingest.formats.decoding import can_be_cut
+from dcocluster._ingest.formats.records import Records
 from dcocluster._ingest.formats.streams import Source, Span, is_compressed
 from dcocluster._ingest.layouts.corpus import choose_tokenizer
 from dcocluster._ingest.names import partition_of
 from dcocluster._ingest.notes import Narrator
 from dcocluster._ingest.options import Format, InputOptions
-from dcocluster._ingest.readers import RECORDS, TOGETHER, first_records
+from dcocluster._ingest.readers import PAIRS, RECORDS, first_records
 from dcocluster._tables.table import Table
 from dcocluster._text.tokens import Tokenizer
 
@@ -32,20 +33,21 @@ _ENOUGH_PARTITIONS, _MAX_FILES, _REACH = 32, 2**14, 2**20
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`files` have their formats. Matrices have no `roles`, and only text has a `tokenizer`.
+    """`files` have their formats. Matrices have no `roles` and no `first` record.
 
-    `words` are the word vectors of its documents, if they come from the whole text.
+    Only text has a `tokenizer`, and the vectors of `words` if they come from the whole text.
     """
 
     reading: ReadPlan
     files: list[Source]
+    first: Records | None
     roles: Roles | None
     tokenizer: Tokenizer | None
     words: WordVectors | None
 
     @staticmethod
     def of(files: Sequence[Source], reading: ReadPlan, narrator: Narrator) -> "Plan":
-        context, roles, tokenizer = Context(reading), None, None
+        context, first, roles, tokenizer = Context(reading), None, None, None
         try:
             files = _with_partitions(_with_formats(files, context), reading)
             if files[0].format in RECORDS:
@@ -63,7 +65,8 @@ class Plan:
         finally:
             narrator.hear_findings(context.notes)
         words = WordVectors.of(reading, has_text=True) if tokenizer else None
-        return Plan(reading, files, roles, tokenizer, words if words and words.from_text else None)
+        words = words if words and words.from_text else None
+        return Plan(reading, files, first and first.head(1), roles, tokenizer, words)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,19 +82,13 @@ class Plan:
         return {"input_format": self.files[0].format, "files_version": self.reading.version, **kept}
 
     def partitions(self) -> list[Partition]:
-        """Runs of small files, and spans of large ones. They depend on the files alone.
-
-        The types of a wide table, the keys of triplets and the width of SVMlight files follow
-        from all their records, so each of those is one partition. So is a compressed tar.
-        """
-        if not self.tokenizer and (self.roles or self.files[0].format in ("svmlight", "ldac")):
-            return [self.files]
+        """Runs of small files, and spans of large ones. They depend on the files alone."""
         total = sum(file.size for file in self.files)
         size = min(max(total // _ENOUGH_PARTITIONS, MIN_BYTES), MAX_BYTES)
         partitions: list[list[Source]] = []
         filled = size
         for file in self.files:
-            if self.tokenizer and file.size > 2 * size and (spans := self._spans(file, size)):
+            if file.size > 2 * size and (spans := self._spans(file, size)):
                 partitions += [[replace(file, span=span)] for span in spans]
                 filled = size
                 continue
@@ -104,12 +101,14 @@ class Plan:
         return list(partitions)
 
     def _spans(self, file: Source, size: int) -> list[Span]:
+        if file.content is not None:
+            return []
         if file.format == "parquet" and not is_compressed(file):
             from dcocluster._ingest.formats.parquet import group_sizes
 
             sizes = group_sizes(file)
             starts = np.unique((np.cumsum(sizes) - sizes) // size, return_index=True)[1].tolist()
-        elif file.format in ("csv", "jsonl", "lines") and can_be_cut(
+        elif file.format in ("csv", "jsonl", "lines", *PAIRS) and can_be_cut(
             file, self.reading.options.encoding
         ):
             count = file.size // size if file.format != "jsonl" or jsonl.has_lines(file) else 0
@@ -163,7 +162,7 @@ def _come_together(file: Source, following: Source) -> bool:
 
 
 def _family(format: Format) -> str:
-    return format if format in TOGETHER else "records" if format in RECORDS else "matrix"
+    return format if format in ("txt", *PAIRS) else "records" if format in RECORDS else "matrix"
 
 
 def _refuse_column_options(file: Source, options: InputOptions) -> None:

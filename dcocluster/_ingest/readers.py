@@ -8,11 +8,9 @@ from typing import Any
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.detect.roles import Roles
 from dcocluster._ingest.formats.records import Records
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.layouts.matrices import MatrixFile
-from dcocluster._ingest.layouts.transposing import transposed
 from dcocluster._store.write import loaded_chunks
 from dcocluster._tables.table import Block, Table, numbered_rows
 
@@ -27,16 +25,14 @@ RECORDS = {
 _MATRICES = {
     "h5ad": "hdf5.read",
     "hdf5": "hdf5.read",
-    "ldac": "svmlight.read",
     "mat": "matlab.read",
     "mtx": "market.read_market",
     "npz": "npz.read",
-    "svmlight": "svmlight.read",
     "uci": "market.read_uci",
     "zarr": "anndata.read_zarr",
 }
-# The reader of these is given all the files at once.
-TOGETHER = "txt", "svmlight", "ldac"
+# Lines of `index:value` pairs.
+PAIRS = "svmlight", "ldac"
 
 
 def records_by_file(files: Sequence[Source], context: Context) -> Iterator[Iterator[Records]]:
@@ -68,36 +64,16 @@ def first_records(
     raise InputError(f"{files[0].name} holds no records. Check the file and --header-line.")
 
 
-def matrices_of(
-    files: Sequence[Source], roles: Roles | None, context: Context
-) -> Iterator[MatrixFile]:
-    """Whatever is not text, as matrices."""
-    # What was saved holds for files like those it was saved for.
-    alike = context.plan.saved.get("input_format") == files[0].format and files[0].url
-    swap = context.options.transpose or (alike and context.plan.saved.get("transpose"))
-    for matrix in _matrices(files, roles, context):
-        yield transposed(matrix, context) if swap else matrix
-
-
-def _matrices(
-    files: Sequence[Source], roles: Roles | None, context: Context
-) -> Iterator[MatrixFile]:
+def matrices_of(files: Sequence[Source], context: Context) -> Iterator[MatrixFile]:
+    """Of the formats that declare their own columns, or of a table in memory."""
     if isinstance(table := files[0].content, Table):
-        yield MatrixFile(files[0].name, table.columns, _blocks_of(table, context))
-    elif roles is None:
-        yield from read_files(files, context)
-    elif roles.layout == "wide":
-        from dcocluster._ingest.layouts.wide import read_wide
-
-        yield read_wide(*first_records(files, context), roles, context)
-    else:
-        from dcocluster._ingest.layouts.triplets import read_triplets
-
-        yield read_triplets(records_by_file(files, context), roles, context)
+        return iter([MatrixFile(files[0].name, table.columns, _blocks_of(table, context))])
+    return read_files(files, context)
 
 
 def read_files(files: Sequence[Source], context: Context) -> Iterator[Any]:
-    together = files[0].format in TOGETHER
+    # Documents in files of their own are read all at once.
+    together = files[0].format == "txt"
     for file in files[:1] if together else files:
         name = "tenx.read" if file.companions else (RECORDS | _MATRICES)[str(file.format)]
         module, function = name.split(".")

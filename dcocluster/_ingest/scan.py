@@ -1,4 +1,4 @@
-"""Scan: read each partition of documents, and leave its counts and its terms in scratch.
+"""Scan: tasks read the partitions into scratch, as one reader of each whole file would.
 
 A finished partition leaves a marker, so that a rerun takes it as it is.
 """
@@ -7,167 +7,166 @@ import hashlib
 import json
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from itertools import chain
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from dcocluster import __version__, _log
 from dcocluster._errors import AccessError, InputError, RunError
 from dcocluster._ingest import scratch
-from dcocluster._ingest.carried.word_vectors import WordVectors
 from dcocluster._ingest.context import Context, ReadPlan, Spread
 from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.detect.roles import Roles
 from dcocluster._ingest.formats.spans import BadCut
-from dcocluster._ingest.layouts.corpus import (
-    Corpus,
-    Segment,
-    count_documents,
-    saved_rules,
-    wishes_of,
-)
-from dcocluster._ingest.notes import Narrator, Notes
-from dcocluster._ingest.plan import Partition, Plan
-from dcocluster._ingest.readers import records_by_file
+from dcocluster._ingest.notes import Notes
+from dcocluster._ingest.plan import Partition
 from dcocluster._ingest.scratch import MARKERS
 from dcocluster._io.files import read_bytes
+from dcocluster._io.urls import is_local
 from dcocluster._tables.table import Columns
-from dcocluster._text.choosing import announce_new_languages, counts_alike
-from dcocluster._text.markup.cleaning import announce_markup
-from dcocluster._text.survey import Survey
-from dcocluster._text.tokens import Tokenizer
 from dcocluster._wording import counted
+
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+# Reads some files, and leaves their rows in a folder of scratch.
+Reader: TypeAlias = Callable[[Partition, str, Context], Found]
 
 
 @dataclass(frozen=True)
-class Scan:
-    """What came of a partition. Only one with no `error` and no `bad_cut` has all its segments."""
+class _Scan(Generic[Found]):
+    """What came of a task. It has `found` nothing if it met an `error` or a `bad_cut`."""
 
-    segments: list[Segment]
     notes: Notes
-    n_lines: int
-    encoding: str | None
-    survey: Survey = field(default_factory=Survey)
+    found: Found | None = None
+    n_lines: int = 0
+    encoding: str | None = None
     bad_cut: bool = False
     error: str | None = None
     reused: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class _Scanner:
-    """The task, with no more of the plan than it needs."""
+class Scanner:
+    """Runs the tasks that read. The client gets to `hear` their notes, and raises their errors."""
 
     reading: ReadPlan
-    roles: Roles
-    tokenizer: Tokenizer
-    words: WordVectors | None
-    n_buckets: int
+    crew: Crew
+    hear: Callable[[Notes], None]
+
+    def scan(
+        self, read: Reader[Found], partitions: Sequence[Partition],
+        restore: Callable[[Any], Found] | None = None,
+    ) -> Iterator[tuple[Partition, Found]]:  # fmt: skip
+        """Each partition as it was read in the end, and what was found in it.
+
+        With `restore`, which takes that back from JSON, a rerun can reuse it. The `repr` of `read`
+        must then tell all that it depends on.
+        """
+        folder = self.crew.scratch if restore else self.crew.own
+        task, n_reused = _Task(self._light, read, restore, folder), 0
+        for files, scan in _in_order(task, partitions, self.crew):
+            n_reused += scan.reused
+            yield files, self._found(scan)
+        if n_reused:
+            _log.note(f"Reused {counted(n_reused, 'partition')} that an earlier run had read.")
+
+    def each(
+        self, work: Callable[[Item, Context], Found], items: Sequence[Item]
+    ) -> Iterator[Found]:
+        """Later steps, which read only what is in scratch."""
+        task = partial(_step, self._light, work, self.crew.own)
+        return map(self._found, self.crew.map(task, items))
+
+    def silent(self) -> "Scanner":
+        """For what is read a second time."""
+        return replace(self, hear=lambda notes: None)
+
+    @contextmanager
+    def centrally(self) -> Iterator[Context]:
+        """For what the client itself finds between the steps."""
+        context = Context(self.reading)
+        try:
+            yield context
+        finally:
+            self.hear(context.notes)
+
+    @property
+    def _light(self) -> ReadPlan:
+        """The earlier columns can be millions, and no task needs them."""
+        like = self.reading.like
+        return replace(self.reading, like=like and replace(like, columns=Columns(0)))
+
+    def _found(self, scan: _Scan[Found]) -> Found:
+        self.hear(scan.notes)
+        if scan.error:
+            raise InputError(scan.error)
+        assert scan.found is not None
+        return scan.found
+
+
+@dataclass(frozen=True, eq=False)
+class _Task(Generic[Found]):
+    reading: ReadPlan
+    read: Reader[Found]
+    restore: Callable[[Any], Found] | None
     folder: str
 
-    def __call__(self, files: Partition, spread: Spread) -> Scan:
+    def __call__(self, files: Partition, spread: Spread) -> _Scan[Found]:
         marker = f"{self.folder}/{MARKERS}/{(key := self._key(files))}"
-        if saved := read_bytes(marker):
+        if self.restore and (saved := read_bytes(marker)):
             fields = json.loads(saved)
-            fields["segments"] = [Segment(**each) for each in fields["segments"]]
-            fields |= {"notes": Notes(**fields["notes"]), "survey": Survey(**fields["survey"])}
-            return Scan(**fields | {"reused": True})
-        context, segments, survey = Context(self.reading, spread), list[Segment](), Survey()
-        # The client's own segments are smaller, so they are kept apart from a worker's.
-        folder = f"{self.folder}/{key}-{int(spread is map)}"
-        try:
-            batches = chain.from_iterable(records_by_file(files, context))
-            rules = self.roles, self.tokenizer, self.words, self.n_buckets
-            for segment, found in count_documents(batches, *rules, folder, context):
-                segments.append(segment)
-                survey.add(found)
-                if spread is not map:
-                    _log.progress(f"Read {sum(it.n_rows for it in segments):,} documents")
-        except BadCut:
-            return Scan([], Notes(), 0, None, bad_cut=True)
-        except AccessError:
-            raise
-        except InputError as error:
-            return Scan([], context.notes, 0, None, error=str(error))
-        scan = Scan(segments, context.notes, context.n_lines, context.encoding, survey)
-        scratch.save(marker, json.dumps(asdict(scan)).encode())
+            fields |= {"notes": Notes(**fields["notes"]), "found": self.restore(fields["found"])}
+            return _Scan(**fields | {"reused": True})
+        # The client's own pieces are smaller, so they are kept apart from a worker's.
+        read = partial(self.read, files, f"{self.folder}/{key}-{int(spread is map)}")
+        scan = _attempt(read, self.reading, spread, self.folder)
+        if self.restore and scan.found is not None:
+            scratch.save(marker, json.dumps(asdict(scan)).encode())
         return scan
 
     def _key(self, files: Partition) -> str:
-        """Stands for all that the counts depend on, unless a file has no date to tell."""
-        if not all(file.modified for file in files):
+        """Stands for all that the scan depends on, unless a file has no date to tell."""
+        if not (self.restore and all(file.modified for file in files)):
             return uuid.uuid4().hex
-        rules = (
-            self.reading.options,
-            self.reading.saved.get("text_column"),
-            self.roles,
-            self.tokenizer,
-            self.words,
-        )
-        facts = repr((__version__, self.folder, self.n_buckets, rules, files))
+        rules = self.reading.options, self.reading.version, self.reading.saved, self.read
+        facts = repr((__version__, self.folder, rules, files))
         return hashlib.sha256(facts.encode(errors="replace")).hexdigest()[:32]
 
 
-def scan_documents(plan: Plan, n_buckets: int, crew: Crew, narrator: Narrator) -> Corpus:
-    """Count all the documents, and again if their language turns out to need other counts."""
-    assert plan.roles
-    assert plan.tokenizer
-    roles, like, rules = plan.roles, plan.reading.like, plan.tokenizer
-    wanted = tuple(filter(None, (*roles.text, roles.id, roles.label, *roles.cargo.columns)))
-    # The earlier columns can be millions, and only the merge needs them.
-    reading = replace(plan.reading, like=like and replace(like, columns=Columns(0)), wanted=wanted)
-    reading = replace(reading, embedding=roles.cargo.embedding)
-    scanner = _Scanner(reading, roles, rules, plan.words, n_buckets, crew.scratch)
-    segments, survey = _scan_all(scanner, plan.partitions(), crew, narrator.hear)
-    announce_markup(survey.markup, survey.totals["documents"])
-    if saved_rules(reading) or reading.first_rules:
-        announce_new_languages(rules, survey)
-    else:
-        wishes = wishes_of(Context(reading))
-        rules = wishes.final_rules(scanner.tokenizer, survey)
-        wishes.announce(rules, survey)
-        if not counts_alike(scanner.tokenizer, rules):
-            scanner = replace(scanner, tokenizer=rules)
-            segments, _ = _scan_all(scanner, plan.partitions(), crew, lambda notes: None)
-    if plan.words:
-        _announce_coverage(plan, plan.words, segments)
-    return Corpus(segments, rules)
+def _step(
+    reading: ReadPlan, work: Callable[[Item, Context], Found], folder: str, item: Item
+) -> _Scan[Found]:
+    return _attempt(partial(work, item), reading, map, folder)
 
 
-def _announce_coverage(plan: Plan, words: WordVectors, segments: Sequence[Segment]) -> None:
-    n_known, n_words = (sum(each.known_words[at] for each in segments) for at in (0, 1))
-    if n_words and not (n_known or plan.reading.like):
-        raise words.unknown(plan.files[0].name)
-    if n_known < n_words:
-        say = _log.warn if n_known < n_words / 2 else _log.note
-        say(f"The word vectors cover {n_known / n_words:.1%} of the words.")
+def _attempt(
+    work: Callable[[Context], Found], reading: ReadPlan, spread: Spread, folder: str
+) -> _Scan[Found]:
+    context = Context(reading, spread, folder if is_local(folder) else None)
+    try:
+        with context.cleanup:
+            found = work(context)
+    except BadCut:
+        return _Scan(Notes(), bad_cut=True)
+    except AccessError:
+        raise
+    except InputError as error:
+        return _Scan(context.notes, error=str(error))
+    return _Scan(context.notes, found, context.n_lines, context.encoding)
 
 
-def _scan_all(
-    scanner: _Scanner, partitions: Sequence[Partition], crew: Crew, hear: Callable[[Notes], None]
-) -> tuple[list[Segment], Survey]:
-    segments, survey, n_reused = list[Segment](), Survey(), 0
-    for scan in checked_scans(scanner, partitions, crew):
-        hear(scan.notes)
-        if scan.error:
-            raise InputError(scan.error)
-        segments += scan.segments
-        survey.add(scan.survey)
-        n_reused += scan.reused
-        _log.progress(f"Read {counted(survey.totals.get('documents', 0), 'document')}")
-    if n_reused:
-        _log.note(f"Reused {counted(n_reused, 'partition')} that an earlier run had read.")
-    return segments, survey
+def _in_order(
+    task: _Task[Found], partitions: Sequence[Partition], crew: Crew
+) -> Iterator[tuple[Partition, _Scan[Found]]]:
+    """Spans are read side by side, without knowing what came before.
 
-
-def checked_scans(scanner: _Scanner, partitions: Sequence[Partition], crew: Crew) -> Iterator[Scan]:
-    """The scans as one reader of each whole file would have made them.
-
-    Spans are read side by side, without knowing what came before. One for which that mattered
-    is read again: it was cut badly, guessed another encoding, or has a line to name.
+    One for which that mattered is read again: it was cut badly, guessed another encoding, or has
+    a line to name.
     """
-    pending = zip(partitions, crew.scan(scanner, partitions), strict=True)
+    pending = zip(partitions, crew.scan(task, partitions), strict=True)
     line, encoding = 1, None
-    for (file, *_), scan in pending:
-        if (span := file.span) and file.format != "parquet":
+    for files, scan in pending:
+        if (span := (file := files[0]).span) and file.format != "parquet":
             line, encoding = (1, None) if file.starts_file else (line, encoding)
             span, n_joined = replace(span, first_line=line, encoding=encoding), 0
             again = not file.starts_file and _needs_the_past(scan, file.name, encoding)
@@ -178,12 +177,13 @@ def checked_scans(scanner: _Scanner, partitions: Sequence[Partition], crew: Crew
                 for _ in range(scan.bad_cut * (n_joined + 1)):
                     if span.stop is not None and (following := next(pending)[0][0].span):
                         span, n_joined = replace(span, stop=following.stop), n_joined + 1
-                scan, again = next(crew.scan(scanner, [[replace(file, span=span)]])), False
+                scan, again = next(crew.scan(task, [[replace(file, span=span)]])), False
             line, encoding = line + scan.n_lines, encoding or scan.encoding
-        yield scan
+            files = [replace(file, span=span)]
+        yield files, scan
 
 
-def _needs_the_past(scan: Scan, name: str, encoding: str | None) -> bool:
+def _needs_the_past(scan: _Scan[Any], name: str, encoding: str | None) -> bool:
     places = (place for place, _, _ in scan.notes.findings)
     names_lines = scan.notes.n_broken or any(it.startswith(f"{name}, line") for it in places)
     return bool(scan.error or names_lines or (encoding and scan.encoding not in (None, encoding)))

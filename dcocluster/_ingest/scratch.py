@@ -38,7 +38,7 @@ def pack(**arrays: Any) -> bytes:
     return sink.getvalue()
 
 
-def unpack(content: bytes) -> dict[str, Any]:
+def unpack(content: bytes | memoryview) -> dict[str, Any]:
     """Numbers come back in NumPy, and strings in Arrow."""
     table = pa.ipc.open_stream(content).read_all()
     arrays = {name: table[name].chunk(0).values for name in table.column_names}

@@ -20,6 +20,7 @@ from dcocluster._export import saved_rows, scanning
 from dcocluster._ingest import plan
 from dcocluster._io.files import filesystem
 from tests.export.conftest import sentences
+from tests.ingest.test_table_partitions import measures, with_line
 from tests.s3 import s3_bucket  # noqa: F401
 
 WRITERS = {
@@ -157,6 +158,16 @@ def test_totals_notes_and_broken_records_are_left_out_again(fit, export):
         Path(name).write_text("\n".join(lines) + "\n")
     added = fit(["a.csv", "b.csv"], skip_bad_records=True, ignore_columns="shop")
     assert_frame_equal(export("a.csv", "b.csv", out="out.parquet"), frame.join(added))
+
+
+def test_each_span_leaves_out_its_own_broken_records(fit, export, monkeypatch):
+    cut_finely(monkeypatch, 900)
+    (frame := measures()).to_csv("a.csv", index=False)
+    for at in (2, 150, 151, 303):
+        with_line("a.csv", at, "r,many,a,x")
+    with_line("a.csv", 306, f"Total,{frame['size'].sum()},,")
+    fit("a.csv", skip_bad_records=True)
+    assert export("a.csv").id.tolist() == frame.id.tolist()
 
 
 def test_a_data_set_keeps_the_columns_of_its_folders(frame, fit, export):

@@ -20,9 +20,10 @@ from dcocluster._errors import InputError
 from dcocluster._ingest.context import Context, ReadPlan
 from dcocluster._ingest.detect.roles import assign_roles
 from dcocluster._ingest.detect.sniff import formats_of
+from dcocluster._ingest.formats import svmlight
 from dcocluster._ingest.formats.word_lists import names_in_fields
 from dcocluster._ingest.options import InputOptions
-from dcocluster._ingest.readers import RECORDS, first_records, matrices_of
+from dcocluster._ingest.readers import PAIRS, RECORDS, first_records, matrices_of
 from dcocluster._ingest.sources import list_sources, side_file
 from tests.ingest.test_documents import docx
 
@@ -123,8 +124,10 @@ def parse(name, skip):
     formats = formats_of(files, context)
     files = [replace(it, format=formats[0]) for it in files]
     with context.cleanup:
+        if formats[0] in PAIRS:
+            return [[*svmlight.read(file, context)] for file in files]
         if formats[0] not in RECORDS:
-            return [[*each.blocks] for each in matrices_of(files, None, context)]
+            return [[*each.blocks] for each in matrices_of(files, context)]
         roles = assign_roles(first_records(files, context)[0], False, context)
         context = Context(ReadPlan(context.options, wanted=roles.text))
         return deque(chain.from_iterable(first_records(files, context)[1]))

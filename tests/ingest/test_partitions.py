@@ -20,6 +20,7 @@ from dcocluster._errors import InputError
 from dcocluster._ingest import ingest as ingesting
 from dcocluster._ingest import merge, plan, write
 from dcocluster._ingest.formats import parquet
+from dcocluster._ingest.layouts import coordinates, held
 from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
 from dcocluster._store import arrays
@@ -37,6 +38,8 @@ def cut_finely(monkeypatch, size=1500):
     for module, name, value in [
         (plan, "MIN_BYTES", size),
         (plan, "MAX_BYTES", size),
+        (held, "HELD_BYTES", size),
+        (coordinates, "BLOCK_ENTRIES", 200),
         (merge, "BYTES_PER_BUCKET", 2**13),
         (ingesting, "SMALL_BYTES", 0),
         (write, "_TASKS_PER_STITCH", 2),

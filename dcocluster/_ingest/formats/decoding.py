@@ -11,6 +11,7 @@ from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.formats.streams import Source, byte_blocks, is_compressed
 
+UNCOUNTED = 2**40
 _SAMPLE = 2**16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -102,7 +103,7 @@ def can_be_cut(source: Source, encoding: str | None) -> bool:
 
 def _first_line(source: Source) -> int:
     """Until the lines before a span are counted, its own are numbered after any header."""
-    return 1 if source.starts_file else (source.span and source.span.first_line) or 2**40
+    return 1 if source.starts_file else (source.span and source.span.first_line) or UNCOUNTED
 
 
 def _decoded(

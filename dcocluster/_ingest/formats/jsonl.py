@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -44,9 +45,13 @@ class _Batch:
     unit: str = "line"
 
 
-def read(source: Source, context: Context) -> Iterator[Records]:
+def read(source: Source, context: Context) -> Generator[Records, None, None]:
     """Each batch has the fields of all the objects so far. Nested ones are named `a.b`."""
     seen: dict[str, None] = {}
+    if not (source.starts_file or context.plan.wanted):
+        # A span has the columns that its file begins with, in that order.
+        with closing(read(replace(source, span=None), Context(context.plan))) as head:
+            seen = dict.fromkeys(next((records.names for records in head), ()))
     try:
         for batch in batches_of(aligned(source, starts_object), context):
             if isinstance(batch, Records):

@@ -1,16 +1,16 @@
 """The cells of a table's features, parsed once and kept until every column's type is known."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context
 from dcocluster._ingest.formats.records import Records, name_key
 from dcocluster._tables.numerals import Kind, Numbers
-from dcocluster._tables.strings import Strings, as_numpy
+from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._types import Array
 from dcocluster._wording import quoted
 
@@ -50,6 +50,30 @@ class Cells:
         return Cells(
             origin, names, np.array(worded, int), codes, encoded.dictionary, numbers, values
         )
+
+    def arrays(self) -> dict[str, Any]:
+        """For scratch. The file's name, unit and delimiter are not among them."""
+        codes = self.codes.astype(np.min_scalar_type(len(self.distinct)))
+        own = {
+            "worded": self.worded,
+            "codes": codes,
+            "distinct": self.distinct,
+            "typed": self.typed,
+        }
+        return {
+            "lines": self.origin.lines,
+            "headings": strings(self.names),
+            **own,
+            **vars(self.numbers),
+        }
+
+    @staticmethod
+    def of_arrays(saved: Mapping[str, Any], origin: Records) -> "Cells":
+        names = saved["headings"].to_pylist()
+        worded, numbers = saved["worded"], Numbers(saved["kinds"], saved["point"], saved["comma"])
+        codes = saved["codes"].reshape(len(origin), len(worded))
+        typed = saved["typed"].reshape(len(origin), len(names) - len(worded))
+        return Cells(origin, names, worded, codes, saved["distinct"], numbers, typed)
 
     def values(self, mark: str) -> Array:
         """Every cell as a number, or NaN."""
@@ -94,48 +118,3 @@ class Cells:
     def describe(self, row: int, column: int) -> str:
         cell = self.distinct[self.codes_of(column)[row]].as_py()
         return f"{quoted(cell)} in column {self.names[column]!r}"
-
-
-def mark_of_file(batches: Iterable[Cells], counts: Array, numeric: Array, context: Context) -> str:
-    """The decimal mark of one file. `batches` can be gone through several times."""
-    origin = next(iter(batches)).origin
-
-    def example(kind: Kind) -> str:
-        return next(
-            f"{cells.origin.place(row)}: {cells.describe(row, column)}"
-            for cells in batches
-            for row, column in np.argwhere((cells.kinds() == kind) & numeric)
-        )
-
-    total = counts[numeric].sum(axis=0)
-    return _decimal_mark(total, origin.source, origin.delimiter, example, context)
-
-
-def _decimal_mark(
-    counts: Array,
-    name: str,
-    delimiter: str | None,
-    example: Callable[[Kind], str],
-    context: Context,
-) -> str:
-    """The mark of a file whose numeric columns have `counts` cells of each kind."""
-    if given := context.options.decimal:
-        return given
-    points = [Kind.POINT] + [Kind.POINT_OR_THOUSANDS] * (delimiter is None)
-    point = next((kind for kind in points if counts[kind]), None)
-    if counts[Kind.COMMA] and point is not None:
-        raise InputError(
-            f"{example(point)} has a decimal point, and {example(Kind.COMMA)} a decimal comma. "
-            "Correct one, or set --decimal, or name a column of codes in --category-columns."
-        )
-    if counts[Kind.COMMA]:
-        context.note(name, "read commas as decimal marks.")
-        return "comma"
-    doubtful = [Kind.COMMA_OR_THOUSANDS] + [Kind.POINT_OR_THOUSANDS] * (delimiter == ";")
-    for kind in doubtful:
-        if counts[kind] and point is None:
-            raise InputError(
-                f"{example(kind)} may have decimals or thousands. "
-                "Pass --decimal point or --decimal comma."
-            )
-    return "point"

@@ -1,7 +1,7 @@
 """Entries in any order to blocks of rows, by a bucket sort on disk."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -30,22 +30,32 @@ def sorted_blocks(
 
     pieces: Spool[Entries] = context.spool()
     pieces_of = defaultdict(list)
-    for rows, columns, values in unsorted:
-        buckets = np.searchsorted(bounds, rows, side="right") - 1
-        order = np.argsort(buckets, kind="stable")
-        for at in np.split(order, np.flatnonzero(np.diff(buckets[order])) + 1):
-            if len(at):
-                pieces_of[buckets[at[0]]].append(pieces.append((rows[at], columns[at], values[at])))
+    for entries in unsorted:
+        for bucket, piece in dealt(entries, bounds):
+            pieces_of[bucket].append(pieces.append(piece))
     unsorted.close()
 
     for bucket, (start, stop) in enumerate(pairwise(bounds.tolist())):
-        size = stop - start, shape[1]
-        if found := [pieces[position] for position in pieces_of[bucket]]:
-            rows, columns, values = map(np.concatenate, zip(*found, strict=True))
-            yield scipy.sparse.csr_array((values, (rows - start, columns)), shape=size)
-        else:
-            yield scipy.sparse.csr_array(size, dtype=np.int32)
+        yield block_of([pieces[at] for at in pieces_of[bucket]], range(start, stop), shape[1])
     pieces.close()
+
+
+def dealt(entries: Entries, bounds: Array) -> Iterator[tuple[int, Entries]]:
+    """Each block between `bounds` that has some of the entries, and those in their order."""
+    rows, columns, values = entries
+    buckets = np.searchsorted(bounds, rows, side="right") - 1
+    order = np.argsort(buckets, kind="stable")
+    for at in np.split(order, np.flatnonzero(np.diff(buckets[order])) + 1):
+        if len(at):
+            yield int(buckets[at[0]]), (rows[at], columns[at], values[at])
+
+
+def block_of(pieces: Sequence[Entries], span: range, width: int) -> Matrix:
+    """The rows of `span`, from all that was dealt to them."""
+    if not pieces:
+        return scipy.sparse.csr_array((len(span), width), dtype=np.int32)
+    rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
+    return scipy.sparse.csr_array((values, (rows - span.start, columns)), (len(span), width))
 
 
 def block_bounds(indptr: Array) -> Array:

@@ -17,29 +17,42 @@ from dcocluster._types import Array
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*[^\d\s]{1,5}")
 
 
-def find_levels(
-    batches: Iterable[Cells], columns: list[int], intended: Collection[str], context: Context
-) -> dict[int, dict[str, int]]:
-    """The code of each level of each column, in alphabetical order.
+class Levels:
+    """The levels of some columns, gathered batch by batch."""
 
-    Warns of levels that look like mistakes, except in the columns that are `intended`.
-    """
-    found: dict[int, set[str]] = {column: set() for column in columns}
-    for cells in batches if columns else ():
-        for column, levels in found.items():
-            levels.update(filter(None, _level_names(cells, np.unique(cells.codes_of(column)))))
-            if len(levels) > limits.MAX_LEVELS:
-                raise InputError(
-                    f"{_place(cells, column)} has more than {limits.MAX_LEVELS:,} different words, "
-                    "too many for categories. Name it in --id-column, --text-column or "
-                    "--ignore-columns."
-                )
-    codes = {}
-    for column, levels in found.items():
-        codes[column] = {level: code for code, level in enumerate(sorted(levels))}
-        if cells.names[column] not in intended:
-            _warn_of_mistakes(sorted(levels), _place(cells, column), context)
-    return codes
+    def __init__(self, columns: Iterable[int]) -> None:
+        self._found: dict[int, set[str]] = {column: set() for column in columns}
+        self._places: dict[int, tuple[str, str]] = {}
+
+    def add(self, cells: Cells) -> None:
+        for column in self._found:
+            levels = filter(None, _level_names(cells, np.unique(cells.codes_of(column))))
+            self._add(column, levels, (cells.origin.source, cells.names[column]))
+
+    def merge(self, other: "Levels") -> None:
+        for column, place in other._places.items():
+            self._add(column, other._found[column], place)
+
+    def codes(self, intended: Collection[str], context: Context) -> dict[int, dict[str, int]]:
+        """The code of each level of each column, in alphabetical order.
+
+        Warns of levels that look like mistakes, except in the columns that are `intended`.
+        """
+        codes = {}
+        for column, levels in self._found.items():
+            codes[column] = {level: code for code, level in enumerate(sorted(levels))}
+            if self._places[column][1] not in intended:
+                _warn_of_mistakes(sorted(levels), _place(*self._places[column]), context)
+        return codes
+
+    def _add(self, column: int, levels: Iterable[str], place: tuple[str, str]) -> None:
+        self._found[column].update(levels)
+        self._places[column] = place
+        if len(self._found[column]) > limits.MAX_LEVELS:
+            raise InputError(
+                f"{_place(*place)} has more than {limits.MAX_LEVELS:,} different words, too many "
+                "for categories. Name it in --id-column, --text-column or --ignore-columns."
+            )
 
 
 def level_codes(cells: Cells, column: int, code_of: Mapping[str, int]) -> Array:
@@ -71,5 +84,5 @@ def _warn_of_mistakes(levels: list[str], place: str, context: Context) -> None:
         context.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
 
 
-def _place(cells: Cells, column: int) -> str:
-    return f"{cells.origin.source}: column {cells.names[column]!r}"
+def _place(source: str, name: str) -> str:
+    return f"{source}: column {name!r}"

@@ -1,107 +1,105 @@
-"""Long tables: one `row,column,value` record per cell."""
+"""Long tables: one `row,column,value` record per cell, in any order.
 
-import unicodedata
+Each part numbers its own keys, and one task merges those. The parts then deal their entries to
+blocks of rows, which are put together side by side.
+"""
+
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
 
-from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest import limits
+from dcocluster._ingest import limits, scratch
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.detect.roles import Roles, triplet_order
-from dcocluster._ingest.detect.totals import without_footer
 from dcocluster._ingest.formats.records import Records, is_blank
-from dcocluster._ingest.layouts.cells import Cells, mark_of_file
-from dcocluster._ingest.layouts.coordinates import Entries, sorted_blocks
-from dcocluster._ingest.layouts.matrices import MatrixFile
-from dcocluster._ingest.spool import Spool
-from dcocluster._tables.strings import Strings, as_numpy
-from dcocluster._tables.table import Columns
-from dcocluster._types import Array, Matrix
+from dcocluster._ingest.layouts.cells import Cells
+from dcocluster._ingest.layouts.coordinates import block_bounds, block_of, dealt
+from dcocluster._ingest.layouts.held import Held, HeldTable
+from dcocluster._ingest.layouts.keys import Axis, composed, index_base, numbered, save_positions
+from dcocluster._ingest.layouts.marks import Marked, marks_of_files
+from dcocluster._ingest.plan import Plan
+from dcocluster._ingest.saved import Saved, SavedFile
+from dcocluster._ingest.scan import Scanner
+from dcocluster._tables.strings import Strings, as_numpy, strings
+from dcocluster._tables.table import Block, Columns
+from dcocluster._tables.typing_cells import Traits
+from dcocluster._types import Array
 from dcocluster._wording import counted, listed
 
-# Numbers that leave more gaps than this are identifiers, not positions.
-_SPREAD, _FREE_GAPS = 4, 1000
+_AXES = "rows", "columns"
+_Range = tuple[str, int, int]
 
 
-class _Axis:
-    """The keys of the rows or of the columns, numbered as they come."""
+@dataclass(frozen=True)
+class _Triplets:
+    roles: Roles
 
-    def __init__(self) -> None:
-        self._codes: dict[str, int] = defaultdict(count().__next__)
+    def cells(self, records: Records) -> Cells:
+        return Cells.of(records, _positions(records, self.roles)[2:])
 
-    def encode(self, keys: Strings) -> Array:
-        encoded = pc.dictionary_encode(keys)
-        distinct = map(partial(unicodedata.normalize, "NFC"), encoded.dictionary.to_pylist())
-        codes = np.fromiter(map(self._codes.__getitem__, distinct), np.int32)
-        return codes[as_numpy(encoded.indices)]
+    def beside(self, records: Records) -> tuple[dict[str, Any], Traits]:
+        arrays, used = {}, _positions(records, self.roles)
+        columns = dict(zip(_AXES, map(records.names_in, used), strict=False))
+        if (labels := self.roles.names_and_labels(records)[1]) is not None:
+            columns["labels"] = labels
+        for name, cells in columns.items():
+            arrays[name], arrays[f"{name}.keys"] = numbered(cells)
+        unused = [records.names[at] for at in self.roles.features(records) if at not in used]
+        return arrays | {"unused": strings(unused)}, {}
 
-    def numbers(self) -> Array | None:
-        """The keys as numbers, if all are written as positions are."""
-        if all(key.isdecimal() and len(key) < 10 and str(int(key)) == key for key in self._codes):
-            return np.array(list(map(int, self._codes)))
-        return None
-
-    def arrange(self, base: int, fill_gaps: bool) -> tuple[Array, Array]:
-        """The position of each code, and the name of each position."""
-        names, numbers = np.array(list(self._codes), dtype=object), self.numbers()
-        if numbers is None:
-            return np.arange(len(names)), names
-        if fill_gaps and numbers.max() < _SPREAD * len(numbers) + _FREE_GAPS:
-            return numbers - base, np.arange(base, numbers.max() + 1).astype(str).astype(object)
-        order = np.argsort(numbers)
-        return np.argsort(order), names[order]
+    def check_totals(self, totals: Records, context: Context) -> bool:
+        if not is_blank(totals.columns(_positions(totals, self.roles)[:2])).any():
+            raise InputError(
+                f"{totals.place(0)} is named as a total. "
+                "Remove the totals, or pass --keep-totals if they are data."
+            )
+        context.note(totals.place(0), "left out the totals.")
+        return False
 
 
-def read_triplets(files: Iterable[Iterator[Records]], roles: Roles, context: Context) -> MatrixFile:
-    axes = _Axis(), _Axis()
-    entries: Spool[Entries] = context.spool()
-    labels: dict[int, str] = {}
-    name, n_entries = "", 0
-    for batches in files:
-        totals: list[Records] = []
-        for records, values in _with_values(
-            without_footer(batches, totals, context), roles, context
-        ):
-            keys = [records.names_in(at) for at in _positions(records, roles)[:2]]
-            rows, columns = (axis.encode(each) for axis, each in zip(axes, keys, strict=True))
-            entries.append((rows, columns, values))
-            if (classes := roles.names_and_labels(records)[1]) is not None:
-                labels.update(zip(rows.tolist(), classes.to_pylist(), strict=True))
-            name, n_entries = records.source, n_entries + len(values)
-        for records in totals:
-            if not is_blank(records.columns(_positions(records, roles)[:2])).any():
-                raise InputError(
-                    f"{records.place(0)} is named as a total. "
-                    "Remove the totals, or pass --keep-totals if they are data."
-                )
-            context.note(records.place(0), "left out the totals.")
-    if not n_entries:
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """The blocks of rows, the `strings` of each in scratch, and the names of the columns."""
+
+    bounds: Array
+    strings: list[_Range]
+    names: Strings
+    base: int
+
+
+def read_triplets(plan: Plan, scanner: Scanner) -> SavedFile:
+    assert plan.roles
+    held, folder = HeldTable.of(plan, _Triplets(plan.roles), scanner), scanner.crew.own
+    with scanner.centrally() as context:
+        marks = marks_of_files(zip(held.parts, held.each(_marked), strict=True), context)
+    if not (n_entries := sum(held.each(partial(_number, marks)))):
         raise InputError("The triplets hold no sound record. Check the file.")
-
-    base = _index_base(axes, name, context)
-    # New rows keep their own numbers as names, and need no empty rows before them.
-    row_of, row_names = axes[0].arrange(base, fill_gaps=context.plan.like is None)
-    column_of, column_names = axes[1].arrange(base, fill_gaps=True)
-    shape = len(row_names), len(column_names)
-    limits.check_shape(name, *shape, n_entries)
-    placed = ((row_of[rows], column_of[columns], values) for rows, columns, values in entries)
-    matrices = _noting_repeats(sorted_blocks(placed, shape, context), n_entries, context)
-    classes = np.full(shape[0], "", dtype=object)
-    classes[row_of[list(labels)]] = list(labels.values())
-    positional = column_names[0] == str(base) and column_names[-1] == str(base + shape[1] - 1)
-    unnamed = (
-        positional and context.plan.like is not None and context.plan.like.columns.names is None
-    )
-    features = Columns(shape[1], None if unnamed else column_names)
-    file = MatrixFile.of(name, features, matrices, row_names, classes if labels else None)
-    return replace(file, settings={"index_base": base})
+    name, parts = held.parts[-1].source, [part.folder for part in held.parts]
+    (frame,) = scanner.each(partial(_merge, name, n_entries, f"{folder}/strings"), [parts])
+    pieces = defaultdict(list)
+    for found in held.each(partial(_deal, frame.bounds)):
+        for block, piece in found.items():
+            pieces[block].append(piece)
+    spans = enumerate(pairwise(frame.bounds.tolist()))
+    tasks = [(range(*span), [frame.strings[at], *pieces[at]]) for at, span in spans]
+    built = partial(_build, name, len(frame.names), folder)
+    blocks, n_cells = zip(*scanner.each(built, tasks), strict=True)
+    if n_repeats := n_entries - sum(n_cells):
+        with scanner.centrally() as context:
+            records = counted(n_repeats, "record")
+            context.note("", f"Added up {records} with the same row and column as another.")
+    names, base, like = as_numpy(frame.names), frame.base, plan.reading.like
+    positional = names[0] == str(base) and names[-1] == str(base + len(names) - 1)
+    unnamed = positional and like is not None and like.columns.names is None
+    columns = Columns(len(names), None if unnamed else names)
+    return SavedFile(name, columns, [*blocks], {"index_base": base})
 
 
 def _positions(records: Records, roles: Roles) -> list[int]:
@@ -123,60 +121,90 @@ def _positions(records: Records, roles: Roles) -> list[int]:
     return free
 
 
-def _with_values(
-    batches: Iterator[Records], roles: Roles, context: Context
-) -> Iterator[tuple[Records, Array]]:
-    """One file's sound records and their values, once its decimal mark is known."""
-    held: Spool[Records] = context.spool()
-    parsed: Spool[Cells] = context.spool()
-    counts: list[Array] = []
-    for records in batches:
-        held.append(records)
-        parsed.append(cells := Cells.of(records, _positions(records, roles)[2:]))
-        counts.append(cells.count_kinds())
-        _log.progress(f"Read {records.place(-1)}")
-    if len(held):
-        used = _positions(records, roles)
-        if others := [records.names[at] for at in roles.features(records) if at not in used]:
-            context.note(records.source, f"the triplets do not use {listed(others)}.")
-        mark = mark_of_file(
-            parsed, np.sum(counts, axis=0), np.ones(len(cells.names), bool), context
-        )
-    for records, cells in zip(held, parsed, strict=True):
-        keyless = (
-            is_blank(records.columns(_positions(records, roles)[:2])).reshape(-1, 2).any(axis=1)
-        )
+def _marked(part: Held, context: Context) -> Marked:
+    marked = Marked()
+    for cells, saved in part.batches():
+        marked.add(cells, np.ones(len(cells.names), bool))
+        if unused := saved["unused"].to_pylist():
+            context.note(part.source, f"the triplets do not use {listed(unused)}.")
+    return marked
+
+
+def _number(marks: Mapping[int, str], part: Held, context: Context) -> int:
+    """Save the sound records under the part's own numbers, and count them."""
+    mark, values, columns = marks[part.file], [], defaultdict(list)
+    for cells, saved in part.batches():
+        keyless = np.any([is_blank(saved[f"{it}.keys"])[saved[it]] for it in _AXES], axis=0)
         wordy = np.asarray(cells.is_text(mark).any(axis=1))
         for row in np.flatnonzero(keyless | wordy).tolist():
             problem = (
                 f"{cells.describe(row, 0)} is not a number" if wordy[row] else "a key is empty"
             )
-            context.broken(records.place(row), problem)
+            context.broken(cells.origin.place(row), problem)
         sound = ~(keyless | wordy)
-        yield records.filter(sound), cells.values(mark)[sound].prod(axis=1)
-    held.close()
-    parsed.close()
+        values.append(cells.values(mark)[sound].prod(axis=1))
+        for name in saved.keys() & {*_AXES, "labels"}:
+            columns[name].append(saved[f"{name}.keys"].take(saved[name][sound]))
+    entries = {"values": np.concatenate(values)}
+    for axis in _AXES:
+        entries[axis], keys = numbered(pa.concat_arrays(columns[axis]))
+        own = {"keys": composed(keys), "lengths": np.bincount(entries[axis], minlength=len(keys))}
+        if axis == "rows" and "labels" in columns:
+            # A row has the label of its last record.
+            last = np.zeros(len(keys), np.int64)
+            np.maximum.at(last, entries[axis], np.arange(len(entries[axis])))
+            own["labels"] = pa.concat_arrays(columns["labels"]).take(last)
+        scratch.save(f"{part.folder}/{axis}", scratch.pack(**own))
+    scratch.save(f"{part.folder}/entries", scratch.pack(**entries))
+    return len(entries["values"])
 
 
-def _index_base(axes: tuple[_Axis, _Axis], name: str, context: Context) -> int:
-    lowest = [numbers.min() for axis in axes if (numbers := axis.numbers()) is not None]
-    base: int | None = context.plan.setting("index_base")
-    if base is None:
-        base = 0 if 0 in lowest else 1
-        if lowest:
-            context.note(name, f"numbers count from {base}. --index-base changes that.")
-    if base and 0 in lowest:
-        raise InputError(f"{name} has a row or column 0, but counts from 1. Check --index-base.")
-    return base
+def _merge(name: str, n_entries: int, url: str, parts: Sequence[str], context: Context) -> _Frame:
+    axes = [Axis.of([f"{part}/{axis}" for part in parts]) for axis in _AXES]
+    base = index_base(axes, name, context)
+    # New rows keep their own numbers as names, and need no empty rows before them.
+    row_of, row_names = axes[0].arranged(base, fill_gaps=context.plan.like is None)
+    column_of, column_names = axes[1].arranged(base, fill_gaps=True)
+    limits.check_shape(name, len(row_names), len(column_names), n_entries)
+    lengths, labels = np.zeros(len(row_names) + 1, np.int64), None
+    for part in parts:
+        save_positions(f"{part}/columns", column_of)
+        rows, own = save_positions(f"{part}/rows", row_of), scratch.load(f"{part}/rows")
+        np.add.at(lengths, rows + 1, own["lengths"])
+        if "labels" in own:
+            labels = np.full(len(row_names), "", object) if labels is None else labels
+            codes, classes = numbered(own["labels"])
+            labels[rows] = as_numpy(classes)[codes]
+    bounds = block_bounds(np.cumsum(lengths, out=lengths))
+    pieces = [
+        scratch.pack(names=row_names[a:b], labels=None if labels is None else labels[a:b])
+        for a, b in pairwise(bounds.tolist())
+    ]
+    ranges = [(url, *ends) for ends in pairwise(scratch.save_pieces(url, pieces))]
+    return _Frame(bounds, ranges, column_names, base)
 
 
-def _noting_repeats(
-    matrices: Iterator[Matrix], n_entries: int, context: Context
-) -> Iterator[Matrix]:
-    for matrix in matrices:
-        n_entries -= matrix.nnz
-        yield matrix
-    if n_entries:
-        context.note(
-            "", f"Added up {counted(n_entries, 'record')} with the same row and column as another."
-        )
+def _deal(bounds: Array, part: Held, _: Context) -> dict[int, _Range]:
+    """Where in scratch each block finds its share of the part's entries."""
+    own, url = scratch.load(f"{part.folder}/entries"), f"{part.folder}/dealt"
+    rows, columns = (
+        scratch.load(f"{part.folder}/{axis}.positions")["positions"][own[axis]] for axis in _AXES
+    )
+    pieces = {
+        block: scratch.pack(rows=entries[0], columns=entries[1], values=entries[2])
+        for block, entries in dealt((rows, columns, own["values"]), bounds)
+    }
+    ranges = pairwise(scratch.save_pieces(url, [*pieces.values()]))
+    return {block: (url, *ends) for block, ends in zip(pieces, ranges, strict=True)}
+
+
+def _build(
+    name: str, width: int, folder: str, task: tuple[range, list[_Range]], _: Context
+) -> tuple[Saved, int]:
+    """A block, and how many of its cells had a record."""
+    span, ranges = task
+    named, *pieces = map(scratch.unpack, scratch.load_pieces(ranges))
+    matrix = block_of([(it["rows"], it["columns"], it["values"]) for it in pieces], span, width)
+    n_cells = matrix.nnz
+    names, labels = (as_numpy(named[it]) if it in named else None for it in ("names", "labels"))
+    return Saved.of(Block(matrix, names, labels), name, f"{folder}/block-{span.start}"), n_cells

@@ -1,0 +1,92 @@
+"""The scan of documents, which also settles the rules for their words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+from dcocluster import _log
+from dcocluster._ingest.carried.word_vectors import WordVectors
+from dcocluster._ingest.context import Context
+from dcocluster._ingest.detect.roles import Roles
+from dcocluster._ingest.layouts.corpus import (
+    Corpus,
+    Segment,
+    count_documents,
+    saved_rules,
+    wishes_of,
+)
+from dcocluster._ingest.plan import Partition, Plan
+from dcocluster._ingest.readers import records_by_file
+from dcocluster._ingest.scan import Scanner
+from dcocluster._text.choosing import announce_new_languages, counts_alike
+from dcocluster._text.markup.cleaning import announce_markup
+from dcocluster._text.survey import Survey
+from dcocluster._text.tokens import Tokenizer
+from dcocluster._wording import counted
+
+_Counted = tuple[list[Segment], Survey]
+
+
+@dataclass(frozen=True, eq=False)
+class _Count:
+    roles: Roles
+    tokenizer: Tokenizer
+    words: WordVectors | None
+    n_buckets: int
+
+    def __call__(self, files: Partition, folder: str, context: Context) -> _Counted:
+        segments, survey = list[Segment](), Survey()
+        batches = chain.from_iterable(records_by_file(files, context))
+        rules = self.roles, self.tokenizer, self.words, self.n_buckets
+        for segment, found in count_documents(batches, *rules, folder, context):
+            segments.append(segment)
+            survey.add(found)
+            if context.spread is not map:
+                _log.progress(f"Read {sum(it.n_rows for it in segments):,} documents")
+        return segments, survey
+
+
+def scan_documents(plan: Plan, n_buckets: int, scanner: Scanner) -> Corpus:
+    """Count all the documents, and again if their language turns out to need other counts."""
+    assert plan.roles
+    assert plan.tokenizer
+    roles, rules = plan.roles, plan.tokenizer
+    wanted = tuple(filter(None, (*roles.text, roles.id, roles.label, *roles.cargo.columns)))
+    reading = replace(plan.reading, wanted=wanted, embedding=roles.cargo.embedding)
+    scanner, count = replace(scanner, reading=reading), _Count(roles, rules, plan.words, n_buckets)
+    segments, survey = _count_all(count, plan, scanner)
+    announce_markup(survey.markup, survey.totals["documents"])
+    if saved_rules(reading) or reading.first_rules:
+        announce_new_languages(rules, survey)
+    else:
+        wishes = wishes_of(Context(reading))
+        rules = wishes.final_rules(count.tokenizer, survey)
+        wishes.announce(rules, survey)
+        if not counts_alike(count.tokenizer, rules):
+            segments, _ = _count_all(replace(count, tokenizer=rules), plan, scanner.silent())
+    if plan.words:
+        _announce_coverage(plan, plan.words, segments)
+    return Corpus(segments, rules)
+
+
+def _count_all(count: _Count, plan: Plan, scanner: Scanner) -> _Counted:
+    segments, survey = list[Segment](), Survey()
+    for _, (own, found) in scanner.scan(count, plan.partitions(), _restored):
+        segments += own
+        survey.add(found)
+        _log.progress(f"Read {counted(survey.totals.get('documents', 0), 'document')}")
+    return segments, survey
+
+
+def _restored(saved: Any) -> _Counted:
+    return [Segment(**each) for each in saved[0]], Survey(**saved[1])
+
+
+def _announce_coverage(plan: Plan, words: WordVectors, segments: Sequence[Segment]) -> None:
+    n_known, n_words = (sum(each.known_words[at] for each in segments) for at in (0, 1))
+    if n_words and not (n_known or plan.reading.like):
+        raise words.unknown(plan.files[0].name)
+    if n_known < n_words:
+        say = _log.warn if n_known < n_words / 2 else _log.note
+        say(f"The word vectors cover {n_known / n_words:.1%} of the words.")
