@@ -8,7 +8,7 @@ out, what the others have done or begun is kept, and the rest is shared out amon
 import pickle
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -129,9 +129,8 @@ class ClusterEngine(Engine):
 
         return self._workers.persist(room)
 
-    def forget(self, *views: View) -> None:
+    def forget_keys(self, keys: Collection[str]) -> None:
         """Nothing waits for this, and a worker that is left out does it when it recovers."""
-        keys = {view.key for view in views}
         for key in keys:
             self._sent.pop((key, None), None)
             self._sent.pop((key, _GATHERED), None)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -101,9 +101,13 @@ class Engine(ABC):
         """What the workers have to work in, or None if passes run in this process."""
         return None
 
-    @abstractmethod
     def forget(self, *views: View) -> None:
         """Free the cached chunks of views that are no longer needed."""
+        self.forget_keys({view.key for view in views})
+
+    @abstractmethod
+    def forget_keys(self, keys: Collection[str]) -> None:
+        """The same, by their keys."""
 
     @abstractmethod
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
@@ -131,8 +135,8 @@ class ThreadEngine(Engine):
     def capacity(self) -> int:
         return self.threads
 
-    def forget(self, *views: View) -> None:
-        self._runner.forget({view.key for view in views})
+    def forget_keys(self, keys: Collection[str]) -> None:
+        self._runner.forget(keys)
 
     def close(self) -> None:
         self._runner.close()

@@ -12,6 +12,7 @@ from dcocluster._fitting.options import SearchOptions
 from dcocluster._fitting.prepare.memory import check_memory, workers_can_host
 from dcocluster._fitting.prepare.problem import ColumnClusters, Problem
 from dcocluster._fitting.progress import Observer, Progress
+from dcocluster._fitting.refining.refine import refine, refined
 from dcocluster._fitting.starts.narrowing import Narrowing
 from dcocluster._fitting.starts.search import compete, converge, most_clusters
 from dcocluster._fitting.starts.starts import Starts
@@ -25,6 +26,7 @@ def fit(
     *,
     resumed: Progress | None = None,
     observe: Observer = id,
+    refining: bool = False,
 ) -> Fitted:
     """Fit from competing starts, or go on from `resumed`. `observe` sees each step forward."""
     shape, effort = (
@@ -48,6 +50,8 @@ def fit(
             until_agreed=search.n_init is None, resumed=resumed, observe=observe,
         )  # fmt: skip
         narrowing.release()
+        if refining and (fitted := _refined_at_once(narrowing, winner, free)):
+            return fitted
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
     def starts() -> Starts:
@@ -61,7 +65,18 @@ def fit(
     del start, resumed
     (run,) = problem.run([steps], shape)
     warn_if_unfinished(run, effort)
-    return Fitted.of(problem.method, run, problem.survey.table.settings)
+    fitted = Fitted.of(problem.method, run, problem.survey.table.settings)
+    return refine(problem, fitted) if refining else fitted
+
+
+def _refined_at_once(narrowing: Narrowing, winner: Run, drop_empty_columns: bool) -> Fitted | None:
+    """Refining starts from the labels of the sample, so an ascent on all rows would add nothing."""
+    if (problem := narrowing.whole).sample is problem.rows or winner.n_empty_rows:
+        return None
+    columns = partial(narrowing.extended, winner.model, drop_empty_columns=drop_empty_columns)
+    found = refined(problem, narrowing.scores(winner.model), columns)
+    is_full = found and found.sums.counts.all() and found.model.used_shape == found.model.shape
+    return found if is_full else None
 
 
 def show_progress(observe: Observer, run: Run) -> None:

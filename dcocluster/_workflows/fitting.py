@@ -126,7 +126,7 @@ def _fit(
     problem: Problem, goal: Goal, start: list[Progress], observe: Observer
 ) -> tuple[Fitted, Choice | None]:
     """`start` is emptied, since the first model of a wide table is too large to keep."""
-    cols, search, choice = goal.fixed_cols, goal.search, None
+    cols, search, refining = goal.fixed_cols, goal.search, bool(goal.search.refine)
     resumed = start.pop if start else type(None)
     if goal.map:
         return fit_map(problem, goal.map, cols, search, resumed=resumed(), observe=observe), None
@@ -138,10 +138,11 @@ def _fit(
         choice = select(
             problem, *ranges, search, exhaustive=goal.exhaustive, resumed=resumed(), observe=observe
         )
-        fitted = choice.fitted
-    else:
-        fitted = fit(problem, goal.rows[0], cols, search, resumed=resumed(), observe=observe)
-    return refine(problem, fitted) if search.refine else fitted, choice
+        return refine(problem, choice.fitted) if refining else choice.fitted, choice
+    count = goal.rows[0]
+    return fit(
+        problem, count, cols, search, resumed=resumed(), observe=observe, refining=refining
+    ), None
 
 
 def _settings(goal: Goal) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from dcocluster._export import saved_rows, scanning
 from dcocluster._ingest import plan
 from dcocluster._io.files import filesystem
 from tests.export.conftest import sentences
+from tests.ingest.test_partitions import cut_finely
 from tests.ingest.test_table_partitions import measures, with_line
 from tests.s3 import s3_bucket  # noqa: F401
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._engine.sweep import SOFT, Rule, Sums, Sweep
+from dcocluster._engine.sweep import SOFT, Rule, Scores, Sums, Sweep
 from dcocluster._engine.views import Chunk
 from dcocluster._fitting.fitted import Fitted
 from dcocluster._fitting.loop import Point, Run
@@ -26,16 +26,25 @@ _COLUMN_STEPS = 3
 
 def refine(problem: Problem, fitted: Fitted) -> Fitted:
     """The rows of a block model, refined. The model stands where single words say too little."""
-    _log.progress("Refining the rows word by word")
-    start = partial(labels_under, problem.method.scores(fitted.model))
-    refinement, has_settled = refinement_from(problem, start, fitted.n_row_clusters)
-    if has_settled:
-        refinement = of_all_rows(problem, refinement)
-        refined = described(problem, refinement, lambda sums: fitted.model, fitted.history)
-        if np.count_nonzero(refined.sums.counts) >= np.count_nonzero(fitted.sums.counts):
-            return replace(refined.by_size(), converged=fitted.converged)
+    scores = problem.method.scores(fitted.model)
+    found = refined(problem, scores, lambda sums: fitted.model, fitted.history)
+    if found and np.count_nonzero(found.sums.counts) >= np.count_nonzero(fitted.sums.counts):
+        return replace(found, converged=fitted.converged)
     _log.note("Refining would lose clusters, so the rows stay as the block model has them.")
     return fitted
+
+
+def refined(
+    problem: Problem, scores: Scores, columns: Callable[[Sums], Model],
+    history: tuple[float, ...] = (),
+) -> Fitted | None:  # fmt: skip
+    """From the clusters that `scores` give, unless the sample does not settle in them."""
+    _log.progress("Refining the rows word by word")
+    start = partial(labels_under, scores)
+    refinement, has_settled = refinement_from(problem, start, len(scores.offset))
+    if not has_settled:
+        return None
+    return described(problem, of_all_rows(problem, refinement), columns, history).by_size()
 
 
 def refinement_from(

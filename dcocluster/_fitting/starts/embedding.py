@@ -8,7 +8,7 @@ import numpy as np
 from dcocluster._engine.jobs import Collect, Request
 from dcocluster._engine.kernels import padded
 from dcocluster._engine.sweep import LINEAR, Scores, Sweep
-from dcocluster._engine.views import Chunk, View
+from dcocluster._engine.views import Chunk
 from dcocluster._fitting.loop import Rows
 from dcocluster._fitting.prepare.encoding import Encoding
 from dcocluster._fitting.starts.weighting import Weighting
@@ -24,12 +24,13 @@ class Embedding:
     """Coordinates of the sorted table positions `rows` on the leading axes.
 
     A `radial` embedding is not centred: its first axis, and distance from zero, reflect length.
+    `key` is that of the reweighted view, whose recipe is too large to come back from a worker.
     """
 
     rows: Array
     points: Array
     radial: bool
-    view: View
+    key: str
 
     def coordinates(self, n_axes: int) -> Array:
         """The first coordinates, as directions if the embedding is radial."""
@@ -59,7 +60,7 @@ def embed(
     parts = yield Request(view, Collect(partial(_project, _along(basis, centre))))
     positions, points = map(np.concatenate, zip(*parts, strict=True))
     axes = np.linalg.eigh(points.T @ points)[1][:, ::-1]
-    return Embedding(positions, points @ axes[:, :n_axes], radial, view)
+    return Embedding(positions, points @ axes[:, :n_axes], radial, view.key)
 
 
 def _orthonormal(vectors: Array, encoding: Encoding) -> Array:

@@ -9,14 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from dcocluster._engine.sweep import Scores
+from dcocluster._engine.sweep import Scores, Sums
 from dcocluster._engine.views import Chunk
 from dcocluster._fitting.loop import Point, Run
-from dcocluster._fitting.method import Shape
+from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.prepare.problem import Problem
 from dcocluster._fitting.starts.search import onto_all_rows
 from dcocluster._fitting.steps import Steps
 from dcocluster._models.family import Partition
+from dcocluster._tables.table import Columns
 from dcocluster._types import Array
 
 _MIN_COLUMNS, _SHARE_OF_EVIDENCE = 16384, 0.8
@@ -45,7 +46,12 @@ class Narrowing:
         if count > len(order) * 2 / 3:
             return Narrowing(problem, problem)
         kept = np.sort(order[:count])
-        encoding = replace(encoding, groups=(replace(group, columns=group.columns[kept]),))
+        # Without the names, which would go to the workers with every start.
+        groups, unnamed = (
+            (replace(group, columns=group.columns[kept]),),
+            Columns(encoding.columns.count),
+        )
+        encoding = replace(encoding, columns=unnamed, groups=groups)
         view = sample.view.derive(partial(_keep_columns, kept))
         rows = replace(sample, view=view, entries=float(entries[kept].sum()))
         method = replace(problem.method, encoding=encoding)
@@ -55,19 +61,30 @@ class Narrowing:
         """Where a run on the narrow table leaves a run on the whole one."""
         if self.kept is None:
             return onto_all_rows(self.whole, run)
-        method, scores = self.whole.method, self.narrow.method.scores(run.model)
+        sums = yield self.whole.rows.sweep(self.scores(run.model), self.whole.method.mode)
+        return Point(self.extended(run.model, sums, drop_empty_columns=drop_empty_columns))
+
+    def scores(self, model: Model) -> Scores:
+        """Those of a narrow `model`, for rows with all the columns."""
+        scores = self.narrow.method.scores(model)
+        if self.kept is None:
+            return scores
         # The other columns look up a row of zeros.
-        lookup = np.full(method.encoding.n_features, len(scores.weights), np.uint32)
+        lookup = np.full(self.whole.method.encoding.n_features, len(scores.weights), np.uint32)
         lookup[self.kept] = np.arange(len(self.kept)) if scores.lookup is None else scores.lookup
-        weights = np.pad(scores.weights, ((0, 1), (0, 0)))
-        sums = yield self.whole.rows.sweep(Scores(weights, scores.offset, lookup), method.mode)
-        model = method.extend(run.model, sums, self.kept)
+        return Scores(np.pad(scores.weights, ((0, 1), (0, 0))), scores.offset, lookup)
+
+    def extended(self, model: Model, sums: Sums, *, drop_empty_columns: bool) -> Model:
+        """A narrow `model` with all the columns, which the `sums` of the whole table place."""
+        method = self.whole.method
+        if self.kept is not None:
+            model = method.extend(model, sums, self.kept)
         if drop_empty_columns and model.used_shape != model.shape:
             # Now, since after the ascent it would take a second one on all rows.
             used, labels = np.unique(model.groups[0].partition.labels, return_inverse=True)
             partition = Partition.of_labels(labels, len(used), method.encoding.dtype)
             model = method.estimate(sums, [partition])
-        return Point(model)
+        return model
 
     def release(self) -> None:
         if self.kept is not None:

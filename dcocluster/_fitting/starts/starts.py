@@ -61,7 +61,7 @@ class Starts:
             for kind, generator in zip(kinds, rng.spawn(len(kinds)), strict=True)
         ]
         embeddings = problem.run_on_sample(recipes, largest)
-        problem.engine.forget(*(each.view for each in embeddings))
+        problem.engine.forget_keys({each.key for each in embeddings})
         return Starts(problem.method, sample, embeddings)
 
     def first(self, count: int) -> list[Start]:
