@@ -136,11 +136,12 @@ class DrawPlaced:
     nodes: Array | None
 
     @staticmethod
-    def of(placement: Placement, typicality: Typicality | None) -> "DrawPlaced":
+    def of(placement: Placement) -> "DrawPlaced":
         fitted = placement.fitted
         # A map shows how dense the rows are, so its sample favours no part.
         even = 0.5 if fitted.nodes is None else 0
         sampler = Sampler.of(placement.table, fitted.part_sizes, even=even)
+        typicality = Typicality.of(placement) if fitted.norms else None
         measure = typicality.measure if typicality else None
         has_words = placement.method.encoding.reads_as_terms
         fits = measure if has_words and isinstance(measure, Fits) else None

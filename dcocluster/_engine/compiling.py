@@ -55,7 +55,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def _announce(function: Callable[..., Any]) -> None:
-    if function.__module__.startswith(f"{_PACKAGE}."):
+    if str(function.__module__).startswith(f"{_PACKAGE}."):
         _say_compiling()
 
 

@@ -75,12 +75,6 @@ def _scatter(
         simd.store(sums, target, simd.fma(values[entry], tile, simd.load(sums, target, zero)))
 
 
-@inlined
-def _flush(line: Array, column: int, scale: float, target: Array) -> None:
-    target[column] += np.int64(np.rint(line[column] * scale))
-    line[column] = 0
-
-
 @bare_kernel
 def multiply(
     indptr: Array, indices: Array, values: Array, lookup: Array | None, weights: Array, out: Array
@@ -193,6 +187,10 @@ def sum_by_cluster(
     line = np.zeros(total.shape[1], values.dtype)
     for cluster in range(n_clusters):
         rows, target, touched = members[cluster, : counts[cluster]], total[cluster], 0
+        for row in rows:
+            touched += indptr[row + 1] - indptr[row]
+        # Few entries are quicker to round one by one than a line with every column.
+        is_direct = touched < len(line) // 3
         for place, row in enumerate(rows):
             # The members lie apart, so the CPU cannot guess where the next ones start.
             near, far = rows[min(place + 2, len(rows) - 1)], rows[min(place + 6, len(rows) - 1)]
@@ -202,17 +200,18 @@ def sum_by_cluster(
                 simd.prefetch(indices, entry)
                 simd.prefetch(values, entry)
             weight = memberships[row, cluster]
-            touched += indptr[row + 1] - indptr[row]
-            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-                line[indices[entry]] += weight * values[entry]
-        if touched > len(line) // 8:
-            for column in range(len(line)):
-                _flush(line, column, scale, target)
-            continue
-        # In a wide table it is quicker to visit the entries again than every column.
-        for row in rows:
-            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-                _flush(line, indices[entry], scale, target)
+            if is_direct:
+                following, factor = rows[min(place + 1, len(rows) - 1)], weight * scale
+                for entry in range(np.uint64(indptr[following]), np.uint64(indptr[following + 1])):
+                    simd.prefetch(target, indices[entry])
+                for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                    target[indices[entry]] += np.int64(np.rint(factor * values[entry]))
+            else:
+                for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                    line[indices[entry]] += weight * values[entry]
+        for column in range(0 if is_direct else len(line)):
+            target[column] += np.int64(np.rint(line[column] * scale))
+            line[column] = 0
 
 
 @bare_kernel

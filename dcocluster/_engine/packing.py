@@ -2,7 +2,7 @@
 
 Sums of counts are mostly small whole numbers. Each of those takes one byte, which Zstandard then
 shortens, and the other values travel as they are. An array with many others is left alone:
-no codec then saves as much time as it takes.
+no codec then saves as much time as it takes, unless it has been `halved` because bytes matter more.
 """
 
 import copy
@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numcodecs import Zstd
+from numcodecs import Blosc, Zstd
 
 from dcocluster._engine import buffers
 from dcocluster._types import Array
@@ -21,7 +21,8 @@ from dcocluster._types import Array
 _BLOCK = 2**16
 _OTHER, _MOST_OTHERS = 255, 1 / 3
 _PROBES = 1021
-_CODEC = Zstd(level=1)
+_CODEC, _BY_PLANES = Zstd(level=1), Blosc("zstd", 1, Blosc.SHUFFLE)
+_SQUEEZED_BLOCK = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,39 @@ class _Packed:
     shape: tuple[int, ...]
     unit: Any
     blocks: list[tuple[bytes, bytes]]
+
+
+@dataclass(frozen=True, eq=False)
+class Squeezed:
+    """Any array of numbers, with like bytes of its values side by side, compressed."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+    blocks: list[bytes]
+
+    @staticmethod
+    def of(array: Array) -> "Squeezed":
+        values, size = array.ravel(), _SQUEEZED_BLOCK
+        blocks = [_BY_PLANES.encode(values[at : at + size]) for at in range(0, len(values), size)]
+        return Squeezed(array.shape, array.dtype, blocks)
+
+    def restored(self) -> Array:
+        array, size = buffers.empty(self.shape, self.dtype), _SQUEEZED_BLOCK
+        for at, block in enumerate(self.blocks):
+            _BY_PLANES.decode(block, array.ravel()[at * size : (at + 1) * size])
+        return array
+
+
+def halved(values: Array) -> Array:
+    """The upper halves of single-precision `values`: about three digits of each."""
+    bits = values.astype(np.float32, copy=False).view(np.uint32)
+    return ((bits + 2**15) >> 16).astype(np.uint16)
+
+
+def whole(halves: Array) -> Array:
+    """The reverse."""
+    values: Array = np.left_shift(halves, 16, dtype=np.uint32).view(np.float32)
+    return values
 
 
 def pack(value: Any) -> Any:
@@ -49,7 +83,7 @@ def realigned(value: Any) -> Any:
 
 
 def _each_array(function: Callable[[Any], Any], value: Any) -> Any:
-    if isinstance(value, np.ndarray | _Packed):
+    if isinstance(value, np.ndarray | _Packed | Squeezed):
         return function(value)
     if is_dataclass(value) and hasattr(value, "__dict__") and not isinstance(value, type):
         value = copy.copy(value)
@@ -57,7 +91,9 @@ def _each_array(function: Callable[[Any], Any], value: Any) -> Any:
     return value
 
 
-def _pack(array: Array) -> Array | _Packed:
+def _pack(array: Array) -> Array | _Packed | Squeezed:
+    if array.size >= _BLOCK and array.dtype == np.uint16:
+        return Squeezed.of(array)
     if array.size < _BLOCK or array.dtype.char not in "fdlq" or not array.flags.c_contiguous:
         return array
     values = array.ravel()
@@ -89,7 +125,9 @@ def _codes(values: Array, unit: Any) -> Array:
     return codes
 
 
-def _unpack(packed: Array | _Packed) -> Array:
+def _unpack(packed: Array | _Packed | Squeezed) -> Array:
+    if isinstance(packed, Squeezed):
+        return packed.restored()
     if not isinstance(packed, _Packed):
         return packed
     array = buffers.empty(packed.shape, packed.unit.dtype)

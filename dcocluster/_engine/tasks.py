@@ -13,7 +13,7 @@ from distributed.protocol.pickle import dumps
 
 from dcocluster._engine.engine import ThreadEngine
 from dcocluster._engine.limits import process_memory
-from dcocluster._engine.packing import pack, unpack
+from dcocluster._engine.packing import Squeezed, pack, unpack
 from dcocluster._engine.runner import Runner
 from dcocluster._types import Array
 
@@ -98,17 +98,23 @@ def merge(jobs: Parcel, last: bool, *outcomes: Outcome) -> Outcome:
     return Outcome(results, {at: it for each in outcomes for at, it in each.timings.items()})
 
 
-def sealed(value: Any) -> Parcel:
+def sealed(value: Any, *, squeeze: bool = False) -> Parcel:
     """A pickle, and beside it the bytes of its arrays, which the sender need not copy."""
     arrays: list[pickle.PickleBuffer] = []
     head = dumps(value, buffer_callback=arrays.append, protocol=5)
-    return Parcel((head, [np.asarray(each.raw()) for each in arrays]))
+    return Parcel((head, [_flat(each, squeeze) for each in arrays]))
+
+
+def _flat(buffer: pickle.PickleBuffer, squeeze: bool) -> Array | Squeezed:
+    size, data = memoryview(buffer).itemsize, np.asarray(buffer.raw())
+    return Squeezed.of(data.view(f"u{size}")) if squeeze and size in (4, 8) else data
 
 
 def unsealed(parcel: Parcel) -> Any:
     """Its arrays come out aligned and its own, however deep they lie in the value."""
     head, arrays = parcel.content
-    return pickle.loads(head, buffers=map(np.copy, arrays))
+    own = (it.restored() if isinstance(it, Squeezed) else it.copy() for it in arrays)
+    return pickle.loads(head, buffers=own)
 
 
 def run_starts(runner: Runner, key: str, gathered: Outcome, call: Parcel) -> Parcel:
@@ -118,7 +124,7 @@ def run_starts(runner: Runner, key: str, gathered: Outcome, call: Parcel) -> Par
     threads = get_worker().state.nthreads
     own = Runner(threads, partial(float, memory_limit()), held)
     with runner.turn(), closing(ThreadEngine(threads, own)) as engine:
-        return sealed(function(engine, items))
+        return sealed(function(engine, items), squeeze=True)
 
 
 def apply(call: Parcel) -> Any:

@@ -17,6 +17,9 @@ from dcocluster._fitting.starts.narrowing import Narrowing
 from dcocluster._fitting.starts.search import compete, converge, most_clusters
 from dcocluster._fitting.starts.starts import Starts
 
+# Past this, the last gains of counts come from rare words and cost as much as all before them.
+_MANY_ENTRIES = 500_000
+
 
 def fit(
     problem: Problem,
@@ -29,10 +32,9 @@ def fit(
     refining: bool = False,
 ) -> Fitted:
     """Fit from competing starts, or go on from `resumed`. `observe` sees each step forward."""
-    shape, effort = (
-        problem.shape(n_row_clusters, n_col_clusters),
-        Effort(search.max_iter, search.tol),
-    )
+    shape = problem.shape(n_row_clusters, n_col_clusters)
+    is_costly = problem.method.encoding.counts_only and problem.rows.entries > _MANY_ENTRIES
+    effort = Effort(search.max_iter, search.tol, thrifty=is_costly)
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
     narrowing = Narrowing.of(problem, shape)
     n_starts = search.n_init or narrowing.narrow.affordable_starts(shape)
@@ -73,8 +75,8 @@ def _refined_at_once(narrowing: Narrowing, winner: Run, drop_empty_columns: bool
     """Refining starts from the labels of the sample, so an ascent on all rows would add nothing."""
     if (problem := narrowing.whole).sample is problem.rows or winner.n_empty_rows:
         return None
-    columns = partial(narrowing.extended, winner.model, drop_empty_columns=drop_empty_columns)
-    found = refined(problem, narrowing.scores(winner.model), columns)
+    columns = partial(narrowing.extended, winner.model)
+    found = refined(problem, narrowing.scores(winner.model), columns, (), drop_empty_columns)
     is_full = found and found.sums.counts.all() and found.model.used_shape == found.model.shape
     return found if is_full else None
 

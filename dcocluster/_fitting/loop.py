@@ -10,6 +10,9 @@ from dcocluster._engine.sweep import Scores, Sums, Sweep
 from dcocluster._engine.views import View
 from dcocluster._fitting.method import Method, Model
 from dcocluster._fitting.steps import Steps
+from dcocluster._types import Array
+
+_STILL, _SLACK = 0.0015, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,20 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Effort:
-    """When a run stops. A `hurried` one moves the columns at every step, whatever its method."""
+    """When a run stops. A `hurried` one moves the columns at every step, whatever its method.
+
+    A `thrifty` one does not wait for the last gains once the clusters of its rows stand still.
+    """
 
     max_iter: int
     tol: float
     hurried: bool = False
+    thrifty: bool = False
+
+    def has_stalled(self, gain: float, before: Array, after: Array) -> bool:
+        """`gain` is for each entry, and the arrays are the sizes of the row clusters."""
+        is_still = self.thrifty and np.abs(after - before).sum() / 2 <= _STILL * after.sum()
+        return bool(gain <= self.tol * (_SLACK if is_still else 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +97,9 @@ def ascend(
     while True:
         sums = yield rows.sweep(method.scores(point.model), method.mode)
         criterion = method.criterion(point.model, sums)
-        stalled = bool(point.history) and criterion - point.history[-1] <= effort.tol * rows.entries
+        stalled = bool(point.history) and effort.has_stalled(
+            (criterion - point.history[-1]) / rows.entries, point.model.row_sizes, sums.sizes
+        )
         run = Run(point, sums, criterion, converged=stalled and point.columns_moved)
         if observe:
             observe(run)

@@ -103,8 +103,10 @@ class Method:
     def update(self, model: Model, sums: Sums, *, move_columns: bool = True) -> Model:
         """One central step: parameters, then column memberships and parameters again."""
         model = self.estimate(sums, [fit.partition for fit in model.groups], model)
-        if not move_columns:
-            return model
+        return self.with_moved_columns(model, sums) if move_columns else model
+
+    def with_moved_columns(self, model: Model, sums: Sums) -> Model:
+        """The second half of a step, for a `model` whose parameters suit `sums` already."""
         parts = zip(self.encoding.groups, self.encoding.split(sums), model.groups, strict=True)
         return Model(sums.sizes, tuple(self._move_columns(*part) for part in parts))
 
@@ -117,6 +119,14 @@ class Method:
         return self.estimate(
             sums, [self._assign_columns(scores, labels, fit.partition.sizes)], model
         )
+
+    def without_empty(self, model: Model, sums: Sums) -> Model:
+        """Without the column clusters of its one group that are no column's best."""
+        if model.used_shape == model.shape:
+            return model
+        (fit,) = model.groups
+        used, labels = np.unique(fit.partition.labels, return_inverse=True)
+        return self.estimate(sums, [Partition.of_labels(labels, len(used), self.encoding.dtype)])
 
     def log_proportions(self, sizes: Array) -> Array:
         if self.options.algorithm == "croki2":

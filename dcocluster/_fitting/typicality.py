@@ -6,11 +6,12 @@ A posterior cannot say this: it is near 1 for a row that fits one cluster least 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse
-from scipy.special import xlogy
 
+from dcocluster._engine.sweep import Sums
 from dcocluster._errors import InputError
 from dcocluster._fitting.assigning import Placed, Placement
 from dcocluster._fitting.fitted import Fitted
@@ -20,6 +21,8 @@ from dcocluster._types import Array, Matrix
 _STRATA, _ROWS_PER_STRATUM, _QUANTILES = 8, 150, np.linspace(0, 1, 201)
 # Only words that one row cannot have made telling count, or fitted rows would outshine new ones.
 _LEAST_COUNT, _LEAST_DEVIANCE = 5, 6
+# The norms, the rows' files and the report all need these, and a large vocabulary makes them dear.
+_OF_SUMS: "WeakKeyDictionary[Sums, Fits]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +66,16 @@ class Fits:
     def of_counts(fitted: Fitted) -> "Fits":
         if fitted.tree and not fitted.refinement:
             return Fits(fitted.tree.leaves.lifts, fitted.tree.leaves.rests)
-        counts = fitted.sums.columns
+        if (known := _OF_SUMS.get(fitted.sums)) is None:
+            known = _OF_SUMS[fitted.sums] = Fits._of_sums(fitted.sums.columns)
+        return known
+
+    @staticmethod
+    def _of_sums(counts: Array) -> "Fits":
         totals, overall = counts.sum(axis=1, dtype=float), counts.sum(axis=0, dtype=float)
-        units, words = np.nonzero(counts >= _LEAST_COUNT)
+        units, words = np.divmod(np.flatnonzero(counts >= _LEAST_COUNT), counts.shape[1])
         found, expected = counts[units, words], totals[units] * overall[words] / totals.sum()
-        kept = xlogy(found, found / expected) - found + expected > _LEAST_DEVIANCE
+        kept = found * np.log(found / expected) - found + expected > _LEAST_DEVIANCE
         units, words, found, expected = (each[kept] for each in (units, words, found, expected))
         rest, usual = (totals - np.bincount(units, it, len(totals)) + 1 for it in (found, expected))
         lifts = scipy.sparse.csr_array((found / expected, (units, words)), counts.shape)

@@ -37,12 +37,11 @@ class Listed:
 
 
 def row_lister(
-    placement: Placement, output: OutputOptions, files: RowFiles | None,
-    typicality: Typicality | None = None,
-) -> Callable[[Placed], Listed]:  # fmt: skip
+    placement: Placement, output: OutputOptions, files: RowFiles | None
+) -> Callable[[Placed], Listed]:
     """For `placement.reduce`, in which the workers place their rows and write them."""
-    details = _Details.of(placement, typicality) if files and files.details else None
-    columns = RowColumns.of(placement, output, typicality)
+    details = _Details.of(placement) if files and files.details else None
+    columns = RowColumns.of(placement, output)
     return partial(_list_placed, placement.table.row_info, columns, details, files)
 
 
@@ -117,15 +116,13 @@ class RowColumns:
     typicality: Typicality | None
 
     @staticmethod
-    def of(
-        placement: Placement, output: OutputOptions, known: Typicality | None = None
-    ) -> "RowColumns":
+    def of(placement: Placement, output: OutputOptions) -> "RowColumns":
         fitted = placement.fitted
         top, leaf = (
             min(output.top, len(fitted.groups.numbers)),
             fitted.tree and not fitted.tree.given,
         )
-        typicality = (known or Typicality.of(placement)) if output.typicality else None
+        typicality = Typicality.of(placement) if output.typicality else None
         return RowColumns(top, fitted.nodes, bool(leaf), typicality)
 
     def __call__(self, placed: Placed) -> dict[str, Array]:
@@ -152,7 +149,8 @@ class _Details:
     kept: Kept | None
 
     @staticmethod
-    def of(placement: Placement, typicality: Typicality | None) -> "_Details":
+    def of(placement: Placement) -> "_Details":
+        typicality = Typicality.of(placement) if placement.fitted.norms else None
         return _Details(
             Fingerprints.of(placement.method.encoding), typicality, placement.table.kept
         )

@@ -15,7 +15,6 @@ from dcocluster._describe.sampling import DrawPlaced
 from dcocluster._engine.engine import Engine
 from dcocluster._fitting.assigning import Placement
 from dcocluster._fitting.options import Goal
-from dcocluster._fitting.typicality import Typicality
 from dcocluster._ingest.options import Input
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import write_bytes
@@ -114,9 +113,8 @@ def examine_fit(
 ) -> tuple[dict[str, Any], Findings]:
     """The summary and the findings, in one or two passes. The first writes rows to `files`."""
     fitted, portrait = placement.fitted, Portrait(placement.fitted)
-    typicality = Typicality.of(placement) if fitted.norms else None
-    lister = tables.row_lister(placement, output or OutputOptions(), files, typicality)
-    draw, count = DrawPlaced.of(placement, typicality), CountKept.of(placement)
+    lister = tables.row_lister(placement, output or OutputOptions(), files)
+    draw, count = DrawPlaced.of(placement), CountKept.of(placement)
     if fitted.tree:
         listed, drawn, counted = placement.reduce(lister, draw, count)
         findings = portrait.topics.findings(portrait.columns)

@@ -10,12 +10,12 @@ from scipy.special import entr, xlogy
 from dcocluster._engine.sweep import csr_arrays
 from dcocluster._engine.views import Chunk
 from dcocluster._fitting.refining.evidence import Evidence
-from dcocluster._fitting.refining.settling import FLOOR, Settled, annealing, settle
+from dcocluster._fitting.refining.settling import FLOOR, TRACE, Settled, annealing, settle
 from dcocluster._tables.matrices import indicators, map_entries, moved_columns, side_by_side
 from dcocluster._types import Array, Matrix
 
 _SWEEPS, _SHARP_SWEEPS, _FEW = 20, 3, 0.003
-_SURVIVORS, _STRAYS, _TRACE = 2 / 3, 0.02, FLOOR / 10
+_SURVIVORS, _STRAYS = 2 / 3, 0.02
 # A word of real text tells over this share of its row's cluster. Under it, pooling words is better.
 _FAINT = 0.05
 
@@ -71,8 +71,7 @@ class Documents:
         if (held := np.bincount(settled.labels, minlength=count)[labels] == 0).any():
             shares[held] = np.eye(count)[labels[held]]
             sums = self.counts.T @ shares
-        # A trace of a word says nothing beside the floor.
-        narrow = scipy.sparse.csr_array(np.where(sums.T > _TRACE, sums.T, 0))
+        narrow = scipy.sparse.csr_array(np.where(sums.T > TRACE, sums.T, 0))
         wide = moved_columns(narrow, self.words, self.n_words)
         if self.has_vectors:
             wide = side_by_side([wide, scipy.sparse.csr_array(shares.T @ self.directions)])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcocluster import _log
+from dcocluster._engine.packing import halved, whole
 from dcocluster._engine.sweep import SOFT, Rule, Scores, Sums, Sweep
 from dcocluster._engine.views import Chunk
 from dcocluster._fitting.fitted import Fitted
@@ -17,6 +18,7 @@ from dcocluster._fitting.prepare.problem import Problem
 from dcocluster._fitting.refining.documents import Documents
 from dcocluster._fitting.refining.evidence import Evidence
 from dcocluster._fitting.refining.refinement import Refinement
+from dcocluster._fitting.refining.settling import TRACE
 from dcocluster._fitting.sampling import on_whole
 from dcocluster._fitting.starts.moves import labels_under
 from dcocluster._types import Array, Matrix
@@ -36,7 +38,7 @@ def refine(problem: Problem, fitted: Fitted) -> Fitted:
 
 def refined(
     problem: Problem, scores: Scores, columns: Callable[[Sums], Model],
-    history: tuple[float, ...] = (),
+    history: tuple[float, ...] = (), drop_empty_columns: bool = False,
 ) -> Fitted | None:  # fmt: skip
     """From the clusters that `scores` give, unless the sample does not settle in them."""
     _log.progress("Refining the rows word by word")
@@ -44,7 +46,8 @@ def refined(
     refinement, has_settled = refinement_from(problem, start, len(scores.offset))
     if not has_settled:
         return None
-    return described(problem, of_all_rows(problem, refinement), columns, history).by_size()
+    refinement = of_all_rows(problem, refinement)
+    return described(problem, refinement, columns, history, drop_empty_columns).by_size()
 
 
 def refinement_from(
@@ -69,35 +72,38 @@ def recounted(problem: Problem, rule: Rule) -> Refinement:
     evidence = Evidence.of(problem)
     sweep = _Recount(rule, 2 * (problem.rows.bound + problem.rows.count), SOFT, evidence.summed)
     sums = problem.engine.run(problem.rows.view, sweep)
-    columns = np.left_shift(sums.columns, 16, dtype=np.uint32).view(np.float32)
-    return Refinement.of(evidence, columns, sums.sizes)
+    return Refinement.of(evidence, whole(sums.columns), sums.sizes)
 
 
 class _Recount(Sweep):
-    """Gives the upper halves of single-precision sums. That is enough for their logarithms."""
+    """Gives halved sums, which are enough for their logarithms."""
 
     def finish_merged(self, partials: Sequence[Any]) -> Sums:
         sums = super().finish_merged(partials)
-        bits = sums.columns.astype(np.float32, copy=False).view(np.uint32)
-        return replace(sums, columns=((bits + 2**15) >> 16).astype(np.uint16))
+        sums.columns[np.abs(sums.columns) <= TRACE] = 0
+        return replace(sums, columns=halved(sums.columns))
 
 
 def described(
     problem: Problem, refinement: Refinement, columns: Callable[[Sums], Model],
-    history: tuple[float, ...] = (),
+    history: tuple[float, ...] = (), drop_empty_columns: bool = False,
 ) -> Fitted:  # fmt: skip
     """The block model of the rows as `refinement` places them."""
     sums = problem.engine.run(problem.rows.view, Sweep(refinement, problem.rows.bound))
-    return replace(block_model(problem, sums, columns(sums), history), refinement=refinement)
+    fitted = block_model(problem, sums, columns(sums), history, drop_empty_columns)
+    return replace(fitted, refinement=refinement)
 
 
 def block_model(
-    problem: Problem, sums: Sums, model: Model, history: tuple[float, ...] = ()
-) -> Fitted:
+    problem: Problem, sums: Sums, model: Model, history: tuple[float, ...] = (),
+    drop_empty_columns: bool = False,
+) -> Fitted:  # fmt: skip
     """Fit the columns of `model` to the rows behind `sums`, whose clusters stay as they are."""
-    method = problem.method
-    for _ in range(_COLUMN_STEPS):
-        model = method.update(model, sums)
+    method, steps = problem.method, 0
+    model = method.update(model, sums, move_columns=False)
+    while steps < _COLUMN_STEPS or (drop_empty_columns and model.used_shape != model.shape):
+        model = method.without_empty(model, sums) if drop_empty_columns else model
+        model, steps = method.with_moved_columns(model, sums), steps + 1
     scores = method.scores(model)
     weights = scores.weights if scores.lookup is None else scores.weights[scores.lookup]
     evidence = np.einsum("kj,jk->", sums.columns, weights, dtype=float) + sums.sizes @ scores.offset

@@ -26,6 +26,8 @@ from dcocluster._types import Array
 # The words of a document are not independent, so past this many they count as their root does.
 _INDEPENDENT_WORDS = 8.0
 PULL, FLOOR = 20.0, 0.2
+# So little of a word says nothing beside the floor.
+TRACE = FLOOR / 10
 # A row whose shares would change less than this stays as it is.
 _STILL, _NEGLIGIBLE, _CUTOFF = 0.01, 1e-3, -12.0
 _REST, _AHEAD = 3, np.uint64(8)

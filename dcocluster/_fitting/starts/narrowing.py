@@ -16,7 +16,6 @@ from dcocluster._fitting.method import Model, Shape
 from dcocluster._fitting.prepare.problem import Problem
 from dcocluster._fitting.starts.search import onto_all_rows
 from dcocluster._fitting.steps import Steps
-from dcocluster._models.family import Partition
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
 
@@ -62,7 +61,9 @@ class Narrowing:
         if self.kept is None:
             return onto_all_rows(self.whole, run)
         sums = yield self.whole.rows.sweep(self.scores(run.model), self.whole.method.mode)
-        return Point(self.extended(run.model, sums, drop_empty_columns=drop_empty_columns))
+        model = self.extended(run.model, sums)
+        # Now, since after the ascent it would take a second one on all rows.
+        return Point(self.whole.method.without_empty(model, sums) if drop_empty_columns else model)
 
     def scores(self, model: Model) -> Scores:
         """Those of a narrow `model`, for rows with all the columns."""
@@ -74,17 +75,9 @@ class Narrowing:
         lookup[self.kept] = np.arange(len(self.kept)) if scores.lookup is None else scores.lookup
         return Scores(np.pad(scores.weights, ((0, 1), (0, 0))), scores.offset, lookup)
 
-    def extended(self, model: Model, sums: Sums, *, drop_empty_columns: bool) -> Model:
+    def extended(self, model: Model, sums: Sums) -> Model:
         """A narrow `model` with all the columns, which the `sums` of the whole table place."""
-        method = self.whole.method
-        if self.kept is not None:
-            model = method.extend(model, sums, self.kept)
-        if drop_empty_columns and model.used_shape != model.shape:
-            # Now, since after the ascent it would take a second one on all rows.
-            used, labels = np.unique(model.groups[0].partition.labels, return_inverse=True)
-            partition = Partition.of_labels(labels, len(used), method.encoding.dtype)
-            model = method.estimate(sums, [partition])
-        return model
+        return model if self.kept is None else self.whole.method.extend(model, sums, self.kept)
 
     def release(self) -> None:
         if self.kept is not None:
