@@ -64,16 +64,28 @@ class ArrayWriter:
         self._fragments: list[Fragment] = []
 
     def extend(self, values: Array) -> None:
-        self._pending.append(values)
+        """Only what ends a chunk that was begun, or begins one, is copied."""
+        head = min(-self.length % self._size, len(values))
+        tail = len(values) - (len(values) - head) % self._size
+        self._add(values[:head])
+        if tail > head:
+            self.array[self.length : self.length + tail - head] = values[head:tail]
+            self._written = self.length = self.length + tail - head
+        self._add(values[tail:])
+
+    def _add(self, values: Array) -> None:
+        if not len(values):
+            return
+        self._pending.append(values.copy())
         self.length += len(values)
-        start, stop = self._written, self.length - self.length % self._size
-        if stop > start:
-            values, head = np.concatenate(self._pending), -start % self._size
-            if head:
-                self._fragments.append(Fragment(self.array.path, start, values[:head].copy()))
-            if stop > start + head:
-                self.array[start + head : stop] = values[head : stop - start]
-            self._pending, self._written = [values[stop - start :].copy()], stop
+        if self.length % self._size:
+            return
+        values, start = np.concatenate(self._pending), self._written
+        if start % self._size:
+            self._fragments.append(Fragment(self.array.path, start, values))
+        else:
+            self.array[start : self.length] = values
+        self._pending, self._written = [], self.length
 
     def close(self) -> list[Fragment]:
         if self.length == self._written:

@@ -120,6 +120,13 @@ def test_cached_code_loads_without_the_compiler(internals, tmp_path, monkeypatch
         assert second.stats.cache_hits
 
 
+def test_a_users_function_without_a_module_compiles():
+    import dcocluster._engine.compiling  # noqa: F401
+
+    made = eval("lambda x: 2 * x", {})
+    assert (made.__module__, numba.njit(made)(21)) == (None, 42)
+
+
 def test_no_other_module_reaches_into_numba():
     private = re.compile(
         r"numba\.(core|np|cpython|misc|_)|cgutils|\b_nrt\b|forceinline|prefer_literal"

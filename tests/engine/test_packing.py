@@ -7,8 +7,9 @@ import pytest
 import scipy.sparse
 
 from dcocluster._engine.connect import connect
-from dcocluster._engine.packing import pack, unpack
+from dcocluster._engine.packing import halved, pack, unpack, whole
 from dcocluster._engine.sweep import SOFT, Scores, Sums, Sweep
+from dcocluster._engine.tasks import sealed, unsealed
 from dcocluster._options import Compute
 from dcocluster._tables import table
 from dcocluster._tables.arrays import table_from_array
@@ -51,6 +52,21 @@ def test_counts_shrink_and_odd_values_among_them_survive(dtype, unit):
 )
 def test_other_arrays_travel_as_they_are(array):
     assert pack(array) is array
+
+
+def test_halved_sums_keep_three_digits_and_shrink():
+    sums = counts("f4") * 1.37
+    arrived, share = sent(halved(sums))
+    np.testing.assert_allclose(whole(arrived), sums, rtol=2**-8)
+    assert share < 0.25
+
+
+def test_what_the_starts_return_is_squeezed_and_exact():
+    value = [counts("f8") + 0.1, np.asfortranarray(counts("i4")), counts("u1"), np.empty((0, 3))]
+    parcel = pickle.dumps(sealed(value, squeeze=True))
+    for arrived, array in zip(unsealed(pickle.loads(parcel)), value, strict=True):
+        np.testing.assert_array_equal(arrived, array, strict=True)
+    assert len(parcel) < sum(array.nbytes for array in value) / 3
 
 
 @pytest.mark.parametrize("n_clusters", [5, 15, 16])
