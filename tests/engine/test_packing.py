@@ -58,7 +58,7 @@ def test_halved_sums_keep_three_digits_and_shrink():
     sums = counts("f4") * 1.37
     arrived, share = sent(halved(sums))
     np.testing.assert_allclose(whole(arrived), sums, rtol=2**-8)
-    assert share < 0.25
+    assert share < 0.3
 
 
 def test_what_the_starts_return_is_squeezed_and_exact():

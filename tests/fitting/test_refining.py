@@ -7,7 +7,9 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster
 from dcocluster import InputError, PoissonLBM
-from dcocluster.datasets import make_counts
+from dcocluster._fitting.prepare import problem
+from dcocluster._fitting.starts import narrowing
+from dcocluster.datasets import make_counts, make_topics
 
 
 def test_titles_gain_and_the_blocks_describe_the_final_rows(data):
@@ -47,6 +49,34 @@ def test_clusters_that_no_single_word_tells_stay_as_they_are(caplog):
         result = dcocluster.fit(X, rows=6)
     assert "the rows stay as the block model has them" in caplog.text
     assert result.rows.equals(dcocluster.fit(X, rows=6, refine=False).rows)
+
+
+@pytest.mark.parametrize("n_narrow", [200, 10_000], ids=["narrowed", "whole"])
+def test_a_long_table_is_refined_straight_from_its_starts(cluster, monkeypatch, caplog, n_narrow):
+    monkeypatch.setattr(problem, "_SAMPLE_ROWS", 100)
+    monkeypatch.setattr(narrowing, "_MIN_COLUMNS", n_narrow)
+    planted = make_topics(3000, 4, random_state=0)
+    with caplog.at_level("INFO", "dcocluster"):
+        result = dcocluster.fit(planted.X, rows=4)
+    assert "Refining" in caplog.text
+    assert "Iteration" not in caplog.text
+    assert adjusted_rand_score(planted.row_labels, result.rows.cluster) > 0.95
+    used = result.columns.cluster[result.columns.cluster >= 0]
+    assert len(used) == np.count_nonzero(planted.X.sum(axis=0))
+    assert used.nunique() == result.summary["n_col_clusters"]
+    again = dcocluster.fit(planted.X, rows=4, scheduler=cluster.scheduler_address)
+    assert again.rows.equals(result.rows)
+    assert again.summary["criterion"] == result.summary["criterion"]
+
+
+def test_a_large_fit_of_counts_leaves_only_small_gains(monkeypatch):
+    X, classes, _ = make_counts(6000, 8000, 12, 20, row_total=20, random_state=0)
+    patient = PoissonLBM(12, n_init=1, random_state=0).fit(X)
+    monkeypatch.setattr("dcocluster._fitting.fit._MANY_ENTRIES", 0)
+    thrifty = PoissonLBM(12, n_init=1, random_state=0).fit(X)
+    assert thrifty.n_iter_ < patient.n_iter_
+    scores = [normalized_mutual_info_score(classes, it.row_labels_) for it in (patient, thrifty)]
+    assert scores[1] > scores[0] - 0.01
 
 
 def test_only_the_free_poisson_model_can_be_refined():

@@ -105,11 +105,13 @@ def test_other_tables_are_left_alone(counts):
     assert (weights_of(counts) == 1).all()
 
 
-def test_workers_give_the_same_labels(cluster, monkeypatch):
+def test_workers_give_the_same_labels(cluster, monkeypatch, tmp_path):
     monkeypatch.setattr(table, "_MAX_CHUNK_ENTRIES", 1500)
     texts = [*edited(NOTICE, 100), *documents(), f"{documents()[0]} " * 100]
+    # Here, since a worker would cut the table into chunks of the usual size.
+    dcocluster.ingest(texts, store := str(tmp_path / "a.zarr"), threads=1)
     alone, shared = (
-        dcocluster.fit(texts, rows=4, n_init=2, **place)
+        dcocluster.fit(store, rows=4, n_init=2, **place)
         for place in ({"threads": 1}, {"scheduler": cluster.scheduler_address})
     )
     assert shared.rows.equals(alone.rows)
