@@ -2,7 +2,8 @@
 
 Sums of counts are mostly small whole numbers. Each of those takes one byte, which Zstandard then
 shortens, and the other values travel as they are. An array with many others is left alone:
-no codec then saves as much time as it takes, unless it has been `halved` because bytes matter more.
+no codec then saves as much time as it takes. Narrow integers, such as indices and `halved` sums,
+are `Squeezed`.
 """
 
 import copy
@@ -12,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numcodecs import Blosc, Zstd
 
 from dcocluster._engine import buffers
@@ -68,7 +70,7 @@ def whole(halves: Array) -> Array:
 
 
 def pack(value: Any) -> Any:
-    """`value`, an array or a dataclass of them, in a form that only `unpack` can read."""
+    """An array, a CSR array or a dataclass of them, in a form that only `unpack` can read."""
     return _each_array(_pack, value)
 
 
@@ -85,14 +87,15 @@ def realigned(value: Any) -> Any:
 def _each_array(function: Callable[[Any], Any], value: Any) -> Any:
     if isinstance(value, np.ndarray | _Packed | Squeezed):
         return function(value)
-    if is_dataclass(value) and hasattr(value, "__dict__") and not isinstance(value, type):
+    is_record = is_dataclass(value) and hasattr(value, "__dict__") and not isinstance(value, type)
+    if is_record or isinstance(value, scipy.sparse.csr_array):
         value = copy.copy(value)
         vars(value).update({name: _each_array(function, it) for name, it in vars(value).items()})
     return value
 
 
 def _pack(array: Array) -> Array | _Packed | Squeezed:
-    if array.size >= _BLOCK and array.dtype == np.uint16:
+    if array.size >= _BLOCK and array.dtype in (np.uint16, np.int32):
         return Squeezed.of(array)
     if array.size < _BLOCK or array.dtype.char not in "fdlq" or not array.flags.c_contiguous:
         return array

@@ -17,7 +17,7 @@ from dcocluster._fitting.starts.narrowing import Narrowing
 from dcocluster._fitting.starts.search import compete, converge, most_clusters
 from dcocluster._fitting.starts.starts import Starts
 
-# Past this, the last gains of counts come from rare words and cost as much as all before them.
+# Past this, the last gains of counts take as long as all before them, and move few rows.
 _MANY_ENTRIES = 500_000
 
 
@@ -44,15 +44,17 @@ def fit(
     narrow = replace(narrowing.narrow, hosted=hosted)
     embedded = cache(lambda: Starts.of(narrow, shape, for_embeddings, n_starts))
     free = n_col_clusters is None and not problem.method.options.diagonal
+    is_sampled = problem.sample is not problem.rows
     if resumed and resumed.stage == "ascent":
         (start,) = resumed.points
     else:
         winner = compete(
             narrow, embedded(), shape, n_starts, effort, for_starts,
-            until_agreed=search.n_init is None, resumed=resumed, observe=observe,
+            until_agreed=search.n_init is None, is_sampled=is_sampled,
+            resumed=resumed, observe=observe,
         )  # fmt: skip
         narrowing.release()
-        if refining and (fitted := _refined_at_once(narrowing, winner, free)):
+        if refining and is_sampled and (fitted := _refined_at_once(narrowing, winner, free)):
             return fitted
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
@@ -73,10 +75,12 @@ def fit(
 
 def _refined_at_once(narrowing: Narrowing, winner: Run, drop_empty_columns: bool) -> Fitted | None:
     """Refining starts from the labels of the sample, so an ascent on all rows would add nothing."""
-    if (problem := narrowing.whole).sample is problem.rows or winner.n_empty_rows:
+    if winner.n_empty_rows or not winner.converged:
         return None
     columns = partial(narrowing.extended, winner.model)
-    found = refined(problem, narrowing.scores(winner.model), columns, (), drop_empty_columns)
+    found = refined(
+        narrowing.whole, narrowing.scores(winner.model), columns, (), drop_empty_columns
+    )
     is_full = found and found.sums.counts.all() and found.model.used_shape == found.model.shape
     return found if is_full else None
 

@@ -140,9 +140,8 @@ def _fit(
         )
         return refine(problem, choice.fitted) if refining else choice.fitted, choice
     count = goal.rows[0]
-    return fit(
-        problem, count, cols, search, resumed=resumed(), observe=observe, refining=refining
-    ), None
+    found = fit(problem, count, cols, search, resumed=resumed(), observe=observe, refining=refining)
+    return found, None
 
 
 def _settings(goal: Goal) -> dict[str, Any]:

@@ -61,6 +61,13 @@ def test_halved_sums_keep_three_digits_and_shrink():
     assert share < 0.3
 
 
+def test_sparse_rows_shrink_and_their_source_is_left_alone():
+    rows = scipy.sparse.csr_array(counts("i4") + 1)
+    message = pickle.dumps(pack(rows))
+    np.testing.assert_array_equal(unpack(pickle.loads(message)).toarray(), rows.toarray())
+    assert len(message) < rows.data.nbytes / 2
+
+
 def test_what_the_starts_return_is_squeezed_and_exact():
     value = [counts("f8") + 0.1, np.asfortranarray(counts("i4")), counts("u1"), np.empty((0, 3))]
     parcel = pickle.dumps(sealed(value, squeeze=True))

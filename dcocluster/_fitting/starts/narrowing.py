@@ -45,12 +45,9 @@ class Narrowing:
         if count > len(order) * 2 / 3:
             return Narrowing(problem, problem)
         kept = np.sort(order[:count])
+        group = replace(group, columns=group.columns[kept])
         # Without the names, which would go to the workers with every start.
-        groups, unnamed = (
-            (replace(group, columns=group.columns[kept]),),
-            Columns(encoding.columns.count),
-        )
-        encoding = replace(encoding, columns=unnamed, groups=groups)
+        encoding = replace(encoding, columns=Columns(encoding.columns.count), groups=(group,))
         view = sample.view.derive(partial(_keep_columns, kept))
         rows = replace(sample, view=view, entries=float(entries[kept].sum()))
         method = replace(problem.method, encoding=encoding)

@@ -50,10 +50,14 @@ def compete(
     rng: np.random.Generator,
     *,
     until_agreed: bool,
+    is_sampled: bool,
     resumed: Progress | None,
     observe: Observer,
 ) -> Run:
-    """em-EM: every start has a short run, and the best few go on. Returns the winner."""
+    """em-EM: every start has a short run, and the best few go on. Returns the winner.
+
+    Even a lone finalist goes on if the table `is_sampled`, since its passes are cheap here.
+    """
     method, sample, hurried = problem.method, problem.sample, replace(effort, hurried=True)
     _log.progress(f"Trying {'up to ' * until_agreed}{n_starts} starts")
     pairs = zip(starts.first(n_starts), rng.spawn(n_starts), strict=True)
@@ -70,7 +74,7 @@ def compete(
             runs, n_tried = runs[:1], n_starts
         runs = runs[:n_finalists]
         observe(Progress("starts", tuple(run.point for run in runs), n_tried))
-    if n_finalists > 1 or sample is not problem.rows:
+    if n_finalists > 1 or is_sampled:
         _log.progress("Running the best starts on")
         rest = [partial(carry_on, method, sample, run, hurried) for run in runs]
         runs = problem.run_on_sample(rest, shape)
