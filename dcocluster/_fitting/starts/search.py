@@ -89,7 +89,9 @@ def compete(
 def _try(
     starts: Starts, start: Start, shape: Shape, rng: np.random.Generator, effort: Effort
 ) -> Steps[Run]:
-    return trial(starts, start(shape, rng), effort)
+    run = yield from trial(starts, start(shape, rng), effort)
+    # What comes next takes a new pass, so the columns' sums need not leave a worker.
+    return replace(run, sums=replace(run.sums, columns=np.empty((shape.rows, 0))))
 
 
 def _agree(problem: Problem, runs: list[Run], shape: Shape) -> bool:
