@@ -1,10 +1,10 @@
 """What every reader is given, and where it leaves its notes."""
 
 import errno
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 from dcocluster._errors import InputError, RunError
 from dcocluster._ingest.notes import Notes
@@ -13,8 +13,7 @@ from dcocluster._ingest.spool import Spool
 from dcocluster._ingest.version import version_of
 from dcocluster._options import with_commas
 from dcocluster._tables.table import Columns
-
-Spread: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+from dcocluster._types import Spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 from dcocluster import _log
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import AccessError
-from dcocluster._ingest.context import Spread
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._io.files import kind_of, write_bytes, writing
 from dcocluster._io.urls import is_local, redact
+from dcocluster._types import Spread
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

@@ -92,13 +92,16 @@ def write_store(
         if append:
             _log.note(f"{redact(out)} holds no store yet, so this starts one.")
         reading = ReadPlan(options, replaced=replaced or {})
+    spread = None if isinstance(engine, ThreadEngine) else engine.map
     with ExitStack() as commit, _crew(files, destination.folder, engine) as crew:
         scanned = scan(files, reading, crew, embeddings)
         if manifest:
-            draft = Draft.after(commit.enter_context(destination.commit(layout.ROOT)), out, root)
+            draft = Draft.after(
+                commit.enter_context(destination.commit(layout.ROOT, (), spread)), out, root
+            )
             scanned = _following(scanned, earlier, draft.dense, files[0].name)
         else:
-            draft = _new_draft(commit.enter_context(new_store(destination)), out, scanned)
+            draft = _new_draft(commit.enter_context(new_store(destination, spread)), out, scanned)
         draft = draft.with_strings(*scanned.strings)
         written = write_rows(scanned, draft, crew, manifest.origin if manifest else "")
         draft.finish(replace(written, provenance=dict(provenance or {}), last_append=digest))

@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from dcocluster import __version__, _log
 from dcocluster._errors import AccessError, InputError, RunError
 from dcocluster._ingest import scratch
-from dcocluster._ingest.context import Context, ReadPlan, Spread
+from dcocluster._ingest.context import Context, ReadPlan
 from dcocluster._ingest.crew import Crew
 from dcocluster._ingest.formats.spans import BadCut
 from dcocluster._ingest.notes import Notes
@@ -24,6 +24,7 @@ from dcocluster._ingest.scratch import MARKERS
 from dcocluster._io.files import read_bytes
 from dcocluster._io.urls import is_local
 from dcocluster._tables.table import Columns
+from dcocluster._types import Spread
 from dcocluster._wording import counted
 
 Item = TypeVar("Item")

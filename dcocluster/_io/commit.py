@@ -17,6 +17,7 @@ from dcocluster._io.lease import Busy, DiskLease, Lease, LeaseLost, ObjectLease
 from dcocluster._io.spool import Spool, spooling
 from dcocluster._io.swap import MARKER_TEXT, NEW, PLAN, plan_swap, swap
 from dcocluster._io.urls import absolute, is_local, redact
+from dcocluster._types import Spread
 
 _STAGE = re.compile(r"(\.[^/\\]+)?\.partial-[0-9a-f]+")
 
@@ -32,11 +33,13 @@ class Destination:
         self.url, self.folder, self.lease, self._prefix = url, folder, lease, prefix
 
     @contextmanager
-    def commit(self, root: str | None, replaces: Collection[str] = ()) -> Iterator[str]:
+    def commit(
+        self, root: str | None, replaces: Collection[str] = (), spread: Spread | None = None
+    ) -> Iterator[str]:
         """A folder to write into. If the block succeeds, its files take effect as one.
 
         The entries that it `replaces` go, and others stay. The file `root` is what readers look
-        at first, through `read_root`: it arrives last.
+        at first, through `read_root`: it arrives last. `spread` shares out the moving of objects.
         """
         name = f"{self._prefix}.partial-{uuid.uuid4().hex}"
         stage = f"{self.folder}/{name}"
@@ -55,7 +58,7 @@ class Destination:
                 raise
             self.lease.record(name)
             try:
-                self.finish()
+                self.finish(spread)
             except LeaseLost:
                 # It was decided in time, so whoever took over carries it out.
                 _settle(self.folder, name, self._prefix)
@@ -67,11 +70,11 @@ class Destination:
         with writing(self.url), spooling(f"{stage}/{NEW}") as spool:
             yield spool
 
-    def finish(self) -> None:
+    def finish(self, spread: Spread | None = None) -> None:
         """Carry out the commit that the lease names, if any, whoever decided it."""
         if name := self.lease.pending:
             if _STAGE.fullmatch(name):
-                swap(self.folder, name, self.lease)
+                swap(self.folder, name, self.lease, spread)
             self.lease.record(None)
 
     def _tidy(self) -> None:

@@ -1,6 +1,6 @@
 """Where a store is written, and a table written there chunk by chunk."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from itertools import chain, pairwise
@@ -21,7 +21,7 @@ from dcocluster._tables.table import (
     Block,
     Table,
 )
-from dcocluster._types import Matrix
+from dcocluster._types import Matrix, Spread
 
 if TYPE_CHECKING:
     from dcocluster._engine.engine import Engine
@@ -50,7 +50,7 @@ def write_table(table: Table, url: str, engine: "Engine", overwrite: bool = Fals
     return open_store(url)
 
 
-def loaded_chunks(table: Table, spread: Callable[..., Iterator[Matrix]]) -> Iterator[Matrix]:
+def loaded_chunks(table: Table, spread: Spread) -> Iterator[Matrix]:
     return spread(partial(loaded, table.name), chunks_of(table))
 
 
@@ -67,9 +67,11 @@ def holding_store(
     return holding(url, partial(layout.check_destination, url, overwrite), within=within)
 
 
-def new_store(destination: Destination) -> AbstractContextManager[str]:
+def new_store(
+    destination: Destination, spread: Spread | None = None
+) -> AbstractContextManager[str]:
     """A folder for a `Draft`, which takes the place of any store once the block has ended."""
-    return destination.commit(layout.ROOT, ("X", "obs", "obsm", "var", layout.UNFINISHED))
+    return destination.commit(layout.ROOT, ("X", "obs", "obsm", "var", layout.UNFINISHED), spread)
 
 
 def loaded(name: str, block: Any) -> Matrix:

@@ -16,12 +16,15 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from dcocluster._cli.signals import Stopped
 from dcocluster._engine.connect import connect
-from dcocluster._errors import InputError
+from dcocluster._errors import InputError, RunError
 from dcocluster._ingest import ingest as ingesting
 from dcocluster._ingest import merge, plan, write
 from dcocluster._ingest.formats import parquet
 from dcocluster._ingest.layouts import coordinates, held
 from dcocluster._ingest.options import InputOptions
+from dcocluster._io import swap
+from dcocluster._io.commit import holding, visible
+from dcocluster._io.files import names_in, read_bytes, write_bytes
 from dcocluster._options import Compute
 from dcocluster._store import arrays
 from dcocluster._tables import table as chunking
@@ -214,6 +217,7 @@ def test_the_client_steps_in_where_workers_cannot_see(cluster, monkeypatch, capl
 
 def test_from_s3_to_s3_with_a_worker_killed_in_each_phase(s3_bucket, monkeypatch, tmp_path, caplog):  # noqa: F811
     cut_finely(monkeypatch, 4000)
+    monkeypatch.setattr(swap, "_COPIES_PER_TASK", 8)
     (frame := documents()).to_csv(f"{s3_bucket}/a.csv", index=False)
     with Processes(tmp_path) as processes:
         scheduler = processes.scheduler()
@@ -225,6 +229,27 @@ def test_from_s3_to_s3_with_a_worker_killed_in_each_phase(s3_bucket, monkeypatch
             table = ingest([f"{s3_bucket}/a.csv"], f"{s3_bucket}/a.zarr", ALL_TERMS, workers)
     assert_holds(table, frame)
     assert "cannot see" not in caplog.text
+
+
+@pytest.mark.parametrize("fault", [None, "another bucket", "lost"])
+def test_the_client_copies_only_what_the_workers_did_not(s3_bucket, monkeypatch, fault):  # noqa: F811
+    monkeypatch.setattr(swap, "_COPIES_PER_TASK", 4)
+    files, done = {f"{at}": b"%d" % at for at in range(10)}, []
+
+    def spread(task, batches):
+        for batch in batches:
+            if fault == "lost" and done:
+                raise RunError("The workers have left.")
+            done.append(batch)
+            yield (
+                task.func(f"{s3_bucket}/other", batch) if fault == "another bucket" else task(batch)
+            )
+
+    with holding(url := f"{s3_bucket}/a") as held, held.commit(None, (), spread) as stage:
+        for name, data in files.items():
+            write_bytes(f"{stage}/{name}", data)
+    assert {name: read_bytes(f"{url}/{name}") for name in visible(names_in(url))} == files
+    assert len(done) == (1 if fault == "lost" else 3)
 
 
 def test_parquet_is_read_in_its_own_types_and_only_where_needed(read, monkeypatch):
