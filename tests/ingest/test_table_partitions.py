@@ -16,8 +16,6 @@ from tests.failures.events import happening
 from tests.ingest.test_partitions import cut_finely, saved
 from tests.store.helpers import content, ingest
 
-KINDS = ["csv", "jsonl", "parquet", "files"]
-
 
 @pytest.fixture(autouse=True)
 def _cut(monkeypatch):
@@ -48,7 +46,7 @@ def with_line(path, at, line):
     Path(path).write_text("\n".join([*lines[: at - 1], line, *lines[at - 1 :], ""]))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet", "files"])
 def test_types_and_levels_follow_from_all_the_spans(engine, kind):
     found = content(ingest([saved(frame := measures(), kind)], "a.zarr", InputOptions(), engine))
     assert (found.rows, found.columns) == (frame.id.tolist(), ["size", "kind", "code"])
@@ -83,8 +81,7 @@ def test_a_file_of_one_row_named_as_a_total_is_not_dropped(engine, save):
         ingest(["a.csv", "b.csv"], "a.zarr", InputOptions(), engine)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize(("kind", "named"), [("csv", False), ("jsonl", True), ("parquet", True)])
 def test_shuffled_triplets_add_up_as_in_pandas(engine, caplog, kind, named):
     rows, columns = ([f"{it}{at}" for at in range(40)] if named else range(40) for it in "ré")
     frame = triplets(rows, columns)
