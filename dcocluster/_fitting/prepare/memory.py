@@ -10,7 +10,7 @@ import numpy as np
 
 from dcocluster._engine.buffers import MAX_IDLE_BYTES
 from dcocluster._engine.cache import CACHE_SHARE
-from dcocluster._engine.engine import WorkerLimits
+from dcocluster._engine.engine import BRANCHES, WorkerLimits
 from dcocluster._engine.kernels import padded
 from dcocluster._engine.limits import address_space, process_memory
 from dcocluster._errors import InputError
@@ -107,7 +107,9 @@ class _Sizes:
     def passing(self, limits: WorkerLimits) -> int:
         """The weights, each thread's sums, scratch and scores, and the sums that are merged."""
         each = self.partial + self.weights + self._scores
-        merged = self.partial * (limits.merges + bool(limits.merges))
+        # Only a worker below the root merges into a copy. The root makes the result at once.
+        made = self.partial if limits.merges == BRANCHES else self.weights * bool(limits.merges)
+        merged = self.partial * limits.merges + made
         return self.weights + min(limits.threads, self._n_chunks) * each + merged
 
     def placing(self, threads: int) -> int:
