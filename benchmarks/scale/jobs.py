@@ -115,7 +115,8 @@ def central_share(folder: Path, name: str, compute: Compute) -> list:
 
 def wide(folder: Path) -> None:
     title = "1 million x 1 million with g = m = 100, on 2 workers of 4 GiB"
-    print_table(title, ["measure", "value"], fit_corpus(WIDE, folder, "4GiB", "--cols", "100"))
+    options = "--cols", "100", "--no-refine"
+    print_table(title, ["measure", "value"], fit_corpus(WIDE, folder, "4GiB", *options))
     places = {"2 workers": Compute(workers=2, memory_limit="4GiB"), "2 threads": Compute(threads=2)}
     print_table(
         "One iteration of that fit",

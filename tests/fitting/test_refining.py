@@ -79,6 +79,14 @@ def test_a_large_fit_of_counts_leaves_only_small_gains(monkeypatch):
     assert scores[1] > scores[0] - 0.01
 
 
+def test_many_clusters_that_no_single_word_tells_are_left_to_the_block_model(monkeypatch):
+    monkeypatch.setattr("dcocluster._fitting.options._MOST_WITHOUT_TREE", 4)
+    X, classes, _ = make_counts(1200, 2000, 6, 8, row_total=60, separation=1, random_state=0)
+    result, plain = (dcocluster.fit(X, rows=6, refine=refine) for refine in (None, False))
+    assert result.rows.equals(plain.rows)
+    assert adjusted_rand_score(classes, result.rows.cluster) > 0.3
+
+
 def test_only_the_free_poisson_model_can_be_refined():
     with pytest.raises(InputError, match="refine is for the Poisson model"):
         dcocluster.fit(np.eye(4), rows=2, algorithm="cemcroki2", refine=True)

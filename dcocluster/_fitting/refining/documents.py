@@ -57,10 +57,13 @@ class Documents:
         """Whether single words say so little that settling undid the clusters of `before`."""
         if len(np.unique(after)) < _SURVIVORS * len(np.unique(before)):
             return True
-        if self.has_vectors or np.mean(after != before) < _STRAYS:
-            return False
-        entropy = entr(np.bincount(before) / len(before)).sum()
-        return bool(self.foresight(before) < _FAINT * entropy * self.counts.nnz)
+        return bool(np.mean(after != before) >= _STRAYS) and self.say_little_of(before)
+
+    def say_little_of(self, labels: Array) -> bool:
+        """Whether the rows have only their words, and no single one tells much of its cluster."""
+        entropy = entr(np.bincount(labels) / len(labels)).sum()
+        least = _FAINT * entropy * self.counts.nnz
+        return not self.has_vectors and bool(self.foresight(labels) < least)
 
     def sums(self, labels: Array, settled: Settled) -> tuple[Matrix, Array]:
         """What `Refinement.of` takes. A cluster that emptied gets back its rows of `labels`.

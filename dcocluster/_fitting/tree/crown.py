@@ -42,7 +42,8 @@ def readable_count(hierarchy: Hierarchy, sizes: Array) -> int:
 class CrownSearch:
     """On a sample: the sums and sizes of the crown's clusters, or None if the leaves are crisp.
 
-    The clusters are the leaves themselves if their number was `given`.
+    The clusters are the leaves themselves if their number was `given`. A last item says whether
+    single words then say too little of them.
     """
 
     evidence: Evidence
@@ -50,7 +51,7 @@ class CrownSearch:
     hierarchy: Hierarchy
     given: bool
 
-    def __call__(self, sample: Chunk) -> tuple[Matrix, Array] | None:
+    def __call__(self, sample: Chunk) -> tuple[Matrix, Array, bool] | None:
         documents, count = Documents.of(self.evidence, sample), self.hierarchy.n_leaves
         leaves = self.router.leaves(sample)
         trial = self.hierarchy.cut(min(count, _TRIAL_CLUSTERS))[leaves]
@@ -63,7 +64,9 @@ class CrownSearch:
             # Near so few leaves, a level would hide some of them for little gain.
             if count > min(2 * (level.max() + 1), _TRIAL_CLUSTERS):
                 leaves, count = level, int(level.max()) + 1
-        return documents.sums(leaves, documents.annealed(leaves, count))
+        settled = documents.annealed(leaves, count)
+        is_faint = self.given and documents.say_little_of(settled.labels)
+        return *documents.sums(leaves, settled), is_faint
 
 
 def _best_level(documents: Documents, labels: Array) -> Array:

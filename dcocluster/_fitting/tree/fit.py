@@ -56,7 +56,10 @@ def fit_tree(
     growth, crown = grower.grow(resumed or root, observe), None
     is_dense, has_vectors = bool(wanted and wanted <= _MOST_DENSE), evidence.centre is not None
     if search.refine and len(growth.leaves) > 1 and (not wanted or is_dense or has_vectors):
-        crown = _crown(grower, growth, evidence, is_dense)
+        crown, is_faint = _crown(grower, growth, evidence, is_dense)
+        if wanted and is_faint:
+            # Leaves grow word by word. The block model pools words, and so can still find these.
+            return fit(problem, wanted, cols, search, observe=observe, refining=True)
     if search.refine and not wanted and (crown or len(growth.leaves) == 1):
         # Leaves that are not crisp get a second opinion.
         (count,) = on_whole(
@@ -121,17 +124,22 @@ def uncrowned(
     return replace(fitted, tree=tree, grouping=Grouping(clusters))
 
 
-def _crown(grower: Grower, growth: Growth, evidence: Evidence, given: bool) -> Refinement | None:
+def _crown(
+    grower: Grower, growth: Growth, evidence: Evidence, given: bool
+) -> tuple[Refinement | None, bool]:
+    """With whether single words say too little of `given` clusters."""
     problem, count = grower.problem, len(growth.leaves)
     # No sample can judge so many leaves. They are crisp if they stopped splitting by themselves.
     too_many = problem.sample.count < _ROWS_TO_JUDGE * count < problem.rows.count
     if too_many and _MOST_DENSE < count < _UNBOUND * grower.most:
-        return None
+        return None, False
     hierarchy = Hierarchy.of(growth.leaves.scaled_excess)
     _log.progress("Looking for the level to show")
     search = CrownSearch(evidence, grower.router(growth), hierarchy, given)
     (found,) = on_whole(problem.engine, problem.sample.view, [search])
-    return found and Refinement.of(evidence, *found)
+    if not found or found[2]:
+        return None, bool(found)
+    return Refinement.of(evidence, *found[:2]), False
 
 
 def _counted(grower: Grower, growth: Growth) -> tuple[Growth, Array]:
