@@ -91,9 +91,7 @@ def topics(folder: Path) -> None:
 
 def billion(folder: Path) -> None:
     title = "10 million x 200,000 with g = 20, on 2 workers of 2 GiB"
-    fits = (fit_corpus(BILLION, folder, "2GiB", flag) for flag in ("--refine", "--no-refine"))
-    rows = ([*refined, plain[1]] for refined, plain in zip(*fits, strict=True))
-    print_table(title, ["measure", "refined", "`--no-refine`"], rows)
+    print_table(title, ["measure", "value"], fit_corpus(BILLION, folder, "2GiB"))
 
 
 def central_share(folder: Path, name: str, compute: Compute) -> list:
