@@ -28,7 +28,7 @@ from dcocluster._tables.typing_cells import shared
 
 def stack_matrices(plan: Plan, scanner: Scanner) -> Scanned:
     """The rows of all the files, in one type that holds every value exactly."""
-    columns, settings, blocks = None, dict[str, Any](), []
+    columns, settings, blocks, n_rows = None, dict[str, Any](), [], 0
     for file in _turned(plan, scanner):
         if columns and _carried(file.settings) != _carried(settings):
             raise InputError(
@@ -40,7 +40,8 @@ def stack_matrices(plan: Plan, scanner: Scanner) -> Scanned:
         columns, alignment = align(columns or file.columns, file.columns, file.name, fixed=fixed)
         blocks += [(block, alignment) for block in file.blocks]
         settings |= {**file.settings, "types": types} if types else file.settings
-        _log.progress(f"Read {sum(block.n_rows for block, _ in blocks):,} rows")
+        n_rows += sum(block.n_rows for block in file.blocks)
+        _log.progress(f"Read {n_rows:,} rows")
     assert columns is not None
     dense = all(block.dense for block, _ in blocks)
     dtype = np.result_type(bool, *{block.dtype for block, _ in blocks})

@@ -53,17 +53,13 @@ class Cells:
 
     def arrays(self) -> dict[str, Any]:
         """For scratch. The file's name, unit and delimiter are not among them."""
-        codes = self.codes.astype(np.min_scalar_type(len(self.distinct)))
-        own = {
-            "worded": self.worded,
-            "codes": codes,
-            "distinct": self.distinct,
-            "typed": self.typed,
-        }
         return {
             "lines": self.origin.lines,
             "headings": strings(self.names),
-            **own,
+            "worded": self.worded,
+            "codes": self.codes.astype(np.min_scalar_type(len(self.distinct))),
+            "distinct": self.distinct,
+            "typed": self.typed,
             **vars(self.numbers),
         }
 
