@@ -40,10 +40,10 @@ class Effort:
     hurried: bool = False
     thrifty: bool = False
 
-    def has_stalled(self, gain: float, before: Array, after: Array) -> bool:
-        """`gain` is for each entry, and the arrays are the sizes of the row clusters."""
+    def has_stalled(self, gain: float, entries: float, before: Array, after: Array) -> bool:
+        """The arrays are the sizes of the row clusters."""
         is_still = self.thrifty and np.abs(after - before).sum() / 2 <= _STILL * after.sum()
-        return bool(gain <= self.tol * (_SLACK if is_still else 1))
+        return bool(gain <= self.tol * entries * (_SLACK if is_still else 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def ascend(
         sums = yield rows.sweep(method.scores(point.model), method.mode)
         criterion = method.criterion(point.model, sums)
         stalled = bool(point.history) and effort.has_stalled(
-            (criterion - point.history[-1]) / rows.entries, point.model.row_sizes, sums.sizes
+            criterion - point.history[-1], rows.entries, point.model.row_sizes, sums.sizes
         )
         run = Run(point, sums, criterion, converged=stalled and point.columns_moved)
         if observe:
