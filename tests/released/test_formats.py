@@ -15,6 +15,9 @@ from dcocluster._store.read import open_store
 from tests.store.helpers import content
 
 HERE = Path(__file__).parent
+FIRST = "text", "diagonal", "croki2", "bernoulli-map", "selection"
+TREES = "crown", "leaves", "many", "vectors"
+MODELS = *FIRST, *TREES, "refined", "noise", "blocks", "mixed", "poisson-map"
 
 
 def samples(*kinds):
@@ -32,18 +35,20 @@ def assert_same_rows(found, expected):
     pd.testing.assert_frame_equal(pd.read_csv(found), pd.read_csv(expected), atol=1e-5)
 
 
-@samples("text", "diagonal", "croki2", "bernoulli-map", "selection")
+@samples(*MODELS)
 def test_a_model_places_rows_as_it_did(cli, sample):
-    assert cli("predict", "result", "new.csv", "--out", "now.csv", "--top", 2).status == 0
+    options = ["--top", 2] + ["--typicality"] * ("typicality" in pd.read_csv("placed.csv"))
+    assert cli("predict", "result", "new.csv", "--out", "now.csv", *options).status == 0
     assert_same_rows("now.csv", "placed.csv")
     assert cli("predict", "result", "in.csv", "--out", "again.csv").status == 0
     assert_same_rows("again.csv", "result/rows.csv")
 
 
-@samples("text", "diagonal", "croki2", "bernoulli-map", "selection", "seriation")
+@samples(*MODELS, "seriation")
 def test_a_result_is_described_and_reported(cli, sample):
     summary = json.loads(Path("result/summary.json").read_text(encoding="utf-8"))
-    term = next(each["terms"][0] for each in summary["row_clusters"] if each["terms"]).split()[0]
+    terms = (each["terms"] for each in summary["row_clusters"] + summary.get("column_clusters", []))
+    term = next(filter(None, terms))[0].split()[0].partition("=")[0]
     assert cli("report", "result").status == 0
     assert term in Path("result/report.html").read_text(encoding="utf-8")
     outcome = cli("info", "result")
@@ -69,7 +74,7 @@ def test_a_pipeline_goes_on_from_its_output(cli, sample):
     assert "0 of 45 earlier rows changed cluster" in outcome.out
 
 
-@samples("text", "diagonal", "croki2", "bernoulli-map", "selection", "seriation", "pipeline")
+@samples(*FIRST, *TREES, "refined", "seriation", "pipeline")
 def test_load_opens_every_kind(sample):
     result = dcocluster.load("out" if Path("out").exists() else "result")
     assert result.rows.cluster.value_counts().to_dict() == {
@@ -77,3 +82,30 @@ def test_load_opens_every_kind(sample):
     }
     assert len(result.columns) == result.summary["n_columns"]
     assert result.clusters.terms[0][0] in result._repr_html_()
+
+
+@samples(*TREES)
+def test_a_tree_is_cut_and_exported(cli, sample):
+    before = dcocluster.load("result")
+    assert before.edit(name={0: "First"}).clusters.terms.tolist() == before.clusters.terms.tolist()
+    coarse = before.edit(rows=2, out="cut")
+    assert coarse.rows.cluster.nunique() == 2
+    assert coarse.predict("in.csv").cluster.equals(coarse.rows.cluster)
+    assert cli("export", "cut", "in.csv", "--out", "joined.csv").status == 0
+    assert pd.read_csv("joined.csv").cluster.tolist() == coarse.rows.cluster.tolist()
+
+
+@samples("nightly")
+def test_topics_go_on_with_their_numbers_and_names(cli, sample):
+    """One of the samples was stopped in its second run, and has the new file already."""
+    before = dcocluster.load("out")
+    if Path("new.csv").exists():
+        shutil.move("new.csv", "incoming")
+    outcome = cli("run", "nightly.yaml")
+    assert outcome.status == 0, outcome.err
+    after = dcocluster.load("out")
+    assert after.summary["drift"]["continued"]
+    assert after.clusters.cluster.tolist() == before.clusters.cluster.tolist()
+    assert after.clusters.name[1] == "Mine"
+    assert list(after.rows) == list(before.rows)
+    assert (after.rows.cluster[: len(before.rows)] == before.rows.cluster).mean() > 0.9

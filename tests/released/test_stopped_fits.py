@@ -4,6 +4,8 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
 
 import dcocluster
 
@@ -28,3 +30,21 @@ def test_a_tree_grows_on(cli, tmp_path):
     outcome = cli("fit", tmp_path / "counts.npz", "--resume", "--out", out)
     assert "Resuming from the checkpoint at round 1" in outcome.err
     assert dcocluster.load(out).summary["tree"]["n_leaves"] > 1
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("starts-3", "fit --rows 6 --n-init 8"),
+        ("ascent-3", "fit --rows 6"),
+        ("selection-3", "select --rows 2:7"),
+        ("many-3", "fit --rows 66"),
+    ],
+)
+def test_each_stage_ends_in_the_clusters_of_an_unbroken_fit(cli, tmp_path, name, command):
+    out = unpacked(name, tmp_path)
+    outcome = cli(*command.split(), tmp_path / "in.csv", "--resume", "--out", out)
+    assert "Resuming from the checkpoint" in outcome.err
+    theirs, ours = (pd.read_csv(folder / "rows.csv") for folder in (tmp_path, out))
+    assert list(ours) == list(theirs)
+    assert adjusted_rand_score(theirs.cluster, ours.cluster) > 0.95

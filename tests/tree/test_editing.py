@@ -64,7 +64,7 @@ def test_a_result_of_the_first_release_can_be_merged_and_named(tmp_path):
 
 
 def test_a_frozen_tree_opens_whole(tmp_path):
-    with zipfile.ZipFile(Path(__file__).with_name("tree-3.zip")) as archive:
+    with zipfile.ZipFile(Path(__file__).parents[1] / "released/tree-3.zip") as archive:
         archive.extractall(tmp_path)
     result = dcocluster.load(tmp_path / "result")
     placed = result.predict(tmp_path / "input.csv", typicality=True)
