@@ -11,7 +11,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from benchmarks.common import print_table, public_table
 from dcocluster import PoissonLBM
-from dcocluster._fitting.starts import search
+from dcocluster._blocks.starts import search
 
 SEEDS = range(16)
 

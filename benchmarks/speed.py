@@ -15,11 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import load_corpus, print_table, seconds
 from dcocluster import PoissonLBM
+from dcocluster._blocks.fit import fit
+from dcocluster._blocks.options import SearchOptions
+from dcocluster._blocks.problem import prepare
 from dcocluster._engine.engine import ThreadEngine
-from dcocluster._fitting.fit import fit
-from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
+from dcocluster._prepare.survey import Survey
 from dcocluster._tables.arrays import table_from_array
 
 REPEATS, SEEDS, FITS_PER_SEED = 11, range(5), 5
@@ -39,7 +40,9 @@ def scipy_hard_pass(X, memberships, log_lifts):
 def time_pass(X, algorithm: str, g: int, m: int) -> list:
     """Ours includes building the weights and returning the sums, at a converged model."""
     engine = ThreadEngine(1)
-    with prepare(table_from_array(X), engine, ModelOptions(algorithm=algorithm), g, 0) as problem:
+    with prepare(
+        Survey.of(table_from_array(X), engine), ModelOptions(algorithm=algorithm), g
+    ) as problem:
         model, method = fit(problem, g, m, SearchOptions(n_init=1)).model, problem.method
         X, (group,) = X.astype(float), model.groups
         memberships = group.partition.memberships.astype(float)

@@ -20,11 +20,19 @@ from dcocluster._log import logger
 LogFormat = Literal["text", "json"]
 
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_UPDATES = 2.0, 0.2
+_BAR_WIDTH = 24
 
 
 def printable(text: object) -> Text:
     """Users' own strings, with no markup and no control characters for a terminal to obey."""
     return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(text)))
+
+
+def _with_bar(text: Text, done: float | None) -> Text:
+    if done is None:
+        return text
+    filled = round(done * _BAR_WIDTH)
+    return Text.assemble(("━" * filled, "green"), ("─" * (_BAR_WIDTH - filled), "dim"), " ", text)
 
 
 class _NotebookLine:
@@ -72,7 +80,7 @@ class _Handler(logging.Handler):
         text = printable(message)
         if getattr(record, "transient", False):
             if (self._console.is_terminal or self._in_notebook) and self.log_format == "text":
-                self._status.update(text)
+                self._status.update(_with_bar(text, getattr(record, "done", None)))
                 self._status.start()
                 return
             if time.monotonic() - self._last_line < _SECONDS_BETWEEN_LINES:

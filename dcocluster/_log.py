@@ -15,6 +15,6 @@ def warn(message: str) -> None:
     logger.warning(message)
 
 
-def progress(message: str) -> None:
-    """Say what is being done now. The next such message replaces this one."""
-    logger.info(message, extra={"transient": True})
+def progress(message: str, done: float | None = None) -> None:
+    """Say what is being done now, and what share of it is `done`. The next such replaces this."""
+    logger.info(message, extra={"transient": True, "done": done})

@@ -17,7 +17,7 @@ from dcocluster._errors import InputError
 from dcocluster._estimators.base import BlockModel
 from dcocluster._estimators.inputs import as_table
 from dcocluster._estimators.pbclus import PBClus
-from dcocluster._fitting.assigning import Placement
+from dcocluster._fitted.assigning import Placement
 from dcocluster._report.plotting.figures import figure_specs
 from dcocluster._results.findings_file import read_findings
 from dcocluster._results.folder import read_summary

@@ -30,7 +30,7 @@ FIRST = (
     "tests/ingest/test_any_bytes.py",
     "tests/seriation/",
     "tests/writers/",
-    "tests/tree/",
+    "tests/topics/",
 )
 
 

@@ -16,7 +16,10 @@ _export
 _report _ingest _kubernetes
 _results
 _describe
-_fitting _seriation
+_fitted
+_topics
+_blocks
+_prepare _seriation
 _models _store _text _vectors
 _engine _console
 _tables _io

@@ -16,10 +16,11 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import found, print_table, seconds
 from benchmarks.scale.corpora import BILLION, WIDE, Corpus
+from dcocluster._blocks.problem import prepare
 from dcocluster._engine.connect import connect
-from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
+from dcocluster._prepare.survey import Survey
 from dcocluster._results.model_file import read_model
 from dcocluster._store.read import describe_store, open_store
 from dcocluster.datasets import make_topics
@@ -96,7 +97,10 @@ def billion(folder: Path) -> None:
 
 def central_share(folder: Path, name: str, compute: Compute) -> list:
     model, table = read_model(str(folder / "result")).model, open_store(WIDE.store(folder))
-    with connect(compute) as engine, prepare(table, engine, ModelOptions(), WIDE.g, 0) as problem:
+    with (
+        connect(compute) as engine,
+        prepare(Survey.of(table, engine), ModelOptions(), WIDE.g) as problem,
+    ):
         method = problem.method
 
         def iteration() -> tuple[float, float]:

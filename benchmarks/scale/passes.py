@@ -12,15 +12,16 @@ import numpy as np
 
 from benchmarks.common import print_table, seconds
 from benchmarks.scale.corpora import MEDIUM, SMALL, Corpus
+from dcocluster._blocks.fit import fit
+from dcocluster._blocks.options import SearchOptions
+from dcocluster._blocks.problem import prepare
 from dcocluster._engine.connect import connect
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.runner import Runner
 from dcocluster._engine.sweep import SOFT, Scores
-from dcocluster._fitting.fit import fit
-from dcocluster._fitting.options import SearchOptions
-from dcocluster._fitting.prepare.problem import prepare
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
+from dcocluster._prepare.survey import Survey
 from dcocluster._store.read import open_store
 
 REPEATS = 9
@@ -31,7 +32,7 @@ def fitted_scores(corpus: Corpus, folder: Path) -> Scores:
     table = open_store(corpus.store(folder))
     with (
         connect(Compute(threads=2)) as engine,
-        prepare(table, engine, ModelOptions(), corpus.g, 0) as problem,
+        prepare(Survey.of(table, engine), ModelOptions(), corpus.g) as problem,
     ):
         return problem.method.scores(
             fit(problem, corpus.g, corpus.m, SearchOptions(n_init=1)).model
@@ -42,7 +43,7 @@ def fitted_scores(corpus: Corpus, folder: Path) -> Scores:
 def one_pass(corpus: Corpus, folder: Path, engine: Engine) -> Iterator[Callable[[], object]]:
     """A function that makes the pass of a converged fit, after a first pass has filled caches."""
     scores, table = fitted_scores(corpus, folder), open_store(corpus.store(folder))
-    with prepare(table, engine, ModelOptions(), corpus.g, 0) as problem:
+    with prepare(Survey.of(table, engine), ModelOptions(), corpus.g) as problem:
 
         def run() -> object:
             return engine.run_batch(

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 from dcocluster import _log
 from dcocluster._api.arguments import input_of, with_keywords
 from dcocluster._api.result import Result, TemporaryFolder
+from dcocluster._blocks.options import Goal, SearchOptions
 from dcocluster._errors import InputError
-from dcocluster._fitting.options import Goal, SearchOptions
 from dcocluster._ingest.options import InputOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute

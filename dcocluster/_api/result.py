@@ -15,9 +15,9 @@ import pandas as pd
 import pyarrow as pa
 
 from dcocluster._api.arguments import input_of, with_keywords
+from dcocluster._blocks.options import Edits
 from dcocluster._describe.breakdown import Breakdown, rising
 from dcocluster._errors import InputError
-from dcocluster._fitting.options import Edits
 from dcocluster._ingest.options import InputOptions
 from dcocluster._io.files import files_under, read_bytes, write_bytes
 from dcocluster._io.urls import absolute
@@ -35,7 +35,7 @@ from dcocluster._wording import listed
 from dcocluster._workflows.reading import copy_result
 
 if TYPE_CHECKING:
-    from dcocluster._fitting.fitted import Fitted
+    from dcocluster._fitted.fitted import Fitted
 
 _TERMS_SHOWN, _CLUSTERS_SHOWN = 10, 50
 

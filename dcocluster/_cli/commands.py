@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from dcocluster._blocks.options import Edits
 from dcocluster._cli.arguments import Overwrite, ResultIn, ResultOut, Scratch, Sources, TableOut
 from dcocluster._cli.describe import agreement_lines, say, show_result, show_store
 from dcocluster._cli.process import loaded
-from dcocluster._fitting.options import Edits
 from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._io.urls import redact
 from dcocluster._options import Compute

@@ -84,7 +84,7 @@ def _clusters_table(summary: Mapping[str, Any]) -> Table:
     for each in clusters[:shown]:
         main = main_label(agreement, each["cluster"])
         label = [f"{main[0]} {main[1]:.0%}" if main else ""] if agreement else []
-        label += [f"{each['stability']:.0%}"] if stable else []
+        label += [f"{each['stability']:.0%}" if "stability" in each else ""] if stable else []
         terms = ", ".join(each.get("terms", [])[:_TERMS_SHOWN])
         terms = f"{each['name']}: {terms}" if is_named(each) else terms
         table.add_row(*map(printable, (each["cluster"], f"{each['size']:,}", *label, terms)))

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 import typer
 
+from dcocluster._blocks.options import Goal, MapOptions, SearchOptions, check_range
 from dcocluster._cli.arguments import ColumnCount, Overwrite, ResultOut, Resume, Scratch, Sources
 from dcocluster._cli.describe import show_result
 from dcocluster._cli.process import loaded, spare_pandas
-from dcocluster._fitting.options import Goal, MapOptions, SearchOptions, check_range
 from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._io.urls import redact
 from dcocluster._models.options import ModelOptions

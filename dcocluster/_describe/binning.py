@@ -10,9 +10,9 @@ import scipy.sparse
 from dcocluster._describe.findings import Bins
 from dcocluster._engine.compiling import kernel
 from dcocluster._engine.sweep import csr_arrays
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.prepare.encoding import Encoding, Group
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._models.family import ColumnSums
+from dcocluster._prepare.encoding import Encoding, Group
 from dcocluster._tables.matrices import indicators, ratio
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array, Matrix, Measure

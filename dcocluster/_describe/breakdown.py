@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import betainc
 
-from dcocluster._fitting.grouping import Grouping
+from dcocluster._fitted.grouping import Grouping
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
 

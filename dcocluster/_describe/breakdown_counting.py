@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from dcocluster._describe.breakdown import Breakdown
-from dcocluster._fitting.assigning import Placed, Placement
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.placed import Placed
 from dcocluster._tables.table import Kept
 from dcocluster._types import Array
 

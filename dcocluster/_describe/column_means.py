@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from dcocluster._blocks.method import Method, Model
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.sweep import Labels, Sweep
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.method import Method, Model
-from dcocluster._fitting.prepare.encoding import Encoder, Encoding, Group
-from dcocluster._fitting.prepare.survey import Survey
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._models.categorical import Categorical
 from dcocluster._models.gaussian import Gaussian
 from dcocluster._models.options import ModelOptions
 from dcocluster._models.poisson import Poisson
+from dcocluster._prepare.encoding import Encoder, Encoding, Group
+from dcocluster._prepare.survey import Survey
 from dcocluster._tables.table import Table
 from dcocluster._types import Array
 

@@ -6,7 +6,7 @@ from dcocluster._describe.findings import Cluster, Findings, Profiles
 from dcocluster._describe.indexing import index_of_traits
 from dcocluster._describe.shortening import shortened
 from dcocluster._describe.traits import Traits, features, largest_among
-from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._types import Array
 
 N_FEATURES, _PROFILED = 12, 24

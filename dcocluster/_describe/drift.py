@@ -8,9 +8,9 @@ from dcocluster._describe.moves import OldRows, count_moves
 from dcocluster._describe.portrait import Portrait
 from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 from dcocluster._describe.traits import largest, term
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.emerging import Emerging
-from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.emerging import Emerging
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._io.spool import Spool
 from dcocluster._tables.table import RowInfo
 
@@ -62,12 +62,12 @@ def _terms(fitted: Fitted, count: int) -> list[list[str]]:
 
 def describe_emerging(topic: Emerging, placement: Placement) -> dict[str, Any]:
     """An item of `drift.emerging`."""
-    encoding, signature = placement.method.encoding, topic.signature
-    telling = largest(signature.counts.data * np.log(signature.lifts.data), _TOP_TERMS)
-    columns = encoding.groups[0].columns[signature.counts.indices[telling]]
+    encoding, profile = placement.method.encoding, topic.profile
+    telling = largest(profile.counts.data * np.log(profile.lifts.data), _TOP_TERMS)
+    columns = encoding.groups[0].columns[profile.counts.indices[telling]]
     rows = [placement.table.row_info(int(at), int(at) + 1) for at in topic.rows[:_EXAMPLES]]
     return {
-        "size": round(float(signature.sizes[0])),
+        "size": round(float(profile.sizes[0])),
         "terms": [*map(encoding.columns.name, columns)],
         "examples": [*map(_example, rows)],
     }

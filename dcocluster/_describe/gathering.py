@@ -14,7 +14,8 @@ from dcocluster._describe.binning import Cut, column_strips, sum_bins
 from dcocluster._describe.describing import describe
 from dcocluster._describe.findings import Findings
 from dcocluster._describe.traits import Traits, traits_of
-from dcocluster._fitting.assigning import Placed, Placement
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.placed import Placed
 from dcocluster._types import Array, Matrix
 
 # Bins are summed in fixed point, so that the order of the chunks cannot matter. A second
@@ -71,7 +72,7 @@ class Tally:
 
 def count_rows(placed: Placed) -> Tally:
     matrix = placed.chunk.matrix
-    counts = np.bincount(placed.of_filled(placed.labels), minlength=placed.scores.shape[1])
+    counts = np.bincount(placed.of_filled(placed.labels), minlength=len(placed.groups))
     values = matrix.data if scipy.sparse.issparse(matrix) else matrix
     return Tally({placed.chunk.start: counts.tolist()}, float(np.abs(values).sum(dtype=float)))
 

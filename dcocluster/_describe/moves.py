@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from dcocluster._engine.engine import Engine
-from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.emerging import Arrivals
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.emerging import Arrivals
+from dcocluster._fitted.placed import Placed
 from dcocluster._io.spool import Piece, Spool
 from dcocluster._tables.table import RowReader, Table
 from dcocluster._types import Array

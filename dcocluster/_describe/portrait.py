@@ -6,7 +6,7 @@ from functools import cached_property
 from dcocluster._describe.findings import Feature
 from dcocluster._describe.topics import Topics
 from dcocluster._describe.traits import ColumnCluster, Traits, column_clusters, features, traits_of
-from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitted.fitted import Fitted
 
 N_TERMS = 20
 

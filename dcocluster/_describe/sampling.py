@@ -19,9 +19,11 @@ from dcocluster._describe.findings import Sample
 from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.views import Chunk
-from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.typicality import Fits, Typicality
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.placed import Placed
+from dcocluster._fitted.typicality import Typicality, WordFits
 from dcocluster._tables.table import Columns, Kept, RowReader, Table
+from dcocluster._topics.lifts import WordLifts
 from dcocluster._types import Array, Matrix
 
 _WHOLE_ROWS, _SAMPLED_ROWS, _ROWS_PER_PART, _BYTES = 20_000, 10_000, 4, 4_000_000
@@ -132,7 +134,7 @@ class DrawPlaced:
 
     sampler: Sampler
     typicality: Typicality | None
-    fits: Fits | None
+    lifts: WordLifts | None
     nodes: Array | None
 
     @staticmethod
@@ -141,11 +143,11 @@ class DrawPlaced:
         # A map shows how dense the rows are, so its sample favours no part.
         even = 0.5 if fitted.nodes is None else 0
         sampler = Sampler.of(placement.table, fitted.part_sizes, even=even)
-        typicality = Typicality.of(placement) if fitted.norms else None
+        typicality = Typicality.of(placement) if fitted.quantiles else None
         measure = typicality.measure if typicality else None
         has_words = placement.method.encoding.reads_as_terms
-        fits = measure if has_words and isinstance(measure, Fits) else None
-        return DrawPlaced(sampler, typicality, fits, fitted.nodes)
+        lifts = measure.lifts if has_words and isinstance(measure, WordFits) else None
+        return DrawPlaced(sampler, typicality, lifts, fitted.nodes)
 
     def __call__(self, placed: Placed) -> Drawn:
         chunk = placed.chunk
@@ -155,8 +157,8 @@ class DrawPlaced:
             at = piece["rows"] - chunk.start
             if self.typicality:
                 piece["typicality"] = few.spread(self.typicality(few), 0.0)[at].round(3)
-            if self.fits:
-                piece["words"] = few.spread(_telling_words(few, self.fits), -1)[at]
+            if self.lifts:
+                piece["words"] = few.spread(_telling_words(few, self.lifts), -1)[at]
             if self.nodes is not None:
                 piece["positions"] = np.nan_to_num(placed.positions(self.nodes)[at]).round(3)
         return drawn
@@ -178,16 +180,16 @@ def _draw_range(sampler: Sampler, rows: tuple[int, Array]) -> Drawn:
     return sampler.draw(*rows)
 
 
-def _telling_words(placed: Placed, fits: Fits) -> Array:
+def _telling_words(placed: Placed, lifts: WordLifts) -> Array:
     """The words of each filled row that say the most for its cluster, and then -1."""
     matrix = scipy.sparse.csr_array(placed.chunk.matrix)
     words = np.full((matrix.shape[0], _ROW_WORDS), -1, np.int32)
     rows = np.repeat(np.arange(len(words)), np.diff(matrix.indptr))
     if not len(rows):
         return words
-    lifts = fits.lifts_at(placed.of_filled(placed.units)[rows], matrix.indices)
-    telling = np.flatnonzero((lifts > 1) & (matrix.data > 0))
-    merits = np.log1p(matrix.data[telling]) * np.log(lifts[telling])
+    found = lifts.lifts_at(placed.topics[rows], matrix.indices)
+    telling = np.flatnonzero((found > 1) & (matrix.data > 0))
+    merits = np.log1p(matrix.data[telling]) * np.log(found[telling])
     telling = telling[np.lexsort((-merits, rows[telling]))]
     rows = rows[telling]
     ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)

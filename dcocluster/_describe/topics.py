@@ -12,10 +12,10 @@ from dcocluster._describe.findings import Bins, Cluster, Feature, Findings, Inde
 from dcocluster._describe.indexing import Catalogue, Marks, index_of
 from dcocluster._describe.shortening import shortened
 from dcocluster._describe.traits import ColumnCluster, largest
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.tree.signatures import Signatures
-from dcocluster._fitting.tree.tree import Tree
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._tables.matrices import indicators, ratio
+from dcocluster._topics.model import Tree
+from dcocluster._topics.profiles import TermProfiles
 from dcocluster._types import Array, Matrix
 
 _NODE_TERMS, _CARRIED_WORDS = 10, 512
@@ -96,7 +96,7 @@ class Topics:
         return self.fitted.tree
 
     @cached_property
-    def _leaves(self) -> Signatures:
+    def _leaves(self) -> TermProfiles:
         """As if all of their rows had been sampled."""
         return self._tree.leaves.with_sizes(self._tree.sizes)
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from dcocluster._describe.findings import Feature
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.prepare.encoding import Group
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._models.family import ColumnSums, Contrast
+from dcocluster._prepare.encoding import Group
 from dcocluster._tables.matrices import ratio
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array

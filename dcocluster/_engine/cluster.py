@@ -20,7 +20,7 @@ from distributed.protocol.pickle import dumps
 
 from dcocluster._engine import tasks
 from dcocluster._engine.engine import BRANCHES, Engine, Hosted, Item, WorkerLimits
-from dcocluster._engine.jobs import Collect, Job, Result, gather_rows
+from dcocluster._engine.jobs import Collect, Job, PartitionedJob, Result, gather_rows
 from dcocluster._engine.link import CANCELLED, Link
 from dcocluster._engine.packing import realigned, unpack
 from dcocluster._engine.runner import Runner
@@ -39,6 +39,8 @@ from dcocluster._engine.workers import (
 from dcocluster._tables.table import Table
 
 _MAX_DEMAND = 10_000
+# Each worker runs a task for each reducer, so more would mostly load the scheduler.
+_MOST_REDUCERS = 16
 # In the place of a chunk's index: all the chunks of a view, in one future.
 _GATHERED = -1
 
@@ -178,6 +180,10 @@ class ClusterEngine(Engine):
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
         # The passes need the room, and work beside a view can gather it again.
         self._sent = {key: future for key, future in self._sent.items() if key[1] != _GATHERED}
+        if len(jobs) == 1 and isinstance(job := jobs[0], PartitionedJob):
+            outcomes = self._workers.persist(partial(self._try_partitioned, view, job, []))
+            self._shares.record(outcomes[0].timings)
+            return [job.join([outcome.results[0] for outcome in outcomes])]
         outcome = self._workers.persist(partial(self._try_pass, view, jobs, []))
         self._shares.record(outcome.timings)
         return [realigned(unpack(result)) for result in outcome.results]
@@ -189,12 +195,49 @@ class ClusterEngine(Engine):
         outcome: Outcome = self._workers.gather([total], team, links)[0]
         return outcome
 
+    def _try_partitioned(
+        self, view: View, job: PartitionedJob[Any, Any], begun: list[_Part], team: Team
+    ) -> list[Outcome]:
+        """Every worker cuts its partial result into parts, and sends each to its reducer."""
+        kept, work, _ = self._begin_shares(view, [job], begun, team)
+        reducers, futures = list(work)[:_MOST_REDUCERS], []
+        for at, reducer in enumerate(reducers):
+            pieces = [
+                self._on(it.worker, "cut", tasks.cut, work[it.worker], it.future, at, len(reducers))
+                for it in kept
+            ]
+            futures.append(self._on(reducer, "reduce", tasks.reduce, work[reducer], *pieces))
+        links = [(worker, other) for worker in team for other in reducers if worker != other]
+        return self._workers.gather(futures, team, links)
+
     def _begin_pass(
         self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
     ) -> tuple[Any, Links]:
-        """Run the chunks that no part in `begun` still covers, and add their parts to it.
+        """Start a pass whose sums are merged up a tree of workers.
 
         Returns the future of the outcome, and the links that it needs.
+        """
+        holding = {part.future.key for part in begun}
+        kept, work, parents = self._begin_shares(view, jobs, begun, team)
+        root, sums = next(iter(work)), defaultdict(list)
+        for part in kept:
+            sums[part.worker].append(part.future)
+        for worker, parent in reversed(parents.items()):
+            own = sums.pop(worker)
+            # A kept sum gets a new key, as a worker that is stuck may have a copy.
+            if len(own) > 1 or own[0].key in holding:
+                own = [self._on(worker, "merge", tasks.merge, work[worker], False, *own)]
+            sums[parent] += own
+        total = self._on(root, "merge", tasks.merge, work[root], True, *sums.pop(root))
+        return total, [(worker, parents.get(worker, root)) for worker in team if worker != root]
+
+    def _begin_shares(
+        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
+    ) -> tuple[list[_Part], dict[str, Any], dict[str, str]]:
+        """Run the chunks that no part in `begun` still covers, and add their parts to it.
+
+        Returns the parts that cover the view, the future of the jobs for each worker of the tree
+        from its root down, and the parent of each worker but the root.
         """
         self._drop_lost(team)
         self._check_store(view, team)
@@ -218,21 +261,11 @@ class ClusterEngine(Engine):
             if worker in forks:
                 work[worker] = self._on(worker, "relay", tasks.relay, work[parent])
         for worker, chunks in shares:
-            share = tasks.Share(worker, chunks, stand_in, travels=worker not in {root, *forks})
+            travels = worker not in {root, *forks} and not isinstance(jobs[0], PartitionedJob)
+            share = tasks.Share(worker, chunks, stand_in, travels)
             begun.append(self._begin(view, share, jobs[0].name, work[worker]))
             kept.append(begun[-1])
-
-        # Sums come up it. A kept one gets a new key, as a worker that is stuck may have a copy.
-        sums = defaultdict(list)
-        for part in kept:
-            sums[part.worker].append(part.future)
-        for worker, parent in reversed(parents.items()):
-            own = sums.pop(worker)
-            if len(own) > 1 or worker in holding:
-                own = [self._on(worker, "merge", tasks.merge, work[worker], False, *own)]
-            sums[parent] += own
-        total = self._on(root, "merge", tasks.merge, work[root], True, *sums.pop(root))
-        return total, [(worker, parents.get(worker, root)) for worker in team if worker != root]
+        return kept, work, parents
 
     def _runner_on(self, worker: str) -> Any:
         if worker not in self._runners:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 from dcocluster._engine import buffers
-from dcocluster._engine.jobs import Job, Request, Result
+from dcocluster._engine.jobs import Job, PartitionedJob, Request, Result
 from dcocluster._engine.limits import process_memory
-from dcocluster._engine.runner import Runner, finish_all
+from dcocluster._engine.runner import Runner
 from dcocluster._engine.views import View
 from dcocluster._tables.table import Table
 
@@ -144,9 +144,18 @@ class ThreadEngine(Engine):
 
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:
         chunks = range(len(view))
-        return finish_all(
-            jobs, self._runner.run(view, chunks, jobs, self._blocks_for(view, chunks))
+        partials = self._runner.run(view, chunks, jobs, self._blocks_for(view, chunks))
+        return [self._finish(job, partial) for job, partial in zip(jobs, partials, strict=True)]
+
+    def _finish(self, job: Job[Any, Result], partial: Any) -> Result:
+        if not isinstance(job, PartitionedJob):
+            return job.finish(partial)
+        count = self.threads
+        parts = self.centrally(
+            lambda at: job.finish_part([job.part(partial, at, count)]), range(count)
         )
+        joined: Result = job.join(parts)
+        return joined
 
     def _submit(self, function: Callable[[Item], Result], item: Item) -> Any:
         return self._pool.submit(function, item)

@@ -55,6 +55,29 @@ class Job(ABC, Generic[Partial, Result]):
         return copy
 
 
+class PartitionedJob(Job[Partial, Result]):
+    """A job whose partial results are large, so that several threads or workers reduce them.
+
+    Each reduces one part, such as a range of clusters. The result must not depend on the number
+    of parts.
+    """
+
+    @abstractmethod
+    def part(self, partial: Partial, at: int, count: int) -> Any:
+        """Part `at` of `count`, of one partial result. `partial` must not change."""
+
+    @abstractmethod
+    def finish_part(self, pieces: Sequence[Any]) -> Any:
+        """Reduce what `part` gave for the same part of each partial result."""
+
+    @abstractmethod
+    def join(self, parts: Sequence[Any]) -> Result:
+        """The result, from its finished parts in order. This runs on the client."""
+
+    def finish(self, partial: Partial) -> Result:
+        return self.join([self.finish_part([self.part(partial, 0, 1)])])
+
+
 @dataclass(frozen=True)
 class Collect(Job[dict[int, Result], list[Result]]):
     """Call `function` on every chunk, and list what it returns in row order."""

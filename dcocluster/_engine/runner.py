@@ -119,10 +119,6 @@ class Runner:
         self._met -= {each for each in self._met.copy() if stale(*each)}
 
 
-def finish_all(jobs: Sequence[Job[Any, Any]], partials: Sequence[Any]) -> list[Any]:
-    return [job.finish(partial) for job, partial in zip(jobs, partials, strict=True)]
-
-
 def merge_partials(jobs: Sequence[Job[Any, Any]], *shares: Sequence[Any]) -> list[Any]:
     """Merge, job by job, the partial results of several threads or workers."""
     merged = []

@@ -112,12 +112,17 @@ def zeros(_: Any, array: Any, lanes: Any) -> Any:
 
 @operation
 def load(_: Any, array: Any, at: Any, like: Any) -> Any:
-    """The values of `array` from position `at`, in a vector as wide as `like`."""
+    """The values of `array` from position `at`, in a vector of the width and type of `like`.
+
+    `array` has that type too, or else holds unsigned integers.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        stored = ir.VectorType(args[2].type.element, like.lanes)
+        stored = ir.VectorType(llvm_type(context, array.dtype), like.lanes)
         address = _address(context, builder, array, args[0], args[1], stored)
         values = builder.load(address, align=array.dtype.bitwidth // 8)
+        if isinstance(array.dtype, types.Integer):
+            values = builder.uitofp(values, ir.VectorType(args[2].type.element, like.lanes))
         return _resized(builder, values, args[2].type.count)
 
     return like(array, types.int64, like), emit
@@ -169,6 +174,52 @@ def maximum(_: Any, left: Any, right: Any) -> Any:
 
 
 @operation
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    """The smaller value in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *args), *args)
+
+    return left(left, left), emit
+
+
+@operation
+def tagged(_: Any, vector: Any, mask: Any, tag: Any) -> Any:
+    """Float32 lanes whose lowest bits, those of `mask`, are replaced by `tag`.
+
+    The tag then follows a value through `maximum` and `minimum`, and says where it came from.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(_INT32, args[0].type.count)
+        masks, tags = (_broadcast(builder, each, integers) for each in args[1:])
+        kept = builder.and_(builder.bitcast(args[0], integers), builder.not_(masks))
+        return builder.bitcast(builder.or_(kept, tags), args[0].type)
+
+    return vector(vector, types.int32, types.int32), emit
+
+
+@operation
+def bits_of(_: Any, scalar: Any) -> Any:
+    """The bits of a float32, as an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], _INT32)
+
+    return types.int32(types.float32), emit
+
+
+@operation
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set in a 64-bit integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), emit
+
+
+@operation
 def largest(_: Any, vector: Any) -> Any:
     """The largest lane of a vector whose width is a power of two."""
 
@@ -202,7 +253,7 @@ def first_equal(_: Any, vector: Any, scalar: Any) -> Any:
 
 @operation
 def exp_above(_: Any, vector: Any, cutoff: Any) -> Any:
-    """exp of the lanes in (cutoff, 0], and exactly zero in the lanes below. cutoff > -87."""
+    """exp of the lanes in (cutoff, 88), and exactly zero in the lanes below. cutoff > -87."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         floor = _broadcast(builder, args[1], args[0].type)

@@ -98,6 +98,17 @@ def merge(jobs: Parcel, last: bool, *outcomes: Outcome) -> Outcome:
     return Outcome(results, {at: it for each in outcomes for at, it in each.timings.items()})
 
 
+def cut(jobs: Parcel, outcome: Outcome, at: int, count: int) -> Outcome:
+    """One part of the partial result of a `PartitionedJob`."""
+    return Outcome([jobs.content[0].part(outcome.results[0], at, count)], outcome.timings)
+
+
+def reduce(jobs: Parcel, *pieces: Outcome) -> Outcome:
+    """Finish one part of a `PartitionedJob`."""
+    part = jobs.content[0].finish_part([piece.results[0] for piece in pieces])
+    return Outcome([part], {at: it for each in pieces for at, it in each.timings.items()})
+
+
 def sealed(value: Any, *, squeeze: bool = False) -> Parcel:
     """A pickle, and beside it the bytes of its arrays, which the sender need not copy."""
     arrays: list[pickle.PickleBuffer] = []

@@ -10,11 +10,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
+from dcocluster._blocks.options import Goal, MapOptions, SearchOptions
+from dcocluster._blocks.problem import ColumnClusters
 from dcocluster._errors import InputError
 from dcocluster._estimators.inputs import as_input, numbers_only
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.options import Goal, MapOptions, SearchOptions
-from dcocluster._fitting.prepare.problem import ColumnClusters
+from dcocluster._fitted.assigning import Placement
 from dcocluster._models.options import ModelOptions, Proportions, Variances
 from dcocluster._types import Array
 from dcocluster._workflows.fitting import Outcome, fitting
@@ -120,7 +120,12 @@ class BlockModel(BaseEstimator, ABC):
         wanted = self.n_col_clusters
         cols = wanted if wanted is None or isinstance(wanted, Mapping) else [wanted]
         return Goal(
-            self._options(), search, [] if layout else [self.n_row_clusters], cols, map=layout
+            self._options(),
+            search,
+            [] if layout else [self.n_row_clusters],
+            cols,
+            map=layout,
+            all_blocks=True,
         )
 
     @contextmanager
@@ -147,7 +152,7 @@ class BlockModel(BaseEstimator, ABC):
         self.row_proportions_ = fitted.sums.sizes / fitted.sums.sizes.sum()
         self.n_col_clusters_ = fitted.n_col_clusters
         self.criterion_, self.criterion_history_ = fitted.criterion, np.array(fitted.history)
-        self.n_iter_, self.converged_ = len(fitted.history), fitted.converged
+        self.n_iter_, self.converged_ = fitted.n_iter, fitted.converged
         blocks = [
             block for fit in fitted.model.groups for block in fit.blocks.values.swapaxes(0, 1)
         ]

@@ -6,10 +6,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
+from dcocluster._blocks.options import MapOptions
 from dcocluster._errors import InputError
 from dcocluster._estimators.base import MAX_ITER, TOL, BlockModel
-from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.options import MapOptions
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.placed import Placed
 from dcocluster._models.options import ModelOptions
 from dcocluster._types import Array
 

@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_array, validate_data
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._fitting.prepare.survey import HoldsText
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.options import Input
 from dcocluster._io.files import kind_of
 from dcocluster._io.urls import redact
+from dcocluster._prepare.survey import HoldsText
 from dcocluster._tables.arrays import (
     holds_documents,
     is_instance,

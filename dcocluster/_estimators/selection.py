@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 from sklearn.base import clone
 
+from dcocluster._blocks.options import check_range
 from dcocluster._errors import InputError
 from dcocluster._estimators.base import BlockModel
-from dcocluster._fitting.options import check_range
 
 Estimator = TypeVar("Estimator", bound=BlockModel)
 

@@ -6,7 +6,7 @@ to the model's sums instead.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -15,12 +15,12 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._engine.engine import Engine
-from dcocluster._engine.views import Chunk
 from dcocluster._export.saved_rows import SavedRows
-from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.prepare.encoding import Encoding
-from dcocluster._fitting.prepare.survey import Survey
-from dcocluster._fitting.prepare.swamping import Restraint
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.placed import Placed
+from dcocluster._prepare.encoding import Encoding
+from dcocluster._prepare.row_weights import RowWeights
+from dcocluster._prepare.survey import Survey
 from dcocluster._results.fingerprints import Fingerprints
 from dcocluster._results.options import OutputOptions
 from dcocluster._results.tables import row_describer
@@ -74,8 +74,8 @@ def difference(
     if first.how:
         return str(first.how)
     column = _odd_column(placement, totals)
-    if column is not None and (weighted := _weighted(placement)):
-        column = _odd_column(placement, *weighted.reduce(_add_up))
+    if column is not None and _has_weights(placement):
+        column = _odd_column(placement, totals, may_exceed=True)
     if column is None:
         return None
     name = quoted(placement.fitted.method.encoding.columns.name(column))
@@ -140,13 +140,14 @@ def _add_up(placed: Placed) -> _Totals:
     return _Totals(np.stack([matrix.sum(axis=0), share * abs(matrix).sum(axis=0)]))
 
 
-def _odd_column(placement: Placement, totals: _Totals) -> int | None:
+def _odd_column(placement: Placement, totals: _Totals, *, may_exceed: bool = False) -> int | None:
     """The first of the model's columns whose totals are not those of the fit."""
     fitted = placement.fitted
     expected = _by_group(fitted.method.encoding, fitted.sums.columns.sum(axis=0, dtype=float))
     found, errors = (_by_group(placement.method.encoding, each) for each in totals.values)
     for at, group in enumerate(fitted.method.encoding.groups):
-        odd = np.abs(found[at] - expected[at]) > errors[at] + _SUM_ERROR
+        lacking = expected[at] - found[at]
+        odd = (lacking if may_exceed else np.abs(lacking)) > errors[at] + _SUM_ERROR
         if odd.any():
             return int(group.columns[odd.any(axis=0).argmax()])
     return None
@@ -160,17 +161,12 @@ def _by_group(encoding: Encoding, totals: Array) -> list[Array]:
     ]
 
 
-def _weighted(placement: Placement) -> Placement | None:
-    """With the weights that a fit gives to copies and to giants, if the table has any."""
-    survey, encode = Survey.of(placement.table, placement.engine), placement.view.transform
-    restraint = Restraint.of(survey, lengths_count=placement.method.encoding.counts_only)
-    if not (restraint and encode):
-        return None
-    return replace(placement, view=survey.view.derive(partial(_weigh, restraint, encode)))
-
-
-def _weigh(restraint: Restraint, encode: Callable[[Chunk], Chunk], chunk: Chunk) -> Chunk:
-    return encode(restraint.weigh(chunk))
+def _has_weights(placement: Placement) -> bool:
+    """Whether the table has copies or giants, which a fit's sums do not count in full."""
+    if not placement.table.is_text:
+        return False
+    survey, encoding = Survey.of(placement.table, placement.engine), placement.method.encoding
+    return RowWeights.of(survey, 0, lengths_count=encoding.counts_only) is not None
 
 
 def _rows_of(table: Table) -> tuple[Any, Any]:

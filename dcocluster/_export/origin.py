@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from dcocluster._errors import InputError
-from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._ingest.context import EarlierTable, ReadPlan
 from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.options import InputOptions

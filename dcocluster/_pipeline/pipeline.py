@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from dcocluster._blocks.options import AUTO, Goal, SearchOptions, check_range
 from dcocluster._errors import InputError
-from dcocluster._fitting.options import AUTO, Goal, SearchOptions, check_range
 from dcocluster._ingest.options import InputOptions
 from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._kubernetes.options import KubernetesOptions

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
-from dcocluster._fitting.options import SearchOptions
+from dcocluster._blocks.options import SearchOptions
 from dcocluster._ingest.options import InputOptions
 from dcocluster._kubernetes.options import KubernetesOptions
 from dcocluster._models.options import ModelOptions

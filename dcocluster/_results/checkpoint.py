@@ -14,11 +14,11 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster import _log
+from dcocluster._blocks.problem import Problem
+from dcocluster._blocks.progress import Candidate, Progress
 from dcocluster._engine.jobs import Collect
 from dcocluster._engine.views import Chunk
 from dcocluster._errors import AccessError, InputError, RunError
-from dcocluster._fitting.prepare.problem import Problem
-from dcocluster._fitting.progress import Candidate, Progress
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import kind_of, names_in, read_bytes, write_bytes
 from dcocluster._io.lease import LeaseLost
@@ -26,11 +26,15 @@ from dcocluster._io.urls import absolute, redact
 from dcocluster._options import with_commas
 from dcocluster._results.folder import CHECKPOINT
 from dcocluster._results.migrations import checkpoint_from_1
-from dcocluster._results.model_file import load_progress, record, save_progress, values_of
+from dcocluster._results.model_file import load_progress, save_progress
+from dcocluster._results.records import record, values_of
+from dcocluster._topics.fit import TopicProgress
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _HEAD, _POINTS = "checkpoint.json", "point.zarr"
 _CANDIDATE = "n_row_clusters n_col_clusters score criterion n_empty_clusters"
+
+AnyProgress = Progress | TopicProgress
 
 
 class OtherFit(InputError):
@@ -54,29 +58,35 @@ class Checkpoints:
     ) -> None:
         self._out, self._seconds, self._data = out, seconds, _fingerprint(problem)
         self._settings = json.loads(json.dumps({**problem.method.options.as_text(), **settings}))
-        self._limited = problem.limited
+        self._limited = problem.row_weights is not None
         # Whether the loaded fit began under a release that did not refine.
         self.is_unrefined = False
-        self._latest: Progress | None = None
+        self._latest: AnyProgress | None = None
         self._is_saved, self._last_save = False, time.monotonic()
         # Starts that compete report from several threads.
         self._lock = threading.Lock()
 
-    def load(self) -> Progress | None:
+    def load(self) -> AnyProgress | None:
         """Where the saved fit stood, if there is one."""
         if (url := newest_checkpoint(self._out.url)) is None:
             return None
         try:
             head = self._checked(json.loads(read_bytes(f"{url}/{_HEAD}") or b""))
             candidates = tuple(Candidate(*values_of(it, _CANDIDATE)) for it in head["candidates"])
-            progress = Progress(head["stage"], (), head["n_tried"], candidates)
-            progress = load_progress(progress, f"{url}/{_POINTS}")
+            empty = Progress(head["stage"], (), head["n_tried"], candidates)
+            progress = load_progress(empty, f"{url}/{_POINTS}")
         except (OtherFit, AccessError):
             raise
         except (ValueError, KeyError, TypeError) as error:
             raise OtherFit(self._out.url, "is damaged") from error
-        if self._limited and head["format_version"] == 1:
-            # Every row had its full weight then, so the criteria cannot be compared.
+        if progress is None:
+            return None
+        if (
+            self._limited
+            and head["format_version"] < FORMAT_VERSION
+            and isinstance(progress, Progress)
+        ):
+            # The rows had other weights then, so the criteria cannot be compared.
             points = tuple(replace(each, history=()) for each in progress.points)
             progress = replace(progress, points=points)
         if "refine" not in head["settings"]:
@@ -85,7 +95,7 @@ class Checkpoints:
         _log.note(f"Resuming from the checkpoint at {progress}.")
         return progress
 
-    def observe(self, progress: Progress) -> None:
+    def observe(self, progress: AnyProgress) -> None:
         """Give this to the fit."""
         with self._lock:
             self._latest, self._is_saved = progress, False
@@ -108,7 +118,7 @@ class Checkpoints:
                     )
             raise
 
-    def _save(self, progress: Progress) -> bool:
+    def _save(self, progress: AnyProgress) -> bool:
         """Whether it worked. A fit is worth going on with even if not."""
         head = {
             "format_version": FORMAT_VERSION,
@@ -116,7 +126,9 @@ class Checkpoints:
             "settings": self._settings,
             "stage": progress.stage,
             "n_tried": progress.n_tried,
-            "candidates": [record(each, _CANDIDATE) for each in progress.candidates],
+            "candidates": [
+                record(each, _CANDIDATE) for each in getattr(progress, "candidates", ())
+            ],
         }
         try:
             with self._out.commit(None, [CHECKPOINT]) as stage:

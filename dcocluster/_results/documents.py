@@ -11,9 +11,10 @@ from dcocluster._errors import InputError, RunError, check_version
 from dcocluster._io.files import accessing, write_bytes, zarr_store
 from dcocluster._io.urls import redact
 from dcocluster._results.migrations import document_from_1, document_from_2
+from dcocluster._results.topics_from_3 import document_from_3
 from dcocluster._results.zarr_files import array_files, group_file
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ATTRIBUTE = "dcocluster_model"
 
 Value = TypeVar("Value")
@@ -44,7 +45,7 @@ def load_document(url: str, build: Callable[[Any], Value]) -> Value:
             attributes: Any = root.attrs[_ATTRIBUTE]
             check_version(version := attributes["format_version"], FORMAT_VERSION, redact(url))
             document = _decode(attributes["content"], root)
-            for step in (document_from_1, document_from_2)[version - 1 :]:
+            for step in (document_from_1, document_from_2, document_from_3)[version - 1 :]:
                 document = step(document)
             return build(document)
     except (InputError, RunError):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcocluster._fitting.assigning import Placed
-from dcocluster._fitting.prepare.encoding import Encoding
+from dcocluster._fitted.placed import Placed
+from dcocluster._prepare.encoding import Encoding
 from dcocluster._types import Array
 
 # A fingerprint is saved in float32, and another machine may round its sum in another way.

@@ -4,26 +4,19 @@ Every key is written out here, so no name of the code is part of the format. A c
 a new version in `documents.py` and a step in `migrations.py`.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 
+from dcocluster._blocks.loop import Point
+from dcocluster._blocks.method import GroupFit, Method, Model
+from dcocluster._blocks.progress import Progress
 from dcocluster._engine.sweep import Sums
 from dcocluster._errors import InputError
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.grouping import Grouping
-from dcocluster._fitting.loop import Point
-from dcocluster._fitting.method import GroupFit, Method, Model
-from dcocluster._fitting.prepare.encoding import Encoding, Group
-from dcocluster._fitting.progress import Progress
-from dcocluster._fitting.refining.refinement import Refinement
-from dcocluster._fitting.tree.growing import Growth
-from dcocluster._fitting.tree.linking import Hierarchy
-from dcocluster._fitting.tree.signatures import Signatures
-from dcocluster._fitting.tree.tree import Tree
-from dcocluster._fitting.typicality import Norms
+from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.grouping import Grouping
+from dcocluster._fitted.quantiles import FitQuantiles
 from dcocluster._io.urls import absolute, redact
 from dcocluster._models.categorical import Bernoulli, Categorical
 from dcocluster._models.family import Blocks, Partition
@@ -31,9 +24,14 @@ from dcocluster._models.gaussian import Gaussian
 from dcocluster._models.maps import BernoulliMap, PoissonMap
 from dcocluster._models.options import ModelOptions
 from dcocluster._models.poisson import ChiSquared, DiagonalPoisson, Poisson
+from dcocluster._prepare.encoding import Encoding, Group
 from dcocluster._results.documents import load_document, save_document
 from dcocluster._results.folder import MODEL, read_summary, unchanged
+from dcocluster._results.records import record, values_of
+from dcocluster._results.topics_file import from_saved, to_saved
 from dcocluster._tables.table import Columns
+from dcocluster._topics.fit import TopicProgress
+from dcocluster._topics.model import TopicModel, Tree
 
 if TYPE_CHECKING:
     from dcocluster._seriation.result import Seriation
@@ -52,10 +50,7 @@ _FAMILIES: dict[str, tuple[type[Any], str]] = {
 _OPTIONS = "model algorithm proportions variances diagonal standardize binarize column_types"
 _PARTITION, _BLOCKS = "memberships labels sizes entropy hard", "values column_shares coefficients"
 _SUMS = "columns sizes counts evidence"
-_REFINEMENT, _NORMS = "logs pulls offset rarity damped centre", "lengths quantiles"
-_TREE, _HIERARCHY = "leaves sizes branches rows columns damped given", "children losses"
-_SIGNATURES, _SPARSE = "counts totals n_rows sizes background", "data indices indptr"
-_GROWTH = "leaves pens tries tried_sizes n_rounds stalls"
+_QUANTILES = "lengths quantiles"
 _SERIATION = "labels order seriated cosines cuts picture scales sampled"
 _SCALE = "n_rows radius level scores"
 
@@ -79,10 +74,10 @@ def save_model(fitted: Fitted, url: str) -> None:
         "converged": fitted.converged,
         "settings": fitted.settings,
         "nodes": fitted.nodes,
-        "refinement": fitted.refinement and record(fitted.refinement, _REFINEMENT),
-        "tree": fitted.tree and _tree(fitted.tree),
+        "topics": to_saved(fitted.topics),
+        "tree": to_saved(fitted.tree),
         "grouping": fitted.grouping and _grouping(fitted.grouping),
-        "norms": fitted.norms and record(fitted.norms, _NORMS),
+        "norms": fitted.quantiles and record(fitted.quantiles, _QUANTILES),
         "stability": fitted.stability,
     }
     save_document(document, url)
@@ -101,9 +96,10 @@ def save_seriation(seriation: "Seriation", url: str) -> None:
     save_document(record(seriation, _SERIATION) | {"scales": scales}, url)
 
 
-def save_progress(progress: Progress, url: str) -> None:
+def save_progress(progress: Progress | TopicProgress, url: str) -> None:
     """Its arrays. The rest is in the head of the checkpoint."""
-    growth, refinement = progress.growth, progress.refinement
+    if isinstance(progress, TopicProgress):
+        return save_document({"points": [], "topics": to_saved(progress)}, url)
     points = [
         {
             "parameters": _parameters(point.model),
@@ -113,37 +109,23 @@ def save_progress(progress: Progress, url: str) -> None:
         }
         for point in progress.points
     ]
-    document = {
-        "points": points,
-        "growth": growth and record(growth, _GROWTH) | {"leaves": _signatures(growth.leaves)},
-        "refinement": refinement and record(refinement, _REFINEMENT),
-    }
-    save_document(document, url)
+    return save_document({"points": points, "topics": None}, url)
 
 
-def load_progress(head: Progress, url: str) -> Progress:
+def load_progress(head: Progress, url: str) -> Progress | TopicProgress | None:
+    """None if nothing was saved that a fit can go on from today."""
+
     def point(saved: Any) -> Point:
         model = _model_from(saved["parameters"])
         return Point(model, tuple(saved["history"]), saved["columns_moved"], saved["repairs"])
 
-    def progress(saved: Any) -> Progress:
-        if growth := saved["growth"]:
-            leaves = _signatures_from(growth["leaves"])
-            growth = Growth(*values_of(growth | {"leaves": leaves}, _GROWTH))
-        points, refinement = tuple(map(point, saved["points"])), _refinement_from(saved)
-        return replace(head, points=points, growth=growth, refinement=refinement)
+    def progress(saved: Any) -> Progress | TopicProgress | None:
+        if saved["points"]:
+            return replace(head, points=tuple(map(point, saved["points"])))
+        topics: TopicProgress | None = from_saved(TopicProgress, saved["topics"])
+        return topics
 
     return load_document(url, progress)
-
-
-def record(value: Any, keys: str) -> dict[str, Any]:
-    """The fields of a dataclass under `keys`. One that was added without a key is an error."""
-    values = (getattr(value, each.name) for each in fields(value))
-    return dict(zip(keys.split(), values, strict=True))
-
-
-def values_of(saved: Any, keys: str) -> list[Any]:
-    return [saved[key] for key in keys.split()]
 
 
 def _group(group: Group) -> dict[str, Any]:
@@ -196,39 +178,14 @@ def _fitted_from(saved: Any) -> Fitted:
         saved["converged"],
         saved["settings"],
         saved["nodes"],
-        _refinement_from(saved),
-        saved["tree"] and _tree_from(saved["tree"]),
+        from_saved(TopicModel, saved["topics"]),
+        from_saved(Tree, saved["tree"]),
         saved["grouping"]
         and Grouping(saved["grouping"]["clusters"], dict(saved["grouping"]["names"])),
-        saved["norms"] and Norms(*values_of(saved["norms"], _NORMS)),
+        saved["norms"] and FitQuantiles(*values_of(saved["norms"], _QUANTILES)),
         saved["stability"],
     )
 
 
-def _refinement_from(saved: Any) -> Refinement | None:
-    return Refinement(*values_of(own, _REFINEMENT)) if (own := saved["refinement"]) else None
-
-
 def _grouping(grouping: Grouping) -> dict[str, Any]:
     return {"clusters": grouping.clusters, "names": sorted(grouping.names.items())}
-
-
-def _tree(tree: Tree) -> dict[str, Any]:
-    sides = {side: record(getattr(tree, side), _HIERARCHY) for side in ("rows", "columns")}
-    return record(tree, _TREE) | {"leaves": _signatures(tree.leaves), **sides}
-
-
-def _tree_from(saved: Any) -> Tree:
-    sides = {side: Hierarchy(*values_of(saved[side], _HIERARCHY)) for side in ("rows", "columns")}
-    return Tree(*values_of(saved | {"leaves": _signatures_from(saved["leaves"]), **sides}, _TREE))
-
-
-def _signatures(leaves: Signatures) -> dict[str, Any]:
-    counts = {key: getattr(leaves.counts, key) for key in _SPARSE.split()}
-    return record(leaves, _SIGNATURES) | {"counts": counts}
-
-
-def _signatures_from(saved: Any) -> Signatures:
-    shape = len(saved["sizes"]), len(saved["background"])
-    counts = scipy.sparse.csr_array(tuple(values_of(saved["counts"], _SPARSE)), shape)
-    return Signatures(*values_of(saved | {"counts": counts}, _SIGNATURES))

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dcocluster import __version__
+from dcocluster._blocks.selection import Choice
 from dcocluster._describe.findings import Feature
 from dcocluster._describe.portrait import N_TERMS, Portrait
 from dcocluster._describe.traits import Traits, features, term
-from dcocluster._fitting.selection import Choice
 from dcocluster._results.folder import FORMAT_VERSION
 from dcocluster._results.names import name_by_terms
 from dcocluster._tables.matrices import ratio
@@ -41,13 +41,12 @@ def summarise(portrait: Portrait, table: Table) -> dict[str, Any]:
         "model": options.pop("model"),
         "algorithm": options.pop("algorithm"),
         "options": options,
-        "refined": fitted.refinement is not None,
         "n_col_clusters": fitted.n_col_clusters,
         "n_empty_rows": table.shape[0] - int(fitted.part_sizes.sum()),
         "n_empty_columns": int(np.sum(fitted.column_clusters()[0] < 0)),
         "criterion": fitted.criterion,
         "converged": fitted.converged,
-        "n_iter": len(fitted.history),
+        "n_iter": fitted.n_iter,
         "history": list(fitted.history),
         **summarise_clusters(portrait),
         "column_clusters": [asdict(each) for each in portrait.columns],
@@ -63,7 +62,9 @@ def summarise_clusters(portrait: Portrait) -> dict[str, Any]:
         clusters.append(own | {"name": groups.names.get(number, own["name"])})
     if fitted.stability is not None:
         stability = ratio(groups.total(fitted.stability * fitted.part_sizes), sizes).round(3)
-        clusters = [each | {"stability": float(stability[each["cluster"]])} for each in clusters]
+        for each in clusters:
+            if not np.isnan(value := stability[each["cluster"]]):
+                each["stability"] = float(value)
     tree = {"tree": portrait.topics.outline(portrait.columns)} if fitted.tree else {}
     return {"n_row_clusters": len(clusters), "row_clusters": clusters, **tree}
 

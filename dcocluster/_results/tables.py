@@ -8,8 +8,9 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from dcocluster._engine.engine import Engine
-from dcocluster._fitting.assigning import Placed, Placement
-from dcocluster._fitting.typicality import Typicality
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.placed import Placed
+from dcocluster._fitted.typicality import Typicality
 from dcocluster._io.files import write_bytes
 from dcocluster._results.arrow import named_table
 from dcocluster._results.csv_files import csv_header, csv_lines
@@ -150,7 +151,7 @@ class _Details:
 
     @staticmethod
     def of(placement: Placement) -> "_Details":
-        typicality = Typicality.of(placement) if placement.fitted.norms else None
+        typicality = Typicality.of(placement) if placement.fitted.quantiles else None
         return _Details(
             Fingerprints.of(placement.method.encoding), typicality, placement.table.kept
         )

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from dcocluster import _log
+from dcocluster._blocks.options import Edits
 from dcocluster._describe.agreement import agreement
 from dcocluster._describe.describing import describe
 from dcocluster._describe.findings import Bins, Findings, Picture
 from dcocluster._describe.portrait import Portrait
 from dcocluster._errors import InputError
-from dcocluster._fitting.editing import edited
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.options import Edits
+from dcocluster._fitted.editing import edited
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._io.commit import holding
 from dcocluster._io.files import copy_file, files_under
 from dcocluster._io.urls import absolute

@@ -17,8 +17,8 @@ from dcocluster._export.origin import appended_order, reading_of, stores_of, wit
 from dcocluster._export.saved_rows import SavedRows
 from dcocluster._export.scanning import OwnRows, scan_records
 from dcocluster._export.writing import Target, write_table
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._ingest.context import ReadPlan
 from dcocluster._ingest.crew import Crew
 from dcocluster._ingest.formats.streams import Source

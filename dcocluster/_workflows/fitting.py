@@ -1,4 +1,7 @@
-"""From an open table to a fitted model: fresh, selected, mapped, resumed or continued."""
+"""From an open table to a fitted model: fresh, selected, mapped, resumed or continued.
+
+This is the only place that chooses between blocks and topics.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -6,29 +9,35 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from dcocluster import _log
+from dcocluster._blocks.block_fit import BlockFit
+from dcocluster._blocks.fit import fit
+from dcocluster._blocks.mapping import fit_map, prepare_map
+from dcocluster._blocks.options import Goal
+from dcocluster._blocks.problem import Problem, prepare
+from dcocluster._blocks.progress import Progress
+from dcocluster._blocks.selection import Choice, select
 from dcocluster._engine.engine import Engine
-from dcocluster._fitting.appraising import appraised
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.fit import fit
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.mapping import fit_map, prepare_map
-from dcocluster._fitting.options import Goal
-from dcocluster._fitting.prepare.problem import Problem, prepare
-from dcocluster._fitting.progress import Observer, Progress
-from dcocluster._fitting.refining.refine import refine
-from dcocluster._fitting.selection import Choice, select
-from dcocluster._fitting.tree.crown import MOST_READABLE
-from dcocluster._fitting.tree.fit import fit_tree
+from dcocluster._fitted.appraising import appraised
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.of_topics import from_blocks, of_topics
 from dcocluster._io.commit import Destination
 from dcocluster._io.spool import Spool
 from dcocluster._io.urls import redact
-from dcocluster._results.checkpoint import Checkpoints, OtherFit, newest_checkpoint
+from dcocluster._prepare.survey import Survey
+from dcocluster._results.checkpoint import AnyProgress, Checkpoints, OtherFit, newest_checkpoint
 from dcocluster._results.options import CheckpointOptions
 from dcocluster._results.summary import summarise_choice
 from dcocluster._tables.table import Table
+from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.faint import Faint
+from dcocluster._topics.fit import TopicProgress, fit_topics
+from dcocluster._topics.memory import check_room
 
 if TYPE_CHECKING:
-    from dcocluster._workflows.succession import PreviousRun
+    from dcocluster._workflows.succession import PreviousRun, Succession
+
+_Observer = Callable[[AnyProgress], object]
 
 
 @dataclass(frozen=True)
@@ -69,20 +78,18 @@ def fitting(
     asked, seed = goal, goal.search.seed
     with ExitStack() as stack:
         if goal.map:
-            prepared = prepare_map(table, engine, goal.model, goal.map, seed)
+            prepared = prepare_map(Survey.of(table, engine), goal.model, goal.map)
         else:
             goal = goal.for_table(goal.model.for_columns(table.columns), table.shape[0])
-            count = MOST_READABLE if goal.may_grow else goal.rows[-1]
-            prepared = prepare(table, engine, goal.model, count, seed)
+            count = goal.rows[-1] if goal.rows else 1
+            prepared = prepare(Survey.of(table, engine), goal.model, count, for_topics=goal.topics)
         problem = stack.enter_context(prepared)
         succession = previous.succeeded_by(problem, seed) if previous else None
         continued = succession if succession and succession.continues else None
         goal = replace(goal, selects=False) if continued else goal
-        start: list[Progress] = []
-        observe: Observer = id
-        is_unrefined = bool(
-            continued and not (continued.earlier.refinement or continued.earlier.tree)
-        )
+        start: list[AnyProgress] = []
+        observe: _Observer = _ignore
+        is_unrefined = bool(continued and not (continued.earlier.topics or continued.earlier.tree))
         if saving:
             settings = _settings(goal) | {"continues": continued and continued.previous.name}
             checkpoints = Checkpoints(
@@ -92,56 +99,91 @@ def fitting(
             is_unrefined |= checkpoints.is_unrefined
             stack.enter_context(checkpoints.on_stopping())
         if is_unrefined and not asked.search.refine:
-            goal = replace(goal, search=replace(goal.search, refine=False))
-        fitted, choice = continued and continued.carried(goal, start, observe), None
-        if not fitted:
-            if continued:
-                goal = replace(goal, rows=[continued.earlier.n_row_clusters], may_grow=False)
-                start = start or [continued.start(goal)]
-            fitted, choice = _fit(problem, goal, start, observe)
-            fitted = succession.renumbered(fitted) if succession else fitted
-        if table.vectors and not fitted.refinement:
-            if fitted.tree and goal.search.refine and len(fitted.part_sizes) > 1:
-                _log.note("The words alone tell these topics apart, so the vectors are not used.")
-            else:
-                _log.warn(
-                    "The vectors were not used: only refined clusters take them into account."
-                )
+            goal = replace(goal, search=replace(goal.search, refine=False), topics=False)
+        problem, fitted, choice = _fit(stack, problem, goal, succession, start, observe)
+        if table.vectors and not fitted.topics:
+            _log.warn("The vectors were not used: only refined clusters take them into account.")
             settings = {key: it for key, it in fitted.settings.items() if key != "vectors"}
             fitted = replace(fitted, settings=settings)
+        if fitted.topics and not fitted.converged:
+            _log.warn(
+                f"Not converged after {goal.search.max_iter} passes. Allow more with max_iter."
+            )
         if not asked.rows and len(fitted.part_sizes) == 1:
             _log.note("The rows show no structure, so they are all in one cluster.")
         placement = Placement.of_fit(problem, fitted)
-        extras = {
+        extras: dict[str, Any] = {
             "search": asdict(goal.search),
             "map": goal.map and asdict(goal.map),
             "selection": choice and summarise_choice(choice),
         }
         drift = succession.drift(placement, goal.search) if succession else None
         extras = {name: it for name, it in extras.items() if it}
+        extras["refined"] = bool(fitted.topics and goal.search.refine)
         yield Outcome(placement, choice, extras, drift, problem, seed)
 
 
+def _ignore(progress: AnyProgress) -> None:
+    """A fit with no checkpoints has no use for its progress."""
+
+
 def _fit(
-    problem: Problem, goal: Goal, start: list[Progress], observe: Observer
-) -> tuple[Fitted, Choice | None]:
-    """`start` is emptied, since the first model of a wide table is too large to keep."""
-    cols, search, refining = goal.fixed_cols, goal.search, bool(goal.search.refine)
-    resumed = start.pop if start else type(None)
+    stack: ExitStack,
+    problem: Problem,
+    goal: Goal,
+    succession: "Succession | None",
+    start: list[AnyProgress],
+    observe: _Observer,
+) -> tuple[Problem, Fitted, Choice | None]:
+    """Also returns `problem` with the sample of any block model, which lasts as long as `stack`.
+
+    `start` has the progress that is resumed, if any. It is emptied, since the first model of a wide
+    table is too large to keep.
+    """
+    continued = succession if succession and succession.continues else None
+    resumed = start.pop() if start and isinstance(start[0], TopicProgress) else None
+    assert not isinstance(resumed, Progress)
+    if continued and continued.earlier.topics:
+        return problem, continued.carried(goal, resumed, observe), None
+
+    corpus, rows, fitted, choice = None, goal.rows, None, None
+    if goal.topics:
+        check_room(problem, goal)
+        corpus = Corpus.of(problem)
+    if continued:
+        rows, start[:] = [continued.earlier.n_topics], start or [continued.start(goal)]
+    elif corpus and not (goal.selects or start):
+        found = fit_topics(corpus, rows[0] if rows else None, goal.search, resumed, observe)
+        if isinstance(found, Faint):
+            rows = [found.count]
+        else:
+            fitted = of_topics(problem, corpus, found, goal)
+    if not fitted:
+        count = goal.map.grid**2 if goal.map else rows[-1] if rows else _clusters_of(start[0])
+        problem = stack.enter_context(problem.sampled(count, goal.search.seed))
+        blocks, choice = _fit_blocks(problem, replace(goal, rows=rows or [count]), start, observe)
+        fitted = from_blocks(problem, corpus, blocks, goal) if corpus else Fitted.of_blocks(blocks)
+    return problem, succession.renumbered(fitted) if succession else fitted, choice
+
+
+def _clusters_of(progress: AnyProgress) -> int:
+    assert isinstance(progress, Progress)
+    return progress.points[0].model.shape.rows
+
+
+def _fit_blocks(
+    problem: Problem, goal: Goal, start: list[Any], observe: _Observer
+) -> tuple[BlockFit, Choice | None]:
+    cols, search, resumed = goal.fixed_cols, goal.search, start.pop if start else type(None)
     if goal.map:
         return fit_map(problem, goal.map, cols, search, resumed=resumed(), observe=observe), None
-    if goal.may_grow and not (start and start[0].points):
-        wanted, growth = goal.rows[0] if goal.rows else None, start[0].growth if start else None
-        return fit_tree(problem, wanted, cols, search, growth, observe), None
     if goal.selects:
         ranges = goal.rows, goal.cols if isinstance(goal.cols, Sequence) else None
         choice = select(
             problem, *ranges, search, exhaustive=goal.exhaustive, resumed=resumed(), observe=observe
         )
-        return refine(problem, choice.fitted) if refining else choice.fitted, choice
-    count = goal.rows[0]
-    found = fit(problem, count, cols, search, resumed=resumed(), observe=observe, refining=refining)
-    return found, None
+        return choice.fitted, choice
+    return fit(problem, goal.rows[0], cols, search, resumed=resumed(), observe=observe), None
 
 
 def _settings(goal: Goal) -> dict[str, Any]:
@@ -150,7 +192,7 @@ def _settings(goal: Goal) -> dict[str, Any]:
     return {"task": task, **counts, **asdict(goal.search), **(asdict(goal.map) if goal.map else {})}
 
 
-def _resumed(checkpoints: Checkpoints, saving: Saving) -> Progress | None:
+def _resumed(checkpoints: Checkpoints, saving: Saving) -> AnyProgress | None:
     if saving.resume == "never":
         if newest_checkpoint(url := saving.out.url):
             _log.warn(f"{redact(url)} holds a checkpoint. Without --resume, this starts again.")

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from dcocluster._describe.agreement import agreement
 from dcocluster._errors import InputError
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.fitted import Fitted
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._ingest.context import EarlierTable
 from dcocluster._ingest.options import Input
 from dcocluster._io.commit import holding

@@ -1,21 +1,21 @@
 """A fit that follows an earlier result: where it starts, its numbers, and what has changed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 from dcocluster import _log
+from dcocluster._blocks.options import Goal, SearchOptions
+from dcocluster._blocks.problem import Problem
+from dcocluster._blocks.progress import Progress
 from dcocluster._describe.drift import describe_emerging, measure_drift
 from dcocluster._describe.moves import OldRows, find_arrivals
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.carrying import carry_refined, carry_tree
-from dcocluster._fitting.continuity import Inheritance, fresh_start_gain
-from dcocluster._fitting.emerging import Emerging, emerging_topics
-from dcocluster._fitting.fitted import Fitted
-from dcocluster._fitting.options import Goal, SearchOptions
-from dcocluster._fitting.prepare.problem import Problem
-from dcocluster._fitting.progress import Observer, Progress
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.carrying import carry_topics
+from dcocluster._fitted.continuity import Inheritance, fresh_start_gain
+from dcocluster._fitted.emerging import Emerging, emerging_topics
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._io.commit import Destination
 from dcocluster._io.spool import Spool
 from dcocluster._io.urls import absolute
@@ -23,6 +23,7 @@ from dcocluster._results.csv_files import read_batches
 from dcocluster._results.folder import ROWS, read_summary
 from dcocluster._results.history import LATEST
 from dcocluster._results.model_file import read_model
+from dcocluster._topics.fit import Observer, TopicProgress
 
 # Fresh starts are worth their upheaval when they explain this much more.
 _WORTHWHILE_GAIN = 0.02
@@ -74,21 +75,12 @@ class Succession:
         bare = self.earlier.tree and len(self.earlier.part_sizes) == 1
         return self.previous.go_on and self.inherited is not None and not bare
 
-    def carried(self, goal: Goal, start: list[Progress], observe: Observer) -> Fitted | None:
-        """The earlier tree or refined clusters on today's table. None for a plain block model."""
+    def carried(self, goal: Goal, resumed: TopicProgress | None, observe: Observer) -> Fitted:
+        """The earlier topics on today's table."""
         assert self.inherited
-        arguments = self.problem, self.inherited, goal.fixed_cols, goal.search.seed
-        # Points are those of a block model that an earlier try fell back on.
-        if not (self.earlier.tree or self.earlier.refinement) or (start and start[0].points):
-            return None
-        resumed = start.pop() if start else None
-        if self.earlier.tree:
-            fitted = carry_tree(*arguments, self.emerging, resumed, observe)
-        else:
-            fitted = carry_refined(*arguments, (), resumed, observe)
-            if not fitted.sums.counts.all():
-                return None
-            fitted = replace(fitted, grouping=self.earlier.grouping)
+        # The leaves that a checkpoint of format 3 was growing are grown again.
+        resumed = resumed if resumed and resumed.stage == "topics" else None
+        fitted = carry_topics(self.problem, self.inherited, self.emerging, goal, resumed, observe)
         return self.inherited.renumber_columns(fitted)
 
     def start(self, goal: Goal) -> Progress:
@@ -103,8 +95,8 @@ class Succession:
 
     def drift(self, placement: Placement, search: SearchOptions) -> Callable[[Spool], Any]:
         """What makes the `drift` entry of a summary, once the workers have a place to write."""
-        gain = None
-        if self.continues and self.previous.compare and not placement.fitted.tree:
+        gain, tree = None, placement.fitted.tree
+        if self.continues and self.previous.compare and (not tree or tree.given):
             _log.note("Comparing with fresh starts.")
             if (
                 gain := fresh_start_gain(self.problem, placement.fitted, search)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dcocluster import _log
+from dcocluster._blocks.options import Goal
 from dcocluster._describe.agreement import agreement
 from dcocluster._describe.breakdown_counting import CountKept
 from dcocluster._describe.findings import Findings
@@ -13,8 +14,7 @@ from dcocluster._describe.gathering import count_rows, gather
 from dcocluster._describe.portrait import Portrait
 from dcocluster._describe.sampling import DrawPlaced
 from dcocluster._engine.engine import Engine
-from dcocluster._fitting.assigning import Placement
-from dcocluster._fitting.options import Goal
+from dcocluster._fitted.assigning import Placement
 from dcocluster._ingest.options import Input
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import write_bytes

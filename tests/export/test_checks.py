@@ -72,7 +72,7 @@ def test_copies_that_weighed_less_are_no_change(fit, export, refused, cli):
     texts = sentences(3_000) + ["oil goal film market season award crude coach"] * 60_000
     pd.DataFrame({"text": texts}).to_csv("in.csv", index=False)
     outcome = cli("fit", "in.csv", "--rows", 3, "--max-df", 1, "--out", "result")
-    assert "Limited the weight" in outcome.err
+    assert "copies or near copies" in outcome.err
     assert list(export("in.csv").text) == texts
     pd.DataFrame({"text": [texts[0] + " price" * 3, *texts[1:]]}).to_csv("other.csv", index=False)
     refused("other.csv")

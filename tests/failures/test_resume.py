@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from dcocluster._blocks.starts import search
 from dcocluster._cli.signals import Stopped, stoppable
-from dcocluster._fitting.starts import search
 from dcocluster._results.checkpoint import Checkpoints
 from dcocluster.datasets import make_counts, make_mixed
 from tests.failures.events import happening, terminate
@@ -170,9 +170,10 @@ def test_a_checkpoint_of_each_format_resumes(cli, stopped, version):
 @pytest.mark.parametrize(
     ("arguments", "saves", "place"),
     [
-        (["fit", "--rows=5", "--n-init=40"], 2, "start 32"),
-        (["fit", "--rows=5", "--n-init=8"], 1, "start 8"),
-        (["fit", "--rows=5"], 2, "start 8"),
+        (["fit", "--rows=5", "--n-init=40", "--no-refine"], 2, "start 32"),
+        (["fit", "--rows=5", "--n-init=8", "--no-refine"], 1, "start 8"),
+        (["fit", "--rows=5"], 2, "pass 2 of the start"),
+        (["fit", "--rows=5"], 14, "start 8"),
         (["select", "--rows=2:9", "--cols=3:6", "--n-init=1"], 2, "candidate 9"),
         (["map", "--grid=3", "--tol=0", "--max-iter=9"], 3, "iteration 5"),
     ],

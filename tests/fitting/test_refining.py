@@ -7,8 +7,6 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster
 from dcocluster import InputError, PoissonLBM
-from dcocluster._fitting.prepare import problem
-from dcocluster._fitting.starts import narrowing
 from dcocluster.datasets import make_counts, make_topics
 
 
@@ -21,8 +19,9 @@ def test_titles_gain_and_the_blocks_describe_the_final_rows(data):
 
 
 def test_the_lifts_are_those_of_the_refined_rows():
-    X = make_counts(400, 300, 3, 4, random_state=0).X
+    X = make_topics(2000, 3, 2000, random_state=0).X
     model = PoissonLBM(3, 4, refine=True, random_state=0).fit(X)
+    assert model._fitted.topics
     columns = model._fitted.model.groups[0].partition.memberships
     order = np.argsort(model._fitted.column_numbers[0])
     blocks = np.eye(3)[model.row_labels_].T @ X[:, model.column_labels_ >= 0] @ columns[:, order]
@@ -44,22 +43,18 @@ def test_embeddings_tell_apart_what_the_words_barely_do(cluster):
 
 
 def test_clusters_that_no_single_word_tells_stay_as_they_are(caplog):
-    X = make_counts(1200, 2000, 6, 8, row_total=60, separation=1, random_state=0).X
+    X, classes, _ = make_counts(1200, 2000, 6, 8, row_total=60, separation=1, random_state=0)
     with caplog.at_level("INFO", "dcocluster"):
         result = dcocluster.fit(X, rows=6)
     assert "the rows stay as the block model has them" in caplog.text
     assert result.rows.equals(dcocluster.fit(X, rows=6, refine=False).rows)
+    assert adjusted_rand_score(classes, result.rows.cluster) > 0.3
+    assert result.edit(rows=2).rows.cluster.nunique() == 2
 
 
-@pytest.mark.parametrize("n_narrow", [200, 10_000], ids=["narrowed", "whole"])
-def test_a_long_table_is_refined_straight_from_its_starts(cluster, monkeypatch, caplog, n_narrow):
-    monkeypatch.setattr(problem, "_SAMPLE_ROWS", 100)
-    monkeypatch.setattr(narrowing, "_MIN_COLUMNS", n_narrow)
+def test_every_column_is_clustered_and_workers_agree(cluster):
     planted = make_topics(3000, 4, random_state=0)
-    with caplog.at_level("INFO", "dcocluster"):
-        result = dcocluster.fit(planted.X, rows=4)
-    assert "Refining" in caplog.text
-    assert "Iteration" not in caplog.text
+    result = dcocluster.fit(planted.X, rows=4)
     assert adjusted_rand_score(planted.row_labels, result.rows.cluster) > 0.95
     used = result.columns.cluster[result.columns.cluster >= 0]
     assert len(used) == np.count_nonzero(planted.X.sum(axis=0))
@@ -72,19 +67,11 @@ def test_a_long_table_is_refined_straight_from_its_starts(cluster, monkeypatch, 
 def test_a_large_fit_of_counts_leaves_only_small_gains(monkeypatch):
     X, classes, _ = make_counts(6000, 8000, 12, 20, row_total=20, random_state=0)
     patient = PoissonLBM(12, n_init=1, random_state=0).fit(X)
-    monkeypatch.setattr("dcocluster._fitting.fit._MANY_ENTRIES", 0)
+    monkeypatch.setattr("dcocluster._blocks.fit._MANY_ENTRIES", 0)
     thrifty = PoissonLBM(12, n_init=1, random_state=0).fit(X)
     assert thrifty.n_iter_ < patient.n_iter_
     scores = [normalized_mutual_info_score(classes, it.row_labels_) for it in (patient, thrifty)]
     assert scores[1] > scores[0] - 0.01
-
-
-def test_many_clusters_that_no_single_word_tells_are_left_to_the_block_model(monkeypatch):
-    monkeypatch.setattr("dcocluster._fitting.options._MOST_WITHOUT_TREE", 4)
-    X, classes, _ = make_counts(1200, 2000, 6, 8, row_total=60, separation=1, random_state=0)
-    result, plain = (dcocluster.fit(X, rows=6, refine=refine) for refine in (None, False))
-    assert result.rows.equals(plain.rows)
-    assert adjusted_rand_score(classes, result.rows.cluster) > 0.3
 
 
 def test_only_the_free_poisson_model_can_be_refined():

@@ -7,7 +7,7 @@ import pytest
 from distributed import Client
 
 import dcocluster as dc
-from dcocluster._fitting.prepare import memory
+from dcocluster._blocks import memory
 from dcocluster._tables import table
 from tests.methods import CASES, name_of
 

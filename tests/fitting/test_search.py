@@ -12,15 +12,16 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import dcocluster as dc
 from dcocluster import datasets
+from dcocluster._blocks.loop import Point, Run
+from dcocluster._blocks.method import Shape
+from dcocluster._blocks.problem import prepare
+from dcocluster._blocks.starts import moves, search
+from dcocluster._blocks.starts.kmeans import k_means
+from dcocluster._blocks.starts.starts import Starts
 from dcocluster._engine.engine import ThreadEngine
 from dcocluster._engine.sweep import Labels
-from dcocluster._fitting.loop import Point, Run
-from dcocluster._fitting.method import Shape
-from dcocluster._fitting.prepare.problem import prepare
-from dcocluster._fitting.starts import moves, search
-from dcocluster._fitting.starts.kmeans import k_means
-from dcocluster._fitting.starts.starts import Starts
 from dcocluster._models.options import ModelOptions
+from dcocluster._prepare.survey import Survey
 from dcocluster._tables.arrays import table_from_array
 from tests.methods import BY_NAME
 
@@ -56,7 +57,7 @@ def test_merging_reunites_the_pieces_of_clusters_however_they_are_spread(pieces)
     X, rows, _ = datasets.make_counts(600, 200, 4, 6, row_total=200, random_state=0)
     rng, shape = np.random.default_rng(0), Shape(sum(pieces), (6,))
     cut = np.cumsum([0, *pieces])[rows] + rng.integers(np.take(pieces, rows))
-    with prepare(table_from_array(X), ThreadEngine(1), ModelOptions(), 4, 0) as problem:
+    with prepare(Survey.of(table_from_array(X), ThreadEngine(1)), ModelOptions(), 4) as problem:
         method, sample = problem.method, problem.sample
         labels = Labels(np.arange(len(cut)), cut, shape.rows)
         (sums,) = problem.run([moves.sums_of(sample, labels)], shape)
@@ -74,7 +75,7 @@ def test_few_starts_skip_only_the_embeddings_that_they_do_not_use(count):
         Shape(3, (4,)),
     )
     options = ModelOptions(model="bernoulli")
-    with prepare(table_from_array(X), ThreadEngine(1), options, 3, 0) as problem:
+    with prepare(Survey.of(table_from_array(X), ThreadEngine(1)), options, 3) as problem:
         few, every = (Starts.of(problem, shape, np.random.default_rng(0), n) for n in (count, None))
         sizes = [
             [model.row_sizes for model in problem.run(steps, shape)]
@@ -109,12 +110,12 @@ def test_k_means_finds_blobs_and_fills_clusters_beyond_the_distinct_points(dtype
 
 def test_fitting_loads_no_heavy_library():
     heavy = {"sklearn", "scipy.optimize", "scipy.stats"}
-    code = f"import sys, dcocluster._fitting.fit; assert not {heavy} & set(sys.modules)"
+    code = f"import sys, dcocluster._blocks.fit; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_least_budget_still_fits_selects_and_maps(monkeypatch):
-    monkeypatch.setattr("dcocluster._fitting.prepare.problem._START_BUDGET", 0)
+    monkeypatch.setattr("dcocluster._blocks.problem._START_BUDGET", 0)
     X, rows, _ = BY_NAME["poisson-vem"].planted(150, 90)
     assert adjusted_rand_score(rows, dc.PoissonLBM(3, random_state=0).fit_predict(X)) > 0.95
     assert dc.select(dc.PoissonLBM(random_state=0), X, range(2, 6), 3).n_row_clusters == 3

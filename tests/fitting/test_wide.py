@@ -16,8 +16,8 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster as dc
 from dcocluster import datasets
+from dcocluster._blocks import memory
 from dcocluster._engine import buffers
-from dcocluster._fitting.prepare import memory
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import gammaln, softmax, xlogy
 
 import dcocluster as dc
-from dcocluster._fitting.starts import search
+from dcocluster._blocks.starts import search
 from tests.methods import BY_NAME, CASES, WITH_MISSING_CELLS, name_of
 
 EVERY_TABLE = [(case, 0.0) for case in CASES] + [(case, 0.15) for case in WITH_MISSING_CELLS]

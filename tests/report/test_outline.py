@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dcocluster._describe.findings import Cluster
-from dcocluster._fitting.tree.linking import Hierarchy
 from dcocluster._report.outline import outline_of
+from dcocluster._topics.linking import Hierarchy
 
 
 def random_tree(rng, n_leaves):

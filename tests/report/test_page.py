@@ -232,7 +232,7 @@ def test_the_keyboard_reaches_everything(open_report, tree):
     assert page.inner_text(":focus b") == "doc12"
 
 
-def test_a_flat_fit_is_one_level_and_a_sample_is_called_one(open_report, result_of, corpus):
+def test_a_merger_lists_its_parts_and_a_sample_is_called_one(open_report, result_of, corpus):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sampling, "_WHOLE_ROWS", 100)
         patch.setattr(sampling, "_SAMPLED_ROWS", 50)
@@ -243,7 +243,7 @@ def test_a_flat_fit_is_one_level_and_a_sample_is_called_one(open_report, result_
     assert "This page holds a sample of" in page.inner_text("#lead")
     assert f"of its {sum(rows.cluster == 0)} documents" in page.inner_text("#documents .note")
     assert set(rows.cluster[texts(page, "#documents b")]) == {0}
-    assert sections(page) == ["words", "documents", "map", "columns", "table"]
+    assert sections(page) == ["words", "documents", "map", "children", "columns", "table"]
     assert texts(page, "#words a")[:5] == summary_of(merged)["row_clusters"][0]["terms"][:5]
     assert_sound(page)
 

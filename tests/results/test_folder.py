@@ -160,7 +160,7 @@ def test_a_damaged_or_newer_model_is_refused(fit, cli):
     fit()
     shutil.copytree("result", "newer")
     root = Path("newer/model.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 3', '"format_version": 99'))
+    root.write_text(root.read_text().replace('"format_version": 4', '"format_version": 99'))
     shutil.rmtree(next(Path("result/model.zarr").glob("*blocks.values/c")))
     for result, message in (
         ("result", "damaged"),

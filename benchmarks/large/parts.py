@@ -1,0 +1,155 @@
+"""The parts of `python -m benchmarks.large`."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from scipy.stats import entropy, gmean
+from sklearn.metrics import mutual_info_score
+from sklearn.metrics.cluster import contingency_matrix
+
+import dcocluster
+from benchmarks.common import data_folder, print_table
+
+CORPORA = os.environ.get("DCOCLUSTER_CORPORA", "arxiv,debian,icd10,reddit,wordnet").split(",")
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"], "1"
+)
+# MiniLM is left out where the texts are larger: on one core it would take over half an hour.
+MOST_BYTES_FOR_MINILM = 25_000_000
+
+
+def corpus(name):
+    """Its file, and the class of each row."""
+    path = data_folder() / "large" / f"{name}.parquet"
+    return path, pd.factorize(pd.read_parquet(path, columns=["label"]).label)[0]
+
+
+def ami(classes, clusters):
+    """Mutual information beyond that after a shuffle. The exact mean is too slow at this size."""
+    by_chance = mutual_info_score(classes, np.random.default_rng(0).permutation(clusters))
+    entropies = [entropy(np.unique(each, return_counts=True)[1]) for each in (classes, clusters)]
+    return (mutual_info_score(classes, clusters) - by_chance) / (np.mean(entropies) - by_chance)
+
+
+def cpu_seconds(module, *arguments):
+    """Of a new process that runs `module`, with its start."""
+
+    def used():
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    command, before = [sys.executable, "-m", module, *map(str, arguments)], used()
+    ended = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+    if ended.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{ended.stderr}")
+    return used() - before
+
+
+def run_ours(source, folder, *options):
+    """The labels and the CPU seconds."""
+    out = Path(folder, "result")
+    arguments = "fit", source, "--text-column", "text", "--threads", 1, "--out", out, "--overwrite"
+    seconds = cpu_seconds("dcocluster", *arguments, *options)
+    return pd.read_csv(out / "rows.csv", usecols=["cluster"]).cluster.to_numpy(), seconds
+
+
+def run_peer(method, source, folder, *count):
+    out = Path(folder, f"{method}.npy")
+    seconds = cpu_seconds("benchmarks.large.peers", method, source, out, *count)
+    return np.load(out), seconds
+
+
+def ours():
+    def measure(name, folder):
+        source, classes = corpus(name)
+        count = classes.max() + 1
+        default, seconds = run_ours(source, folder)
+        told, told_seconds = run_ours(source, folder, "--rows", count)
+        static, static_seconds = run_peer("static", source, folder, count)
+        largest = max(np.bincount(each + 1).max() for each in (default, told)) / len(classes)
+        scores = [ami(classes, each) for each in (told, default, static)]
+        times = [told_seconds, seconds, static_seconds, seconds / static_seconds]
+        return [name, *scores, default.max() + 1, f"{largest:.1%}", *times]
+
+    with tempfile.TemporaryDirectory() as folder:
+        # So that no job is timed while it compiles kernels.
+        run_ours(corpus("icd10")[0], folder)
+        rows = [measure(name, folder) for name in CORPORA]
+    means = np.mean([row[1:4] for row in rows], axis=0).tolist()
+    rows.append(["mean", *means, *[""] * 5, gmean([row[-1] for row in rows])])
+    scores = ["AMI, told", "AMI, default", "AMI, static vectors", "topics", "largest cluster"]
+    times = ["CPU s, told", "CPU s, default", "CPU s, static vectors", "default / static"]
+    print_table("From Parquet to a report", ["corpus", *scores, *times], rows)
+
+
+def minilm():
+    def measure(name, folder):
+        source, classes = corpus(name)
+        if pd.read_parquet(source, columns=["text"]).text.str.len().sum() > MOST_BYTES_FOR_MINILM:
+            return [name, "not run", "", "", ""]
+        embedding, cells = run_peer("minilm", source, folder)[1], [name]
+        for method in ("k-means", "evoc"):
+            labels, seconds = run_peer(method, f"{folder}/minilm.npy", folder, classes.max() + 1)
+            cells += [ami(classes, labels), embedding + seconds]
+        return cells
+
+    with tempfile.TemporaryDirectory() as folder:
+        header = ["corpus", "AMI, k-means", "CPU s", "AMI, EVoC", "CPU s"]
+        print_table("MiniLM, told the number", header, (measure(name, folder) for name in CORPORA))
+
+
+@contextmanager
+def cpu_of_processes(found):
+    """Puts in `found` the CPU seconds that this process and its children use in the block."""
+
+    def used():
+        children = psutil.Process().children(recursive=True)
+        return np.array([time.process_time(), sum(sum(it.cpu_times()[:2]) for it in children)])
+
+    before = used()
+    yield
+    found.extend(used() - before)
+
+
+def cluster():
+    """The client's process also runs the scheduler."""
+    from distributed import LocalCluster
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as workers,
+    ):
+        store = dcocluster.ingest(corpus("reddit")[0], f"{folder}/reddit.zarr", text_column="text")
+        alone, seconds = dcocluster.fit(store, threads=1).rows, []
+        dcocluster.fit(corpus("icd10")[0], scheduler=workers.scheduler_address)
+        with cpu_of_processes(seconds):
+            result = dcocluster.fit(store, scheduler=workers.scheduler_address)
+        row = [*seconds, f"{seconds[1] / sum(seconds):.1%}", result.rows.equals(alone)]
+    header = ["client's and scheduler's CPU s", "workers' CPU s", "workers' share", "same labels"]
+    print_table("The default fit of reddit on two workers", header, [row])
+
+
+def stability():
+    def measure(name):
+        source = corpus(name)[0]
+        first, *others = (dcocluster.fit(source, text_column="text", seed=it) for it in range(4))
+        shown = np.array([each["stability"] for each in first.summary["row_clusters"]])
+        placed, real = first.rows.cluster >= 0, []
+        for other in others:
+            both = contingency_matrix(first.rows.cluster[placed], other.rows.cluster[placed])
+            real.append((both / (both.sum(axis=0) + both.sum(axis=1)[:, None] - both)).max(axis=1))
+        return [name, shown.mean(), np.mean(real), np.abs(real - shown).mean()]
+
+    header = ["corpus", "mean stability", "mean overlap with another seed", "mean error"]
+    print_table("Stability, against three other seeds", header, map(measure, CORPORA))

@@ -1,0 +1,1 @@
+"""A fitted model, and what it does: place rows, take edits, and go on to a changed table."""

@@ -1,0 +1,52 @@
+"""The fitted object of a fit of topics, whether that began with leaves or with a block model."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._blocks.block_fit import BlockFit
+from dcocluster._blocks.columns import new_columns
+from dcocluster._blocks.options import Goal
+from dcocluster._blocks.problem import Problem
+from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.grouping import Grouping
+from dcocluster._fitted.inherited_rows import FirstLabels, inherited_sums
+from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.faint import words_say_little
+from dcocluster._topics.finishing import MOST_BLOCK_ROWS, finish, tree_of_blocks
+from dcocluster._topics.fit import KNOWN_TOPICS, TOPICS, Topics, continue_topics
+
+
+def of_topics(problem: Problem, corpus: Corpus, topics: Topics, goal: Goal) -> Fitted:
+    """Its clusters are the topics, numbered from the largest down."""
+    columns = partial(new_columns, problem, goal.fixed_cols, goal.search.seed)
+    most = len(topics.run.sums) if goal.all_blocks else MOST_BLOCK_ROWS
+    found = finish(problem, corpus, topics, columns, given=bool(goal.rows), most_block_rows=most)
+    tree = found.tree
+    if len(goal.rows) == 1 and len(tree.sizes) < goal.rows[0]:
+        _log.warn(f"Only {len(tree.sizes):,} clusters have rows: the table does not support more.")
+    return Fitted.of_topics(found, Grouping.by_size(tree.parents, tree.sizes))
+
+
+def from_blocks(problem: Problem, corpus: Corpus, blocks: BlockFit, goal: Goal) -> Fitted:
+    """Topics that start from the row clusters of `blocks`.
+
+    Where single words say too little of those, the block model stands, with a tree over them.
+    """
+    fitted, count = Fitted.of_blocks(blocks), blocks.n_row_clusters
+    labels = FirstLabels(np.arange(count), count)
+    sums = inherited_sums(problem, corpus, Placement.of_fit(problem, fitted), labels)
+    if not goal.search.refine or words_say_little(corpus, sums):
+        if goal.search.refine and count > 1:
+            _log.note("Single words say too little, so the rows stay as the block model has them.")
+        corpus.release()
+        return replace(fitted, tree=tree_of_blocks(blocks, given=bool(goal.rows)))
+    # Only a selection may be of a table whose clusters are strong enough for blunt passes.
+    schedule = replace(TOPICS if goal.selects else KNOWN_TOPICS, at_least=count)
+    # A checkpoint keeps the block model, which a selection needs, and these passes are few.
+    run = continue_topics(corpus, lambda: sums, schedule, goal.search, None, lambda _: None)
+    cols = [blocks.n_col_clusters] if goal.selects else goal.cols
+    return of_topics(problem, corpus, Topics(run), replace(goal, cols=cols, all_blocks=True))

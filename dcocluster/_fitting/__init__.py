@@ -1,1 +1,0 @@
-"""The one fitting loop, what it starts from, and the choice of the numbers of clusters."""

@@ -1,1 +1,0 @@
-"""From a table to a problem: checks, column types, features and a sample."""

@@ -1,1 +1,0 @@
-"""Rows refined word by word, once a block model has found their clusters."""

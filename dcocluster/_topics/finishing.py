@@ -1,0 +1,174 @@
+"""From fitted topics to a model and its tree. The last pass also gives the column clusters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dcocluster import _log
+from dcocluster._blocks.block_fit import BlockFit
+from dcocluster._blocks.problem import Problem
+from dcocluster._engine.jobs import Count, Request
+from dcocluster._engine.sweep import Assignment, Labels, Sums, Sweep
+from dcocluster._engine.views import Chunk
+from dcocluster._tables.matrices import ratio
+from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.fit import Topics
+from dcocluster._topics.levels import themes_of
+from dcocluster._topics.linking import Hierarchy, points_by_words
+from dcocluster._topics.model import TopicModel, Tree
+from dcocluster._topics.passes import ByLabels, run_pass
+from dcocluster._topics.profiles import TermProfiles
+from dcocluster._topics.scoring import Scorer
+from dcocluster._types import Array
+
+# The block model has a value for each word in each of its row clusters, so it gets only so many.
+MOST_BLOCK_ROWS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class TopicFit:
+    """`origins` gives, for each leaf of `tree`, the leaf or topic of `Topics` that it was."""
+
+    model: TopicModel
+    tree: Tree
+    blocks: BlockFit
+    origins: Array
+    stability: Array | None
+
+
+def finish(
+    problem: Problem,
+    corpus: Corpus,
+    topics: Topics,
+    columns: Callable[[Sums, bool], BlockFit],
+    *,
+    given: bool,
+    clusters: Array | None = None,
+    most_block_rows: int = MOST_BLOCK_ROWS,
+) -> TopicFit:
+    """Place every row, and keep the leaves that have some, largest first.
+
+    `columns` fits the column clusters to some sums. The leaves of each of `clusters`, which are the
+    topics unless a user has edited those, form a subtree.
+    """
+    _log.progress("Placing the rows and the columns")
+    sums, model = topics.run.sums, TopicModel.of(corpus, topics.run.sums, topics.run.count)
+    parents = np.arange(len(sums)) if topics.parents is None else topics.parents
+    if topics.leaves:
+        # The passes moved rows between topics, so the leaves of each are counted again.
+        ranker = ByLabels.best_of(model.scorer(topics.leaves, parents))
+        sums = run_pass(corpus, ranker, topics.leaves.sizes)
+    origins = np.flatnonzero(sums.sizes)
+    sums = sums.without_empty()
+    leaves = TermProfiles.to_describe(sums.counts, sums.totals, sums.sizes, corpus.background)
+    corpus.release()
+    model, parents = _with_leaves_only(model, parents[origins])
+    points = _points(leaves, None if topics.points is None else topics.points[origins])
+
+    by_topic = Hierarchy.of(points, leaves.sizes, [parents])
+    branches = by_topic.cut(min(len(model.weights), most_block_rows))
+    block_sums, sizes = _place(problem, model, model.scorer(leaves, parents), branches)
+    kept = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    origins, leaves, sizes = origins[kept], leaves.take(kept), sizes[kept]
+    model, parents = _with_leaves_only(model, parents[kept])
+    # If the topics are the row clusters of the blocks, they have the same numbers there.
+    block_sums = _taken(block_sums, _in_order_met(branches[kept]))
+    blocks = columns(block_sums, topics.run.converged)
+
+    clusters = parents if clusters is None else clusters[origins]
+    tree = tree_of(leaves, sizes, parents, clusters, points[kept], blocks, given=given)
+    stability = topics.stability
+    if stability is not None:
+        stability = stability[origins if topics.parents is None else topics.parents[origins]]
+    return TopicFit(model, tree, blocks, origins, stability)
+
+
+def tree_of(
+    leaves: TermProfiles,
+    sizes: Array,
+    parents: Array,
+    clusters: Array,
+    points: Array,
+    blocks: BlockFit,
+    *,
+    given: bool,
+) -> Tree:
+    rows = Hierarchy.of(points, sizes, [parents * (clusters.max() + 1) + clusters, clusters])
+    (group,), (numbers,) = blocks.model.groups, blocks.column_numbers
+    totals = group.partition.total(blocks.sums.columns).T[np.argsort(numbers)]
+    weights = totals.sum(axis=1, dtype=float)
+    columns = Hierarchy.of(points_by_words(totals, weights), weights)
+    return Tree(leaves, sizes, parents, themes_of(rows, sizes, clusters), rows, columns, given)
+
+
+def tree_of_blocks(blocks: BlockFit, *, given: bool) -> Tree:
+    """The tree whose leaves are the row clusters of a block model."""
+    counts, sizes = blocks.sums.columns, blocks.sums.counts
+    totals, overall = counts.sum(axis=1, dtype=float), counts.sum(axis=0, dtype=float).clip(1e-6)
+    background = overall / overall.sum()
+    leaves = TermProfiles.to_describe(counts, totals, np.maximum(sizes, 1.0), background)
+    own = np.arange(len(sizes))
+    return tree_of(leaves, sizes, own, own, _points(leaves, None), blocks, given=given)
+
+
+def _points(leaves: TermProfiles, by_confusion: Array | None) -> Array:
+    """Confusions tell which leaves are closest, and words which of their groups are."""
+    by_words = points_by_words(leaves.scaled_excess, leaves.sizes)
+    if by_confusion is None:
+        return by_words
+    lengths = np.linalg.norm(by_confusion, axis=1, keepdims=True)
+    return np.hstack([ratio(by_confusion, lengths), by_words], dtype=np.float32)
+
+
+def _in_order_met(values: Array) -> Array:
+    distinct, firsts = np.unique(values, return_index=True)
+    ordered: Array = distinct[np.argsort(firsts)]
+    return ordered
+
+
+def _with_leaves_only(model: TopicModel, parents: Array) -> tuple[TopicModel, Array]:
+    """Without the topics that have no leaf. The others come in the order of their first leaves."""
+    used, numbers = _in_order_met(parents), np.zeros(len(model.weights), int)
+    numbers[used] = np.arange(len(used))
+    return model.take(used), numbers[parents]
+
+
+def _taken(sums: Sums, clusters: Array) -> Sums:
+    return Sums(sums.columns[clusters], sums.sizes[clusters], sums.counts[clusters], sums.evidence)
+
+
+@dataclass(frozen=True, eq=False)
+class _InLeaves(Chunk):
+    leaves: Array = field(kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _ToBranches:
+    """The rule that puts each row in the one of `branches` that has its leaf."""
+
+    branches: Array
+
+    def assign(self, chunk: Any, mode: int) -> Assignment:
+        count = int(self.branches.max()) + 1
+        return Labels(chunk.rows, self.branches[chunk.leaves], count).assign(chunk)
+
+    def sizes(self, chunk: Any) -> Array:
+        return np.bincount(chunk.leaves, minlength=len(self.branches))
+
+
+def _place(
+    problem: Problem, model: TopicModel, scorer: Scorer, branches: Array
+) -> tuple[Sums, Array]:
+    """The dense sums of the table by `branches`, and the rows of each leaf. Copies count there."""
+    view, rule = problem.rows.view.derive(partial(_in_leaves, model, scorer)), _ToBranches(branches)
+    jobs = Sweep(rule, problem.rows.bound), Count(rule.sizes)
+    sums, sizes = problem.engine.run_batch([Request(view, job) for job in jobs])
+    problem.engine.forget(view)
+    return sums, sizes
+
+
+def _in_leaves(model: TopicModel, scorer: Scorer, chunk: Chunk) -> Chunk:
+    return _InLeaves(**vars(chunk), leaves=scorer.rank(*model.read(chunk)).leaves[:, 0])
