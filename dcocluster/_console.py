@@ -72,7 +72,7 @@ class _Handler(logging.Handler):
             getattr(sys.modules.get("IPython"), "get_ipython", int)(), "kernel"
         )
         self._status = _NotebookLine() if self._in_notebook else Status("", console=self._console)
-        self._last_line = -_SECONDS_BETWEEN_LINES
+        self._last_line = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
         # The last guard, for the messages of other libraries that errors quote.

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,8 @@ CORPORA = os.environ.get("DCOCLUSTER_CORPORA", "arxiv,debian,icd10,reddit,wordne
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"], "1"
 )
+# An installed package has bytecode, so a checkout must be allowed to write its own.
+ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
 # MiniLM is left out where the texts are larger: on one core it would take over half an hour.
 MOST_BYTES_FOR_MINILM = 25_000_000
 
@@ -48,7 +51,7 @@ def cpu_seconds(module, *arguments):
         return usage.ru_utime + usage.ru_stime
 
     command, before = [sys.executable, "-m", module, *map(str, arguments)], used()
-    ended = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+    ended = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
     if ended.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{ended.stderr}")
     return used() - before
@@ -57,7 +60,9 @@ def cpu_seconds(module, *arguments):
 def run_ours(source, folder, *options):
     """The labels and the CPU seconds."""
     out = Path(folder, "result")
-    arguments = "fit", source, "--text-column", "text", "--threads", 1, "--out", out, "--overwrite"
+    shutil.rmtree(out, ignore_errors=True)
+    columns = "--text-column", "text", "--label-column", "none"
+    arguments = "fit", source, *columns, "--threads", 1, "--out", out
     seconds = cpu_seconds("dcocluster", *arguments, *options)
     return pd.read_csv(out / "rows.csv", usecols=["cluster"]).cluster.to_numpy(), seconds
 

@@ -27,7 +27,7 @@ from dcocluster._results.csv_files import read_batches
 from dcocluster._results.findings_file import read_findings
 from dcocluster._results.folder import COLUMNS, ROWS, read_summary, unchanged
 from dcocluster._results.members import members
-from dcocluster._results.names import cluster_names, is_named
+from dcocluster._results.names import cluster_names, is_named, themes_in
 from dcocluster._results.options import OutputOptions
 from dcocluster._tables.typing_cells import ids_as
 from dcocluster._types import Array
@@ -59,8 +59,12 @@ class Result:
 
     Attributes
     ----------
-    clusters : DataFrame of shape (n_clusters, 4)
-        `cluster`, `name`, `size`, and `terms`: a list, with the most characteristic first.
+    clusters : DataFrame of shape (n_clusters, 5)
+        `cluster`, `name`, `size`, `terms` and `theme`. The terms are a list, with the most
+        characteristic first.
+    themes : DataFrame of shape (n_themes, 4)
+        `theme`, `name`, `size` and `terms` of the groups of topics, which are few enough for one
+        screen. Where there are few topics, or no tree, each cluster is a theme.
     rows, columns : DataFrames of shapes (n_rows, 3) and (n_columns, 3)
         `name`, `cluster` and `probability`, in the order of the input. A row's name is its own id,
         in the type that it had. An empty row or column has cluster -1. The rows of a tree also
@@ -82,7 +86,12 @@ class Result:
     def clusters(self) -> Any:
         found = pd.DataFrame(self.summary["row_clusters"], columns=["cluster", "size", "terms"])
         found.insert(1, "name", [*cluster_names(self._summary).values()])
+        found["theme"] = [it.get("theme", it["cluster"]) for it in self.summary["row_clusters"]]
         return found
+
+    @cached_property
+    def themes(self) -> Any:
+        return pd.DataFrame(themes_in(self.summary), columns=["theme", "name", "size", "terms"])
 
     @cached_property
     def rows(self) -> Any:

@@ -1,7 +1,8 @@
 """Refuse, before the first pass, a fit whose arrays cannot fit in memory.
 
 They have a row for each column, or for each row of one chunk. The table's rows are never the limit:
-chunks that do not fit are streamed. The counts of arrays were measured with `tracemalloc`.
+the cache gives way, and chunks that do not fit are streamed. The counts of arrays were measured
+with `tracemalloc`.
 """
 
 from dataclasses import replace
@@ -19,9 +20,9 @@ from dcocluster._engine.limits import address_space, process_memory
 from dcocluster._errors import InputError
 
 # Python, the libraries, the chunks being decoded, and buffers that wait for their next use.
-_BASE = 400 * 2**20 + MAX_IDLE_BYTES
+BASE_BYTES = 400 * 2**20 + MAX_IDLE_BYTES
 _NOT_WORTH_ASKING = 2**27
-_AMPLE_SPACE = 2 * _BASE
+_AMPLE_SPACE = 2 * BASE_BYTES
 # The stacks and heaps that a thread of each pool maps, and hardly uses.
 _THREAD_SPACE = 2 * 72 * 2**20
 _FIXED_POINT = _DOUBLE = 8
@@ -54,14 +55,14 @@ def check_memory(
     if limits := engine.worker_limits():
         passes = max(whole.placing(limits.threads), *(stage.passing(limits) for stage in stages))
         fix = "Give the workers more memory (--memory-limit) or fewer threads"
-        needed = _BASE + _cached(problem, limits) + passes
+        needed = BASE_BYTES + passes
         _check("each worker", needed, limits.memory, shape, problem, fix)
-        _check("this process", _BASE + central, own, shape, problem, "Use a larger machine")
+        _check("this process", BASE_BYTES + central, own, shape, problem, "Use a larger machine")
     else:
         limits = WorkerLimits(own, engine.threads, merges=0)
         fitting = max(stage.central + stage.passing(limits) for stage in stages)
         placing = whole.held + whole.placing(limits.threads)
-        needed = _BASE + _cached(problem, limits) + max(fitting, placing)
+        needed = BASE_BYTES + max(fitting, placing)
         _check("this process", needed, own, shape, problem, "Use fewer --threads or more memory")
 
 
@@ -74,7 +75,7 @@ def workers_can_host(
     stage = _Starts(*starts, shape, n_starts)
     running = stage.central + stage.passing(replace(limits, merges=0))
     sample = _SAMPLE_COPIES * _bytes(starts[0], starts[0].sample)
-    return _BASE + _cached(problem, limits) + sample + running <= limits.memory
+    return BASE_BYTES + _cached(problem, limits) + sample + running <= limits.memory
 
 
 def _bytes(problem: Problem, rows: Rows) -> float:

@@ -1,5 +1,6 @@
 """Results and stores, for a person at a terminal."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ from rich.table import Table
 
 from dcocluster._console import output, printable
 from dcocluster._report.labels import headline, main_label
-from dcocluster._results.names import is_named
+from dcocluster._results.names import is_named, themes_in
 from dcocluster._wording import counted
 
 _TERMS_SHOWN, _CLUSTERS_SHOWN, _NODES_SHOWN = 8, 100, 10
@@ -20,10 +21,15 @@ def show_result(summary: Mapping[str, Any], url: str, /) -> None:
     if "selection" in summary:
         console.print(_scores_table(summary["selection"]))
     console.print(_clusters_table(summary))
+    if len(themes_in(summary)) < summary["n_row_clusters"]:
+        console.print(_themes_table(summary))
     lines = [headline(summary)]
     if "tree" in summary:
+        themes = counted(len(themes_in(summary)), "theme")
         leaves = counted(summary["tree"]["n_leaves"], "leaf", "leaves")
-        lines.append(f"The tree has {leaves}. `dcocluster edit --rows` cuts it at another level.")
+        lines.append(
+            f"The tree has {themes} and {leaves}. `dcocluster edit --rows` cuts it elsewhere."
+        )
     elif "criterion" in summary:
         state = "converged" if summary["converged"] else "not converged"
         lines.append(
@@ -90,6 +96,18 @@ def _clusters_table(summary: Mapping[str, Any]) -> Table:
         table.add_row(*map(printable, (each["cluster"], f"{each['size']:,}", *label, terms)))
     if len(clusters) > shown:
         table.caption = f"{len(clusters) - shown} more {noun.lower()}s are in summary.json."
+    return table
+
+
+def _themes_table(summary: Mapping[str, Any]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("Theme", "Rows", "Clusters"):
+        table.add_column(heading, justify="right")
+    table.add_column("Most characteristic")
+    n_clusters = Counter(each["theme"] for each in summary["row_clusters"])
+    for each in summary["themes"]:
+        cells = each["theme"], f"{each['size']:,}", n_clusters[each["theme"]]
+        table.add_row(*map(printable, (*cells, ", ".join(each["terms"][:_TERMS_SHOWN]))))
     return table
 
 

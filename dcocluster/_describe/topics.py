@@ -74,6 +74,20 @@ class Topics:
             for name, lift, share in numbers
         ]
 
+    def themes(self, count: int) -> list[dict[str, Any]]:
+        """The number, the size and the first `count` terms of each theme."""
+        themes, background = self.fitted.part_themes, self._leaves.background
+        members = indicators(themes, themes.max() + 1)
+        usages, sizes = _usages(members @ self._excess, members @ self._totals), self._tree.sizes
+        return [
+            {
+                "theme": theme,
+                "size": int(sizes[themes == theme].sum()),
+                "terms": self._names(usages[theme].telling(background, count)),
+            }
+            for theme in np.unique(themes).tolist()
+        ]
+
     def outline(self, columns: list[ColumnCluster]) -> dict[str, Any]:
         """The `tree` entry of a summary."""
         return {

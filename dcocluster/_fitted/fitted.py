@@ -57,6 +57,17 @@ class Fitted(BlockFit):
         return len(self.topics.weights) if self.topics else self.n_row_clusters
 
     @property
+    def part_themes(self) -> Array:
+        """The theme of each part. A merged cluster is in the theme that had most of it."""
+        clusters = self.groups.clusters
+        if self.tree is None:
+            return clusters
+        rows = np.zeros((self.groups.span, self.tree.themes.max() + 1))
+        np.add.at(rows, (clusters, self.tree.themes), self.tree.sizes + 1e-9)
+        themes: Array = rows.argmax(axis=1)[clusters]
+        return themes
+
+    @property
     def n_iter(self) -> int:
         """The passes of the last run."""
         return self.topics.n_passes if self.topics else len(self.history)

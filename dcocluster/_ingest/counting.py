@@ -43,7 +43,7 @@ class _Count:
             segments.append(segment)
             survey.add(found)
             if context.spread is not map:
-                _log.progress(f"Read {sum(it.n_rows for it in segments):,} documents")
+                _log.progress(f"Reading: {sum(it.n_rows for it in segments):,} documents so far")
         return segments, survey
 
 
@@ -75,7 +75,7 @@ def _count_all(count: _Count, plan: Plan, scanner: Scanner) -> _Counted:
     for _, (own, found) in scanner.scan(count, plan.partitions(), _restored):
         segments += own
         survey.add(found)
-        _log.progress(f"Read {counted(survey.totals.get('documents', 0), 'document')}")
+        _log.progress(f"Reading: {counted(survey.totals.get('documents', 0), 'document')} so far")
     return segments, survey
 
 

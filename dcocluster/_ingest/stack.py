@@ -41,7 +41,7 @@ def stack_matrices(plan: Plan, scanner: Scanner) -> Scanned:
         blocks += [(block, alignment) for block in file.blocks]
         settings |= {**file.settings, "types": types} if types else file.settings
         n_rows += sum(block.n_rows for block in file.blocks)
-        _log.progress(f"Read {n_rows:,} rows")
+        _log.progress(f"Reading: {n_rows:,} rows so far")
     assert columns is not None
     dense = all(block.dense for block, _ in blocks)
     dtype = np.result_type(bool, *{block.dtype for block, _ in blocks})

@@ -52,6 +52,8 @@ def outline_of(summary: Summary, clusters: Sequence[Cluster]) -> Outline:
         root = Branch.over([Branch(it.size, -1, it.number, it.number) for it in clusters])
     count = len(clusters)
     width = count if count <= _LISTED_CLUSTERS else min(2 * math.isqrt(count), _MOST_GROUPS)
+    # The top of the tree is the themes, which results before format 4 do not have.
+    width = len(summary["themes"]) if "themes" in summary else width
     outline, waiting = Outline(), [(root, -1)]
     while waiting:
         branch, parent = waiting.pop()

@@ -11,8 +11,19 @@ def cluster_names(summary: Mapping[str, Any]) -> dict[int, str]:
     return {it["cluster"]: it.get("name") or name_by_terms(it) for it in summary["row_clusters"]}
 
 
-def name_by_terms(cluster: Mapping[str, Any]) -> str:
-    return ", ".join(cluster["terms"][:_TERMS_IN_NAME]) or f"Cluster {cluster['cluster']}"
+def name_by_terms(entry: Mapping[str, Any]) -> str:
+    """For an entry of `row_clusters` or of `themes`."""
+    level = "cluster" if "cluster" in entry else "theme"
+    return ", ".join(entry["terms"][:_TERMS_IN_NAME]) or f"{level.title()} {entry[level]}"
+
+
+def themes_in(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """In a result that has no `themes`, each cluster is its own."""
+    names = cluster_names(summary)
+    return summary.get("themes") or [
+        each | {"theme": each["cluster"], "name": names[each["cluster"]]}
+        for each in summary["row_clusters"]
+    ]
 
 
 def is_named(cluster: Mapping[str, Any]) -> bool:

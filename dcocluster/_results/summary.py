@@ -65,8 +65,14 @@ def summarise_clusters(portrait: Portrait) -> dict[str, Any]:
         for each in clusters:
             if not np.isnan(value := stability[each["cluster"]]):
                 each["stability"] = float(value)
-    tree = {"tree": portrait.topics.outline(portrait.columns)} if fitted.tree else {}
-    return {"n_row_clusters": len(clusters), "row_clusters": clusters, **tree}
+    entries = {"n_row_clusters": len(clusters), "row_clusters": clusters}
+    if fitted.tree is None:
+        return entries
+    theme_of = dict(zip(groups.clusters.tolist(), fitted.part_themes.tolist(), strict=True))
+    for each in clusters:
+        each["theme"] = theme_of[each["cluster"]]
+    themes = [each | {"name": name_by_terms(each)} for each in portrait.topics.themes(N_TERMS)]
+    return entries | {"themes": themes, "tree": portrait.topics.outline(portrait.columns)}
 
 
 def summarise_seriation(

@@ -69,6 +69,7 @@ def _totals(texts: Strings, terms: Terms) -> dict[str, int]:
     rest = terms.take(np.flatnonzero(~as_numpy(pc.string_is_ascii(terms.spellings))))
     totals["dotless"] = int(rest.occurrences @ as_numpy(pc.match_substring(rest.spellings, "ı")))
     if pc.any(pc.match_substring_regex(rest.spellings, f"[{UNSPACED}]")).as_py():
+        texts = texts.filter(pc.invert(pc.string_is_ascii(texts)))
         # Each run becomes two marks, so that one character can have a space on both sides.
         runs = pc.replace_substring_regex(texts, f"[{UNSPACED}]+", "\1\1")
         totals["spaces"] = _total(pc.count_substring_regex(runs, "\1 +\1"))

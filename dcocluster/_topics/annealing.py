@@ -21,7 +21,7 @@ from dcocluster._types import Array
 # The criterion of a pass is noisier than a block model's, so `tol` is multiplied by this.
 _TOLERANCE_FACTOR = 400
 # Under this `doubt`, clusters are crisp: blunt passes would move no row.
-CRISP = 0.03
+_CRISP = 0.03
 _MOST_REFILLS = 10
 
 
@@ -40,12 +40,14 @@ class Schedule:
     """The sharpness of each `blunt` pass. Unless the run `hardens`, it ends with those.
 
     If fewer than `at_least` clusters have rows, each empty one gets half of an average one.
+    Only a run that `links` the clusters afterwards counts their confusions.
     """
 
     title: str
     blunt: Sequence[float]
     hardens: bool = True
     at_least: int = 1
+    links: bool = False
 
 
 def anneal(
@@ -63,8 +65,7 @@ def anneal(
         before = run.sums
         planned = min(max(len(blunt) + schedule.hardens, run.count + 1), most)
         _log.progress(f"{schedule.title}: pass {run.count + 1} of {planned}", run.count / planned)
-        is_crisp = run.count > 0 and before.doubt < CRISP
-        is_hard = is_crisp or run.n_hard > 0 or run.count >= len(blunt)
+        is_hard = before.doubt < _CRISP or run.n_hard > 0 or run.count >= len(blunt)
         sums = run_pass(
             corpus,
             ByOthers(before, corpus.background, corpus.reading.damped),
@@ -72,6 +73,7 @@ def anneal(
             (search.seed, stream, len(before), run.count),
             HARD if is_hard else blunt[run.count],
             None if is_hard else _spares(before.sizes, schedule.at_least),
+            links=schedule.links,
         )
         is_still = abs(sums.criterion - before.criterion) <= _TOLERANCE_FACTOR * search.tol
         is_done = bool(is_hard and (is_still or not schedule.hardens))

@@ -15,6 +15,7 @@ from dcocluster._engine.profile import ColumnTotals
 from dcocluster._engine.views import Chunk, View
 from dcocluster._tables.matrices import map_entries
 from dcocluster._topics.counts import Reading
+from dcocluster._topics.memory import most_cells
 from dcocluster._types import Array, Matrix
 
 _CHUNK_ENTRIES = 2**18
@@ -26,7 +27,7 @@ class Corpus:
     """The `n_rows` rows of `view`, as `reading` made them.
 
     `background` is each word's share of the table. A word that is drawn from the table at random
-    has `usual_count` in its row, on average.
+    has `usual_count` in its row, on average. The sums of a pass keep `most_cells`.
     """
 
     engine: Engine
@@ -36,6 +37,7 @@ class Corpus:
     n_rows: int
     entries: float
     usual_count: float
+    most_cells: int
 
     @staticmethod
     def of(problem: Problem) -> "Corpus":
@@ -51,11 +53,15 @@ class Corpus:
         # A word that only copies have is still a column.
         background = totals.clip(1e-6) / totals.clip(1e-6).sum()
         sizes = int(n_rows), float(entries), float(squares.sum() / totals.sum())
-        return Corpus(problem.engine, view, reading, background, *sizes)
+        return Corpus(problem.engine, view, reading, background, *sizes, most_cells(problem.engine))
 
     @property
     def has_vectors(self) -> bool:
         return self.reading.centre is not None
+
+    def outgrows_sums(self, n_clusters: int) -> bool:
+        """Whether the sums of so many clusters may have to leave words out."""
+        return min(self.entries, n_clusters * len(self.background)) > self.most_cells
 
     @contextmanager
     def sample(self, n_rows: float, seed: int) -> Iterator["Corpus"]:

@@ -9,11 +9,18 @@ from dcocluster._topics.sums import ClusterSums
 from dcocluster._topics.weights import NEVER, UNIT, Weights
 from dcocluster._types import Array
 
-_INDEPENDENT_WORDS, _SIZE_POWER = 10.0, 1.0
-_SMOOTHING, _FLAT, _FLATTENING, _BY_SIZE = 0.5, 0.008, 0.75, 0.5
-_PRIOR_COUNT, _LEAST_IMPORTANCE, _IMPORTANCE_POWER, _FREQUENCY_POWER = 30.0, 0.2, 0.45, 0.07
+# The words of a document are not independent, so beyond so many they count as their root does.
+_INDEPENDENT_WORDS = 8.0
+# A cluster is granted some count of every word: a flat one, and this share of an average cluster's
+# words, which follow the table's shares to the power `_FLATTENING`.
+_FLAT_COUNT, _SMOOTHING, _FLATTENING = 0.008, 0.5, 0.75
+# A cluster that is larger than this many average ones gains no more from its size. Otherwise it
+# would draw all the rows whose words say nothing.
+_MOST_SIZE_GAIN = 1.3
+# A rare word's importance is drawn towards none, as if it had so many more uses that told nothing.
+_PRIOR_USES = 30.0
+_LEAST_IMPORTANCE, _IMPORTANCE_POWER, _FREQUENCY_POWER = 0.2, 0.38, 0.07
 # The score that a row gains if its vector points exactly at a cluster's.
-_CAP = 1.5
 PULL = 20.0
 
 
@@ -35,19 +42,20 @@ def estimate(sums: ClusterSums, background: Array, damped: bool) -> Estimate:
     counts, totals = sums.counts, sums.totals
     mean = totals.sum() / np.count_nonzero(totals)
     flattened = background**_FLATTENING
-    smoothing = _FLAT + _SMOOTHING * mean * flattened / flattened.sum()
+    smoothing = _FLAT_COUNT + _SMOOTHING * mean * flattened / flattened.sum()
+    # The words that the sums left out are taken to be spread like the prior ones.
     left_out = (totals - counts.sum(axis=1, dtype=float)).clip(0)
-    priors = smoothing.sum() * (np.maximum(totals, 1e-3 * mean) / mean) ** _BY_SIZE + left_out
+    priors = smoothing.sum() * np.sqrt(np.maximum(totals / mean, 1e-3)) + left_out
     smoothing = smoothing + left_out.mean() * background
     shares = (smoothing / smoothing.sum()).astype(np.float32)
     masses = totals - left_out + priors
     ratios = counts.data / (priors.astype(np.float32)[sums.owners] * shares[counts.indices])
     words = np.rint(np.log1p(ratios) / np.float32(UNIT)).clip(max=2**16 - 1).astype(np.uint16)
-    sizes = np.log(np.clip(sums.sizes * len(sums) / sums.sizes.sum(), 1e-9, _CAP) / len(sums))
+    sizes = np.clip(sums.sizes / sums.sizes.mean(), 1e-9, _MOST_SIZE_GAIN)
     weights = Weights(
         with_entries(counts, words),
         np.log(priors / masses),
-        np.where(sums.sizes > 0, _SIZE_POWER * sizes, NEVER),
+        np.where(sums.sizes > 0, np.log(sizes / len(sums)), NEVER),
         _importance(sums, background),
         _INDEPENDENT_WORDS if damped else None,
     )
@@ -55,11 +63,12 @@ def estimate(sums: ClusterSums, background: Array, damped: bool) -> Estimate:
 
 
 def _importance(sums: ClusterSums, background: Array) -> Array:
+    """For each word, a factor that grows with what one use of it tells of its row's cluster."""
     counts, total = sums.counts, sums.totals.sum()
     uses = np.maximum(total * background, np.bincount(counts.indices, counts.data, len(background)))
     sizes = (sums.totals / total).astype(np.float32)[sums.owners]
-    lifts = ((counts.data - 0.5).clip(0) / sizes + _PRIOR_COUNT) / (
-        uses.astype(np.float32)[counts.indices] + (_PRIOR_COUNT - 0.5)
+    lifts = ((counts.data - 0.5).clip(0) / sizes + _PRIOR_USES) / (
+        uses.astype(np.float32)[counts.indices] + (_PRIOR_USES - 0.5)
     )
     told = ratio(np.bincount(counts.indices, counts.data * np.log(lifts), len(uses)), uses).clip(0)
     importance = (ratio(told, told @ background) + _LEAST_IMPORTANCE) ** _IMPORTANCE_POWER

@@ -9,6 +9,8 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._blocks.block_fit import BlockFit
+from dcocluster._blocks.memory import check_memory
+from dcocluster._blocks.options import Goal
 from dcocluster._blocks.problem import Problem
 from dcocluster._engine.jobs import Count, Request
 from dcocluster._engine.sweep import Assignment, Labels, Sums, Sweep
@@ -39,6 +41,15 @@ class TopicFit:
     stability: Array | None
 
 
+def check_room(problem: Problem, goal: Goal) -> None:
+    """Refuse at once a fit whose blocks, which come last and are dense, would not fit in memory."""
+    count = goal.rows[0] if goal.rows else 1
+    shape = problem.shape(count, goal.fixed_cols)
+    if count > MOST_BLOCK_ROWS and not goal.all_blocks:
+        shape = problem.shape(MOST_BLOCK_ROWS, goal.fixed_cols)
+    check_memory(problem, shape)
+
+
 def finish(
     problem: Problem,
     corpus: Corpus,
@@ -57,7 +68,7 @@ def finish(
     _log.progress("Placing the rows and the columns")
     sums, model = topics.run.sums, TopicModel.of(corpus, topics.run.sums, topics.run.count)
     parents = np.arange(len(sums)) if topics.parents is None else topics.parents
-    if topics.leaves:
+    if topics.leaves and not np.array_equal(parents, range(len(sums))):
         # The passes moved rows between topics, so the leaves of each are counted again.
         ranker = ByLabels.best_of(model.scorer(topics.leaves, parents))
         sums = run_pass(corpus, ranker, topics.leaves.sizes)

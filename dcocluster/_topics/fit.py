@@ -26,8 +26,9 @@ from dcocluster._topics.faint import Faint
 from dcocluster._topics.growing import Grower, Growth
 from dcocluster._topics.levels import topics_of
 from dcocluster._topics.linking import Hierarchy, points_by_confusion, points_by_words
+from dcocluster._topics.memory import USUAL_CELLS
 from dcocluster._topics.merging import merged
-from dcocluster._topics.passes import ByLabels, run_pass
+from dcocluster._topics.passes import HARD, ByLabels, run_pass
 from dcocluster._topics.profiles import TermProfiles
 from dcocluster._topics.scoring import Scorer
 from dcocluster._topics.stability import stability_of
@@ -38,7 +39,7 @@ from dcocluster._wording import counted
 # The start has this many leaves for the root of the rows, or for each topic if that is more.
 _LEAVES_PER_ROOT, _LEAVES_PER_TOPIC, _MOST_SPARE_LEAVES = 1.5, 3, 3000
 # What the start's sample has for each leaf, at least.
-_ROWS_PER_LEAF, _ENTRIES_PER_LEAF = 60, 1500
+_ROWS_PER_LEAF, _ENTRIES_PER_LEAF = 45, 1200
 # If the number of topics is given, leaves only start them, and need no more than this.
 _ENTRIES_TO_START, _ROWS_PER_TOPIC = 2**23, 500
 # Real text divides without end, so its start leaves far more than this share of the leaves filled.
@@ -48,7 +49,7 @@ _FEW_LEFT = 2 / 3
 _WORDS_WEIGHT, _WORD_AXES = 0.4, 256
 
 START = Schedule("Starting the leaves", np.geomspace(0.2, 0.5, 12).tolist(), hardens=False)
-LEAVES = Schedule("Fitting the leaves", [0.5, 0.6, 0.6], hardens=False)
+LEAVES = Schedule("Fitting the leaves", [0.5, 0.6, 0.6], hardens=False, links=True)
 TOPICS = Schedule("Fitting the topics", np.geomspace(0.3, 1, 6).tolist())
 # Blunt passes would let the clusters drift from where they were put.
 KNOWN_TOPICS = replace(TOPICS, blunt=())
@@ -102,6 +103,8 @@ def fit_topics(
     observe: Observer,
 ) -> Topics | Faint:
     """With the `wanted` number of topics, or else with those that `corpus` supports."""
+    if corpus.most_cells < min(USUAL_CELLS, corpus.entries):
+        _log.note("Memory is short, so clusters keep fewer rare words. More may give other topics.")
     progress = resumed or TopicProgress("start")
     if progress.stage != "topics":
         n_rows = corpus.n_rows
@@ -120,10 +123,7 @@ def fit_topics(
     points = points_by_confusion(leaves.confusion, search.seed)
     by_words = _WORDS_WEIGHT * points_by_words(profiles.scaled_excess, leaves.sizes, _WORD_AXES)
     tree = Hierarchy.of(np.hstack([points, by_words]), leaves.sizes)
-    if wanted:
-        parents = tree.cut(min(wanted, len(leaves)))
-    else:
-        parents = topics_of(corpus, leaves, points, tree, distinct=progress.distinct)
+    parents = topics_of(corpus, leaves, by_words, tree, wanted, distinct=progress.distinct)
 
     run = progress.run or Passes(leaves.pooled(parents))
     schedule = replace(TOPICS if search.refine else KNOWN_TOPICS, at_least=wanted or 1)
@@ -173,7 +173,8 @@ def _fit_leaves(
         run = Passes(_sums_of(growth.leaves, corpus, fewest))
         progress = TopicProgress("leaves", run, distinct=grower.has_found_all(growth))
     assert progress.run
-    schedule = replace(LEAVES, at_least=fewest)
+    # Leaves that were grown need only one pass, for their confusions.
+    schedule = replace(LEAVES, blunt=[HARD] if progress.distinct else LEAVES.blunt, at_least=fewest)
     leaves = anneal(corpus, progress.run, schedule, search, _observing(observe, progress)).sums
     leaves = _filled(leaves, fewest)
     # Leaves that have all merged into one may still hide faint clusters.

@@ -1,12 +1,15 @@
 """Where the tree of leaves is cut: into topics, and into themes."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from dcocluster._tables.matrices import ratio
 from dcocluster._topics.corpus import Corpus
 from dcocluster._topics.estimating import PULL
 from dcocluster._topics.linking import Hierarchy
+from dcocluster._topics.model import TopicModel
 from dcocluster._topics.sums import ClusterSums
 from dcocluster._types import Array
 
@@ -16,8 +19,11 @@ _ROWS_PER_TOPIC, _TOPICS_PER_ROOT = 1000, 1 / 3
 _MOST_TRIED, _STEP = 96, 0.85
 # A finer level must buy, with each nat of its entropy, this share of what the average nat does.
 _RETURN = 0.6
-# Two groups of leaves whose points have a smaller cosine than this are unrelated.
-_UNRELATED = 0.15
+# Two groups of leaves are related if the smaller has so much confusion with the other for each of
+# its rows, or if their words are so alike.
+_LEAST_CONFUSION, _LEAST_COSINE = 0.03, 0.25
+# A group that is smaller than this share of an average topic is not worth one of its own.
+_SMALL_TOPIC = 0.2
 # The count that a cluster is granted of every word, as a share of a usual count.
 _SMOOTHING = 0.2
 # Above this, leaves share so many rows that some of them are one topic.
@@ -26,20 +32,41 @@ _ALL_THEMES, _MOST_THEMES = 12, 24
 
 
 def topics_of(
-    corpus: Corpus, leaves: ClusterSums, points: Array, tree: Hierarchy, *, distinct: bool
+    corpus: Corpus,
+    leaves: ClusterSums,
+    by_words: Array,
+    tree: Hierarchy,
+    wanted: int | None,
+    *,
+    distinct: bool,
 ) -> Array:
-    """The topic of each leaf, where no number was given. Leaves that are `distinct` are topics."""
+    """The topic of each leaf. Unless a number is `wanted`, leaves that are `distinct` are topics.
+
+    Ward's rule joins small groups first, even if they have nothing in common. Such a group is taken
+    out again. It becomes a topic if it is large enough, and otherwise goes where its words fit.
+    """
     # Vectors that were made from the words can sort noise well enough to look distinct.
-    if distinct and leaves.doubt < _LITTLE_DOUBT and not corpus.has_vectors:
+    if not wanted and distinct and leaves.doubt < _LITTLE_DOUBT and not corpus.has_vectors:
         return np.arange(len(leaves))
-    count = _topic_count(leaves, tree, corpus.usual_count)
-    return _unrelated_apart(tree, points * leaves.sizes[:, None], count)
+    count = min(wanted or _topic_count(leaves, tree, corpus.usual_count), len(leaves))
+    topics, strays = tree.cut(count), []
+    for group in _unrelated_groups(leaves, by_words, tree, count):
+        if leaves.sizes[group].sum() < _SMALL_TOPIC * leaves.sizes.sum() / count:
+            strays += group
+        elif not wanted:
+            topics[group] = topics.max() + 1
+    if strays:
+        apart = topics.max() + 1
+        topics[strays] = apart
+        model = TopicModel.of(corpus, leaves.pooled(topics)).take(np.arange(apart))
+        topics[strays] = model.scorer().rank(leaves.counts[strays], None).leaves[:, 0]
+    return topics
 
 
 def themes_of(tree: Hierarchy, sizes: Array, clusters: Array) -> Array:
     """The theme of each leaf, from the largest down. They are few enough for one screen."""
     if (count := len(np.unique(clusters))) > _ALL_THEMES:
-        count = min(round(1.5 * math.sqrt(count)), _MOST_THEMES)
+        count = min(round(2 * math.sqrt(count)), _MOST_THEMES)
     themes = tree.cut(count)
     numbers: Array = np.argsort(np.argsort(-np.bincount(themes, sizes), kind="stable"))
     return numbers[themes]
@@ -81,15 +108,19 @@ def _gain(sums: ClusterSums, usual_count: float) -> float:
     return gain + pull(sums.vectors, sums.sizes)
 
 
-def _unrelated_apart(tree: Hierarchy, weighted: Array, count: int) -> Array:
-    """The cut into `count` clusters, with any that joins two unrelated groups parted again."""
-    groups = tree.cut(count)
-    waiting = [tree.above(np.flatnonzero(groups == at)) for at in range(count)]
-    while waiting:
-        if (join := waiting.pop() - tree.n_leaves) < 0:
-            continue
-        first, second = (weighted[tree.members[it]].sum(axis=0) for it in tree.children[join])
-        if first @ second < _UNRELATED * np.linalg.norm(first) * np.linalg.norm(second):
-            groups[tree.members[tree.children[join, 1]]] = groups.max() + 1
-            waiting += tree.children[join].tolist()
-    return groups
+def _unrelated_groups(
+    leaves: ClusterSums, by_words: Array, tree: Hierarchy, count: int
+) -> Iterator[list[int]]:
+    """The smaller side of each join under the cut at `count` whose two sides are unrelated."""
+    confusion, words = leaves.confusion + leaves.confusion.T, by_words * leaves.sizes[:, None]
+    members = [[leaf] for leaf in range(len(leaves))]
+    for pair in tree.children[: len(leaves) - count]:
+        small, large = sorted((members[it] for it in pair), key=lambda it: leaves.sizes[it].sum())
+        shared = confusion[small].sum(axis=0)[large].sum()
+        first, second = words[small].sum(axis=0), words[large].sum(axis=0)
+        cosine = ratio(first @ second, np.linalg.norm(first) * np.linalg.norm(second))
+        if shared >= _LEAST_CONFUSION * leaves.sizes[small].sum() or cosine > _LEAST_COSINE:
+            members.append(large + small)
+        else:
+            members.append(large)
+            yield small

@@ -7,10 +7,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
+from dcocluster._engine import simd
+from dcocluster._engine.compiling import bare_kernel, inlined
 from dcocluster._tables.matrices import ratio, scale_rows, with_entries
 from dcocluster._types import Array, Matrix
 
-_DIMENSIONS, _STEPS = 192, 8
+_DIMENSIONS, _STEPS = 192, 6
+# Distances are summed this many axes at a time.
+_TILE = 32
 # Each cluster's confusions are divided by their own sum, plus this share of the mean sum.
 _REGULARISATION = 0.5
 
@@ -65,26 +69,28 @@ class Hierarchy:
     def of(points: Array, sizes: Array, groupings: Sequence[Array] = ()) -> "Hierarchy":
         """The tree of `points`, in which each group of each of `groupings` is a subtree."""
         n_leaves, centres, sizes = len(points), points.copy(), np.maximum(sizes, 1e-9)
-        children, losses = np.zeros((n_leaves - 1, 2), np.int64), np.zeros(n_leaves - 1)
+        children: list[tuple[int, int]] = []
+        losses: list[float] = []
         # A node comes after its children, even if it loses less than they did.
-        heights, stages = np.zeros((2, 2 * n_leaves - 1))
+        ranks = [(0, 0.0)] * n_leaves
         # The node that each leaf stands for, or -1 once it has been joined to an earlier leaf.
-        nodes, new = np.arange(n_leaves), n_leaves
+        nodes = np.arange(n_leaves)
         for stage, groups in enumerate([*groupings, np.zeros(n_leaves)]):
-            for group in np.unique(groups):
+            if stage and stage == len(groupings):
+                # The centre of a varied group is short, and would be near that of any other.
+                centres, sizes = _unit(centres), np.sqrt(sizes)
+            for group in np.unique(groups[nodes >= 0]):
                 members = np.flatnonzero((groups == group) & (nodes >= 0))
                 for kept, gone, loss in _joins(centres, sizes, members):
-                    pair = children[new - n_leaves] = nodes[[kept, gone]]
-                    below = (heights[pair] * (stages[pair] == stage)).max()
-                    losses[new - n_leaves], heights[new], stages[new] = (
-                        loss,
-                        max(loss, below),
-                        stage,
-                    )
-                    nodes[kept], nodes[gone], new = new, -1, new + 1
-        order = np.lexsort((heights[n_leaves:], stages[n_leaves:]))
+                    children.append(pair := (int(nodes[kept]), int(nodes[gone])))
+                    losses.append(loss)
+                    nodes[kept], nodes[gone] = len(ranks), -1
+                    ranks.append(max((stage, loss), ranks[pair[0]], ranks[pair[1]]))
+        order = np.array(sorted(range(n_leaves - 1), key=ranks[n_leaves:].__getitem__), int)
         numbers = np.concatenate([np.arange(n_leaves), n_leaves + np.argsort(order)])
-        return Hierarchy(numbers[children[order]], losses[order])
+        return Hierarchy(
+            numbers[np.array(children, int).reshape(-1, 2)[order]], np.array(losses)[order]
+        )
 
     @property
     def n_leaves(self) -> int:
@@ -127,31 +133,53 @@ class Hierarchy:
 
 
 def _joins(centres: Array, sizes: Array, members: Array) -> Iterator[tuple[int, int, float]]:
-    """Join all of `members`, and leave their centre and size in the place of the first.
+    """Join all of `members`, and leave their centre and size in the place of the first."""
+    points = np.zeros((len(members), -(-centres.shape[1] // _TILE) * _TILE), np.float32)
+    points[:, : centres.shape[1]], weights = centres[members], sizes[members].astype(float)
+    pairs, losses = np.empty((len(members) - 1, 2), np.int64), np.empty(len(members) - 1)
+    _join_nearest(points, weights, np.empty(len(members), np.int64), pairs, losses)
+    centres[members[0]], sizes[members[0]] = points[0, : centres.shape[1]], weights[0]
+    return zip(*members[pairs].T.tolist(), losses.tolist(), strict=True)
 
-    A chain of nearest neighbours always ends in a pair that can be joined.
+
+@bare_kernel
+def _join_nearest(points: Array, weights: Array, chain: Array, pairs: Array, losses: Array) -> None:
+    """A chain of nearest neighbours always ends in a pair that can be joined.
+
+    The union takes the place of the earlier of the two, and the other is left with no weight.
     """
-    points, weights = centres[members], sizes[members]
-    squares, alive = np.einsum("ij,ij->i", points, points).astype(float), len(members)
-    chain: list[int] = []
-    while alive > 1:
-        chain = chain or [0]
-        own = chain[-1]
-        distances = squares[:alive] + squares[own] - 2 * (points[:alive] @ points[own])
-        costs = distances / (1 / weights[:alive] + 1 / weights[own])
-        costs[own] = np.inf
-        if (nearest := int(costs.argmin())) not in chain:
-            chain.append(nearest)
-            continue
-        del chain[chain.index(nearest) :]
-        kept, gone = sorted([own, nearest], key=lambda at: members[at])
-        yield int(members[kept]), int(members[gone]), max(float(costs[nearest]), 0.0)
-        weights[kept] += weights[gone]
-        points[kept] += (points[gone] - points[kept]) * (weights[gone] / weights[kept])
-        squares[kept] = points[kept] @ points[kept]
-        centres[members[kept]], sizes[members[kept]] = points[kept], weights[kept]
-        # The last takes the place of the one that is gone, so that each search is shorter.
-        alive -= 1
-        for array in (points, weights, squares, members):
-            array[gone] = array[alive]
-        chain = [gone if at == alive else at for at in chain]
+    length = 0
+    for join in range(len(losses)):
+        while True:
+            if length == 0:
+                chain[0], length = 0, 1
+            own, before = chain[length - 1], chain[max(length - 2, 0)]
+            nearest, least = (
+                before,
+                np.inf if before == own else _loss(points, weights, own, before),
+            )
+            for other in range(len(weights)):
+                if other != own and weights[other] > 0:
+                    loss = _loss(points, weights, own, other)
+                    if loss < least:
+                        nearest, least = other, loss
+            if nearest == before or length == len(chain):
+                break
+            chain[length], length = nearest, length + 1
+        kept, gone, length = min(own, nearest), max(own, nearest), max(length - 2, 0)
+        pairs[join, 0], pairs[join, 1], losses[join] = kept, gone, least
+        share = weights[gone] / (weights[kept] + weights[gone])
+        for axis in range(points.shape[1]):
+            points[kept, axis] += share * (points[gone, axis] - points[kept, axis])
+        weights[kept], weights[gone] = weights[kept] + weights[gone], 0
+
+
+@inlined
+def _loss(points: Array, weights: Array, first: int, second: int) -> float:
+    """What joining two clusters adds to the sum of the squared distances from the centres."""
+    zero = squares = simd.zeros(points, 32)
+    for axis in range(0, points.shape[1], _TILE):
+        ours = simd.load(points, first * points.shape[1] + axis, zero)
+        gaps = simd.fma(-1.0, simd.load(points, second * points.shape[1] + axis, zero), ours)
+        squares = simd.fma(gaps, gaps, squares)
+    return float(simd.total(squares) / (1 / weights[first] + 1 / weights[second]))

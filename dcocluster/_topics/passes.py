@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any, Protocol
 
 import numpy as np
@@ -22,12 +23,12 @@ from dcocluster._types import Array, Matrix
 
 # The sharpness at which every row goes whole to its best cluster.
 HARD = np.inf
-# The sums of a pass have at most about this many cells, whatever the table.
-_MOST_CELLS = 2**24
 # Scores and probabilities are rounded to this unit before they are summed, so that sums are exact.
 _UNIT = 2.0**-12
 # A runner-up counts as a confusion by its odds against the best cluster, to this power.
 _CLOSENESS = 0.1
+# Partial sums with fewer cells are not worth adding up before the end.
+_FEW_CELLS = 2**21
 _ESTIMATING = threading.Lock()
 
 
@@ -120,20 +121,24 @@ def run_pass(
     seed: Sequence[int] = (0,),
     sharpness: float = HARD,
     spares: Array | None = None,
+    *,
+    links: bool = False,
 ) -> ClusterSums:
     """One pass over `corpus`, whose clusters are expected to have rows in proportion to `sizes`.
 
-    A cluster gives half of its rows to its one of `spares`, unless that is -1.
+    A cluster gives half of its rows to its item of `spares`, unless that is -1. Confusions are
+    counted only if the pass `links`.
     """
-    strides = np.ones(len(ranker))
-    if min(corpus.entries, len(ranker) * len(corpus.background)) > _MOST_CELLS:
+    strides, most = np.ones(len(ranker)), len(corpus.background)
+    if corpus.outgrows_sums(len(ranker)):
         entries = np.maximum(sizes * corpus.entries / sizes.sum(), 1)
-        strides = np.ceil(entries / quota(entries, _MOST_CELLS))
+        most = int(quota(entries, corpus.most_cells)) + 1
+        strides = np.ceil(entries / most)
     key = int(np.random.SeedSequence(seed).generate_state(1)[0])
-    sums = corpus.engine.run(corpus.view, _TopicPass(ranker, sharpness, key, strides, spares))
-    return replace(
-        sums, criterion=sums.criterion / corpus.entries, doubt=sums.doubt / corpus.n_rows
-    )
+    job = _TopicPass(ranker, sharpness, key, strides, most, spares, links)
+    sums = corpus.engine.run(corpus.view, job)
+    doubt = np.nan if isinstance(ranker, ByLabels) else sums.doubt / corpus.n_rows
+    return replace(sums, criterion=sums.criterion / corpus.entries, doubt=doubt)
 
 
 def quota(sizes: Array, budget: float) -> float:
@@ -160,33 +165,38 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
     """Each half of a row goes to a cluster, by the softmax of its scores times `sharpness`.
 
     On a very large table, the counts that the clusters are known to have are still summed over all
-    rows. Others are looked for in one row of every `strides`, and small ones are left out.
+    rows. Others are looked for in one row of every `strides`, and a cluster keeps `most_words`.
     """
 
     ranker: Ranker
     sharpness: float
     seed: int
     strides: Array
+    most_words: int
     spares: Array | None
+    links: bool
 
     def add(self, chunk: Chunk, partial: _Partial | None) -> _Partial:
         count, (best, scores) = len(self.ranker), self.ranker.rank(chunk)
-        gaps = np.maximum(scores - scores[:, :1], -300)
+        # With a line for each place, since NumPy is slow along a short axis.
+        gaps = np.maximum(np.ascontiguousarray(scores.T) - scores[:, 0], -300)
         rows, clusters, shares = self._memberships(chunk, best, gaps)
-        lengths, doubts = chunk.matrix.sum(axis=1, dtype=float), 1 - 1 / np.exp(gaps).sum(axis=1)
+        lengths, doubts = chunk.matrix.sum(axis=1, dtype=float), 1 - 1 / np.exp(gaps).sum(axis=0)
         dense = [np.bincount(clusters, it, count) for it in (shares, shares * lengths[rows])]
         dense += [np.bincount(best[:, 0], _rounded(it), count) for it in (scores[:, 0], doubts)]
         if chunk.vectors is not None:
             members = scipy.sparse.csr_array((shares, (clusters, rows)), (count, len(best)))
             dense.append(members @ chunk.vectors.astype(float))
         counts = self._counts(chunk, rows, clusters, shares)
-        own = _Partial([counts], [_confusion(best, gaps, count)], np.column_stack(dense))
+        confused = slice(None if self.links else 0)
+        confusion = _confusion(best[confused], gaps.T[confused], count)
+        own = _Partial([counts], [confusion], np.column_stack(dense))
         if partial is None:
             return own
         merged = self.merge(partial, own)
         # Adding them up only when they have doubled keeps the cost in line with the rows.
         first, *others = (each.nnz for each in merged.counts)
-        is_due = sum(others) > max(first, _MOST_CELLS / 4)
+        is_due = sum(others) > max(first / 2, _FEW_CELLS)
         return _added_up([merged]) if is_due else merged
 
     def merge(self, left: _Partial, right: _Partial) -> _Partial:
@@ -203,11 +213,10 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
     def finish_part(self, pieces: Sequence[tuple[_Partial, Array]]) -> _Partial:
         total, strides = _added_up([piece for piece, _ in pieces]), pieces[0][1]
         (counts,) = total.counts
-        if strides.max(initial=1) > 1:
+        if self.strides.max() > 1:
             # A word that one sampled row has thus counts about 1, until the next pass counts it.
             less = counts.data - np.repeat(strides - 1, np.diff(counts.indptr))
-            counts = with_entries(counts, less.clip(0)).copy()
-            counts.eliminate_zeros()
+            counts = _largest_of_lines(with_entries(counts, less.clip(0)), self.most_words)
         return replace(total, counts=[as_dtype(counts, np.float32)])
 
     def join(self, parts: Sequence[_Partial]) -> ClusterSums:
@@ -222,11 +231,11 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
         """Rows, clusters and shares. A row whose halves go to two clusters is listed twice."""
         rows, clusters, shares = np.arange(len(best)), best[:, 0], np.ones(len(best))
         if self.sharpness != HARD:
-            bounds = np.exp(np.float32(self.sharpness) * gaps.T).cumsum(axis=0)
-            draws = chunk.draws(self.seed) * bounds[-1] / 2
+            *bounds, total = accumulate(np.exp(np.float32(self.sharpness) * gaps))
+            draws = chunk.draws(self.seed).astype(np.float32)
             first, second = (
-                best[rows, (bounds[:-1] < draws + shift).sum(axis=0)]
-                for shift in (0, bounds[-1] / 2)
+                best.ravel()[KEPT * rows + sum(bound < half * total for bound in bounds)]
+                for half in (draws / 2, (draws + 1) / 2)
             )
             apart = np.flatnonzero(first != second)
             rows, clusters = np.append(rows, apart), np.append(first, second[apart])
@@ -264,6 +273,16 @@ def _added_up(partials: Sequence[_Partial]) -> _Partial:
     counts = sum_matrices([each for partial in partials for each in partial.counts])
     confusion = sum_matrices([each for partial in partials for each in partial.confusions])
     return _Partial([counts], [confusion], np.sum([partial.dense for partial in partials], axis=0))
+
+
+def _largest_of_lines(matrix: Matrix, count: int) -> Matrix:
+    """At most `count` positive cells of each line. Those that tie at the limit are all left out."""
+    kept = matrix.copy()
+    for line in np.split(kept.data, kept.indptr[1:-1]):
+        if len(line) > count:
+            line[line <= np.partition(line, -count - 1)[-count - 1]] = 0
+    kept.eliminate_zeros()
+    return kept
 
 
 def _lines(matrix: Matrix, lines: slice) -> Matrix:

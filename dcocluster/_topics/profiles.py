@@ -147,7 +147,7 @@ class TermProfiles:
     @property
     def scaled_excess(self) -> Matrix:
         """The excess that all of a cluster's rows would have."""
-        return scale_rows(self.excess, self.sizes / self.n_rows)
+        return scale_rows(self.excess, ratio(self.sizes, self.n_rows))
 
     def weights(self) -> Weights:
         """They score a row by its log-likelihood, over that in the table as a whole."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from dcocluster._blocks.stability import overlaps
 from dcocluster._engine.engine import Engine
-from dcocluster._engine.runner import single_threaded
 from dcocluster._tables.matrices import with_entries
 from dcocluster._topics.linking import Hierarchy, points_by_confusion
 from dcocluster._topics.sums import ClusterSums
@@ -56,6 +55,5 @@ class _Regroup:
         noisy = self.confusion.data * rng.lognormal(0, _CONFUSION_NOISE, self.confusion.nnz)
         points = points_by_confusion(with_entries(self.confusion, noisy), int(rng.integers(2**63)))
         sizes = self.sizes * rng.lognormal(0, _SIZE_NOISE, len(self.sizes))
-        with single_threaded("blas"):
-            tree = Hierarchy.of(np.hstack([points, self.by_words]), sizes)
+        tree = Hierarchy.of(np.hstack([points, self.by_words]), sizes)
         return overlaps(self.parents, tree.cut(count), count, self.sizes)

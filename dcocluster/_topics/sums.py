@@ -25,7 +25,8 @@ class ClusterSums:
     cluster as their best and the other as a runner-up.
 
     `criterion` is the log-likelihood of the rows in their best clusters, each left out of its own,
-    for each entry of the table. `doubt` is the mean probability that a row's best cluster is wrong.
+    for each entry of the table. `doubt` is the mean probability that a row's best cluster is wrong,
+    or NaN if the rows' clusters were given.
     """
 
     counts: Matrix

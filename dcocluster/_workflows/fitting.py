@@ -31,8 +31,8 @@ from dcocluster._results.summary import summarise_choice
 from dcocluster._tables.table import Table
 from dcocluster._topics.corpus import Corpus
 from dcocluster._topics.faint import Faint
+from dcocluster._topics.finishing import check_room
 from dcocluster._topics.fit import TopicProgress, fit_topics
-from dcocluster._topics.memory import check_room
 
 if TYPE_CHECKING:
     from dcocluster._workflows.succession import PreviousRun, Succession

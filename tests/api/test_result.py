@@ -18,7 +18,7 @@ from tests.s3 import s3_bucket  # noqa: F401
 
 
 def test_topics_are_named_saved_loaded_and_place_new_text(cli, frame, result):
-    assert list(result.clusters) == ["cluster", "name", "size", "terms"]
+    assert list(result.clusters) == ["cluster", "name", "size", "terms", "theme"]
     assert (
         result.clusters["size"].tolist() == result.rows.cluster.value_counts().sort_index().tolist()
     )
@@ -102,7 +102,7 @@ def test_a_notebook_shows_progress_in_place_and_then_the_topics():
         client.stop_channels()
         manager.shutdown_kernel(now=True)
     data = [(it["msg_type"], it["content"]["data"]) for it in shown if "data" in it["content"]]
-    assert data[0] == ("display_data", {"text/plain": "Read 27 documents"})
+    assert data[0] == ("display_data", {"text/plain": "Reading: 27 documents so far"})
     assert data[-2] == ("update_display_data", {"text/plain": ""})
     assert "<td>blue, sea</td>" in data[-1][1]["text/html"]
 

@@ -92,7 +92,7 @@ def test_the_estimate_is_a_little_over_the_real_peak(shape, job, monkeypatch):
             _, peak = tracemalloc.get_traced_memory()
         finally:
             tracemalloc.stop()
-    assert peak < estimates[-1] - memory._BASE < 2 * peak
+    assert peak < estimates[-1] - memory.BASE_BYTES < 2 * peak
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")

@@ -223,7 +223,7 @@ def test_from_s3_to_s3_with_a_worker_killed_in_each_phase(s3_bucket, monkeypatch
         scheduler = processes.scheduler()
         *doomed, _ = processes.workers(scheduler, 4)
         moments = dict(
-            zip(["Read ", "Choosing", "Writing row"], [it.kill for it in doomed], strict=True)
+            zip(["Reading", "Choosing", "Writing row"], [it.kill for it in doomed], strict=True)
         )
         with connect(Compute(scheduler=scheduler.address)) as workers, happening(moments):
             table = ingest([f"{s3_bucket}/a.csv"], f"{s3_bucket}/a.zarr", ALL_TERMS, workers)

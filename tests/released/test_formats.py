@@ -16,7 +16,7 @@ from tests.store.helpers import content
 
 HERE = Path(__file__).parent
 FIRST = "text", "diagonal", "croki2", "bernoulli-map", "selection"
-TREES = "crown", "leaves", "many", "vectors"
+TREES = "crown", "leaves", "many", "vectors", "topics"
 MODELS = *FIRST, *TREES, "refined", "noise", "blocks", "mixed", "poisson-map"
 
 

@@ -39,6 +39,7 @@ def test_a_tree_grows_on(cli, tmp_path):
         ("ascent-3", "fit --rows 6"),
         ("selection-3", "select --rows 2:7"),
         ("many-3", "fit --rows 66"),
+        ("topics-4", "fit"),
     ],
 )
 def test_each_stage_ends_in_the_clusters_of_an_unbroken_fit(cli, tmp_path, name, command):

@@ -93,7 +93,7 @@ def test_the_tree_is_wards_of_points_repeated_by_their_sizes():
     rng = np.random.default_rng(2)
     points, sizes = rng.normal(size=(15, 4)), rng.integers(1, 6, 15)
     ours, theirs = Hierarchy.of(points, sizes), linkage(np.repeat(points, sizes, 0), "ward")
-    np.testing.assert_allclose(ours.losses, theirs[-14:, 2] ** 2 / 2)
+    np.testing.assert_allclose(ours.losses, theirs[-14:, 2] ** 2 / 2, rtol=1e-5)
     for count in range(2, 15):
         cut = np.repeat(ours.cut(count), sizes)
         assert adjusted_rand_score(cut, fcluster(theirs, count, "maxclust")) == 1

@@ -7,7 +7,7 @@ import scipy.sparse
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import dcocluster
-from dcocluster._topics import leaf_samples, passes
+from dcocluster._topics import leaf_samples, memory
 from dcocluster.datasets import make_counts, make_gaussian, make_topics
 from tests.failures.events import happening, terminate
 
@@ -45,7 +45,7 @@ def test_a_large_number_of_clusters_is_met_exactly():
 
 
 def test_sums_that_leave_out_rare_words_give_the_same_topics(planted, monkeypatch):
-    monkeypatch.setattr(passes, "_MOST_CELLS", 50_000)
+    monkeypatch.setattr(memory, "USUAL_CELLS", 100_000)
     assert adjusted_rand_score(planted.row_labels, dcocluster.fit(planted.X).rows.cluster) > 0.96
 
 
@@ -61,10 +61,8 @@ def test_workers_and_batches_change_no_label(planted, tree, cluster, monkeypatch
     [
         ("Starting the leaves: pass 3", "pass 2 of the start"),
         ("Splitting the leaves: round 2", "round 1"),
-        ("Fitting the leaves: pass 2", "pass 1 of the leaves"),
-        ("Linking", "pass 2 of the leaves"),
-        ("Fitting the topics: pass 2", "pass 1 of the topics"),
-        ("Placing the rows", "pass 2 of the topics"),
+        ("Linking", "pass 1 of the leaves"),
+        ("Placing the rows", "pass 1 of the topics"),
     ],
 )
 def test_a_fit_that_is_stopped_at_any_stage_ends_as_an_unbroken_one(
@@ -95,6 +93,56 @@ def test_structure_that_no_single_word_tells_is_found():
     result = dcocluster.fit(X)
     assert len(result.clusters) == 4
     assert adjusted_rand_score(classes, result.rows.cluster) > 0.5
+
+
+@pytest.mark.parametrize("stage", ["leaves", "topics"])
+def test_real_text_is_resumed_between_two_passes(bbc, bbc_tree, cli, tmp_path, stage):
+    bbc.to_csv(source := tmp_path / "news.csv", index=False)
+    command = "fit", source, "--top", 2, "--out", tmp_path / "result"
+    with happening({f"Fitting the {stage}: pass 2": terminate}):
+        assert f"Pass 1 of the {stage} is saved" in cli(*command).err
+    assert cli(*command, "--resume").status == 0
+    assert dcocluster.load(tmp_path / "result").rows.leaf.equals(bbc_tree.rows.leaf)
+
+
+def test_the_three_levels_are_nested_and_follow_a_cut(tree):
+    themes, clusters = tree.themes, tree.clusters
+    assert list(themes) == ["theme", "name", "size", "terms"]
+    assert 1 < len(themes) < len(clusters)
+    assert clusters.groupby("theme")["size"].sum().tolist() == themes["size"].tolist()
+    cut = tree.edit(rows=len(themes)).rows.cluster
+    assert adjusted_rand_score(clusters.theme[tree.rows.cluster], cut) == 1
+    assert len(tree.edit(rows=2).themes) == 2
+
+
+def test_a_given_number_of_any_size_can_be_cut_coarser(planted):
+    for count in (5, 65):
+        result = dcocluster.fit(planted.X, rows=count)
+        coarse = result.edit(rows=3).rows.cluster
+        assert coarse.nunique() == 3
+        assert coarse.groupby(result.rows.cluster).nunique().max() == 1
+
+
+def test_the_search_options_are_honoured(data, caplog):
+    titles = pd.read_csv(data / "stackoverflow.csv").text
+    usual, patient = (dcocluster.fit(titles, rows=20, **it).summary for it in ({}, {"tol": 1e-6}))
+    assert usual["converged"]
+    assert patient["n_iter"] > usual["n_iter"]
+    with caplog.at_level("INFO", "dcocluster"):
+        hurried = dcocluster.fit(titles, rows=20, max_iter=1, n_init=3).summary
+    assert (hurried["n_iter"], hurried["converged"]) == (1, False)
+    assert "Not converged" in caplog.text
+    assert sum(it.startswith("Starting the leaves") for it in caplog.messages) == 3
+
+
+def test_rows_that_say_nothing_swell_no_topic_and_change_no_name(data):
+    titles, rng = pd.read_csv(data / "stackoverflow.csv").text.tolist(), np.random.default_rng(0)
+    words = " ".join(titles).split()
+    idle = [" ".join(rng.choice(words, 4)) for _ in range(2500)]
+    clean, diluted = (dcocluster.fit(each, rows=20) for each in (titles, titles + idle))
+    assert diluted.rows.cluster[5000:].value_counts(normalize=True).max() < 0.15
+    first_terms = [{terms[0] for terms in each.clusters.terms} for each in (clean, diluted)]
+    assert len(first_terms[0] & first_terms[1]) >= 18
 
 
 def test_other_models_select():

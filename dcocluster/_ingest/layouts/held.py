@@ -98,7 +98,7 @@ class HeldTable:
             counts = counts + np.array(found.counts, np.int64)
             traits, n_files = shared([traits, found.traits]), first + len(files)
             n_records += sum(it.n_records for it in found.parts)
-            _log.progress(f"Read {n_records:,} records")
+            _log.progress(f"Reading: {n_records:,} records so far")
         return HeldTable(scanner, parts, counts, traits, partitions)
 
     def silent(self) -> "HeldTable":
@@ -173,7 +173,7 @@ class _Hold:
                 counts = counts + sum(each.counts for each in run)
                 traits = shared([traits, *(each.traits for each in run)])
                 if context.spread is not map:
-                    _log.progress(f"Read {run[-1].origin.place(-1)}")
+                    _log.progress(f"Reading {run[-1].origin.place(-1)}")
             for records in totals:
                 if self.parser.check_totals(records, context):
                     held = save([_parsed(self.parser.cells(records), {}, {})], at, start)

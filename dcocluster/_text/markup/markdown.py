@@ -32,6 +32,16 @@ _SURE = re.compile(
     re.MULTILINE,
 )
 
+# A text with none of its signs cannot match a pattern, and those are far quicker to look for.
+_MARKS = {
+    _LINK: ["]("],
+    _FENCE: ["```", "~~~"],
+    _CODE_SPAN: ["`"],
+    _SURE: ["# ", "**", "_"],
+    _REFERENCE: ["]:"],
+    _FRONT_MATTER: ["---"],
+}
+
 # While the rest is cleaned, code holds noncharacters in place of what looks like markup.
 _SIGNS = "<&[_*#~`"
 _STAND_INS = "".join(chr(0xFDD0 + at) for at in range(len(_SIGNS)))
@@ -42,7 +52,8 @@ def is_markdown(text: str) -> bool:
     if text.lstrip().startswith("<") and text.rstrip().endswith(">"):
         return False
     return any(
-        it.search(text) for it in (_LINK, _FENCE, _CODE_SPAN, _SURE, _REFERENCE, _FRONT_MATTER)
+        any(sign in text for sign in signs) and pattern.search(text)
+        for pattern, signs in _MARKS.items()
     )
 
 
@@ -58,7 +69,7 @@ def with_code(text: str) -> str:
 
 
 def without_links(text: str) -> str:
-    return _URL.sub(" ", text)
+    return _URL.sub(" ", text) if ":" in text or "www." in text.lower() else text
 
 
 def _prose(text: str) -> str:
