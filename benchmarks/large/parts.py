@@ -1,13 +1,12 @@
 """The parts of `python -m benchmarks.large`."""
 
+import logging
 import os
 import resource
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -112,37 +111,55 @@ def minilm():
         print_table("MiniLM, told the number", header, (measure(name, folder) for name in CORPORA))
 
 
-@contextmanager
-def cpu_of_processes(found):
-    """Puts in `found` the CPU seconds that this process and its children use in the block."""
+class CpuMarks(logging.Handler):
+    """The CPU seconds so far of the `processes`, at each `mark` and when a fit has ended."""
 
-    def used():
-        children = psutil.Process().children(recursive=True)
-        return np.array([time.process_time(), sum(sum(it.cpu_times()[:2]) for it in children)])
+    def __init__(self, pids):
+        super().__init__()
+        self.processes, self.marks = [*map(psutil.Process, pids)], []
 
-    before = used()
-    yield
-    found.extend(used() - before)
+    def mark(self):
+        self.marks.append([sum(each.cpu_times()[:2]) for each in self.processes])
+
+    def emit(self, record):
+        if record.getMessage().startswith("Writing"):
+            self.mark()
 
 
 def cluster():
-    """The client's process also runs the scheduler."""
-    from distributed import LocalCluster
+    from distributed import Client, SubprocessCluster
 
+    logger = logging.getLogger("dcocluster")
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         tempfile.TemporaryDirectory() as folder,
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as workers,
+        SubprocessCluster(n_workers=2, **settings) as workers,
     ):
-        store = dcocluster.ingest(corpus("reddit")[0], f"{folder}/reddit.zarr", text_column="text")
-        alone, seconds = dcocluster.fit(store, threads=1).rows, []
+        with Client(workers) as client:
+            pids = os.getpid(), client.run_on_scheduler(os.getpid), *client.run(os.getpid).values()
+        columns = {"text_column": "text", "label_column": "none"}
+        store = dcocluster.ingest(corpus("reddit")[0], f"{folder}/reddit.zarr", **columns)
+        alone = dcocluster.fit(store, threads=1).rows
+        # So that the workers have loaded the package.
         dcocluster.fit(corpus("icd10")[0], scheduler=workers.scheduler_address)
-        with cpu_of_processes(seconds):
-            result = dcocluster.fit(store, scheduler=workers.scheduler_address)
-        row = [*seconds, f"{seconds[1] / sum(seconds):.1%}", result.rows.equals(alone)]
-    header = ["client's and scheduler's CPU s", "workers' CPU s", "workers' share", "same labels"]
-    print_table("The default fit of reddit on two workers", header, [row])
+        logger.setLevel(logging.INFO)
+        logger.addHandler(cpu := CpuMarks(pids))
+        cpu.mark()
+        result = dcocluster.fit(store, scheduler=workers.scheduler_address)
+        cpu.mark()
+        logger.removeHandler(cpu)
+        is_same = result.rows.equals(alone)
+
+    def line(step, client, scheduler, *each):
+        shares = (sum(each) / (sum(each) + rest) for rest in (client, client + scheduler))
+        return [step, client, scheduler, sum(each), *(f"{share:.1%}" for share in shares)]
+
+    steps = zip(["fit", "result and report"], np.diff(cpu.marks, axis=0).tolist(), strict=True)
+    print_table(
+        f"reddit on two workers, with {'the same' if is_same else 'OTHER'} labels as on one thread",
+        ["CPU s", "client", "scheduler", "workers", "workers' share", "with the scheduler"],
+        (line(step, *seconds) for step, seconds in steps),
+    )
 
 
 def stability():

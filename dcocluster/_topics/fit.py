@@ -129,7 +129,7 @@ def fit_topics(
     schedule = replace(TOPICS if search.refine else KNOWN_TOPICS, at_least=wanted or 1)
     run = anneal(corpus, run, schedule, search, _observing(observe, progress))
     _log.progress("Estimating the stability of the topics")
-    stability = stability_of(corpus.engine, leaves, by_words, parents, run.sums, search.seed)
+    stability = stability_of(corpus.engine, leaves, parents, run.sums, search.seed)
     if not wanted:
         return Topics(run, profiles, parents, points, stability)
     pooled = np.zeros((len(run.sums), points.shape[1]), np.float32)

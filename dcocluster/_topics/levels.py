@@ -18,7 +18,7 @@ _ROWS_PER_TOPIC, _TOPICS_PER_ROOT = 1000, 1 / 3
 # The levels that are compared: from the finest down, each with this share of the one before.
 _MOST_TRIED, _STEP = 96, 0.85
 # A finer level must buy, with each nat of its entropy, this share of what the average nat does.
-_RETURN = 0.6
+_RETURN, _NEARLY = 0.6, 0.003
 # Two groups of leaves are related if the smaller has so much confusion with the other for each of
 # its rows, or if their words are so alike.
 _LEAST_CONFUSION, _LEAST_COSINE = 0.03, 0.25
@@ -88,7 +88,10 @@ def _topic_count(leaves: ClusterSums, tree: Hierarchy, usual_count: float) -> in
         leaves, finer = leaves.pooled(coarser), groups
         worths[level] = _gain(leaves, usual_count) / leaves.entropy**_RETURN
         level = min(level - 1, round(_STEP * level))
-    return max(worths, key=worths.__getitem__)
+    levels, values = np.array([*worths.items()]).T
+    # Where many levels are nearly as good, the best one would change with every seed.
+    odds = np.exp((values - values.max()) / (_NEARLY * abs(values.max()) + 1e-9))
+    return round(math.exp(np.average(np.log(levels), weights=odds)))
 
 
 def _gain(sums: ClusterSums, usual_count: float) -> float:

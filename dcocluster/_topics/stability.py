@@ -16,25 +16,20 @@ from dcocluster._topics.sums import ClusterSums
 from dcocluster._types import Array, Matrix
 
 # A grouping costs the square of the leaves. With more leaves there are fewer, down to two.
-_MOST_TRIES, _LEAST_TRIES, _LEAVES_IN_ALL = 10, 2, 4000
+_MOST_TRIES, _LEAST_TRIES, _LEAVES_IN_ALL = 16, 2, 4000
 # The standard deviations of the logarithms of the factors on the confusions and on the sizes.
 _CONFUSION_NOISE, _SIZE_NOISE = 0.9, 0.7
 
 
 def stability_of(
-    engine: Engine,
-    leaves: ClusterSums,
-    by_words: Array,
-    parents: Array,
-    topics: ClusterSums,
-    seed: int,
+    engine: Engine, leaves: ClusterSums, parents: Array, topics: ClusterSums, seed: int
 ) -> Array:
     """The expected Jaccard index of each of the `topics` with its best match in another fit.
 
-    `parents` gives the topic of each leaf, and `by_words` the part of its point that has no noise.
+    `parents` gives the topic of each leaf.
     """
     n_tries = np.clip(_LEAVES_IN_ALL // len(leaves), _LEAST_TRIES, _MOST_TRIES)
-    regroup = _Regroup(leaves.confusion, by_words, leaves.sizes, parents, seed)
+    regroup = _Regroup(leaves.confusion, leaves.sizes, parents, seed)
     matches: Array = np.mean(list(engine.map(regroup, range(n_tries))), axis=0)
     # Even with the same groups of leaves, the rows that are in doubt may go elsewhere.
     return matches * (1 - topics.doubt)
@@ -45,7 +40,6 @@ class _Regroup:
     """Links and cuts the leaves anew, and gives each topic's overlap with its best match."""
 
     confusion: Matrix
-    by_words: Array
     sizes: Array
     parents: Array
     seed: int
@@ -55,5 +49,5 @@ class _Regroup:
         noisy = self.confusion.data * rng.lognormal(0, _CONFUSION_NOISE, self.confusion.nnz)
         points = points_by_confusion(with_entries(self.confusion, noisy), int(rng.integers(2**63)))
         sizes = self.sizes * rng.lognormal(0, _SIZE_NOISE, len(self.sizes))
-        tree = Hierarchy.of(np.hstack([points, self.by_words]), sizes)
+        tree = Hierarchy.of(points, sizes)
         return overlaps(self.parents, tree.cut(count), count, self.sizes)
