@@ -136,6 +136,7 @@ def cluster():
         SubprocessCluster(n_workers=2, **settings) as workers,
     ):
         with Client(workers) as client:
+            client.wait_for_workers(2)
             pids = os.getpid(), client.run_on_scheduler(os.getpid), *client.run(os.getpid).values()
         columns = {"text_column": "text", "label_column": "none"}
         store = dcocluster.ingest(corpus("reddit")[0], f"{folder}/reddit.zarr", **columns)
