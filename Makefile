@@ -20,7 +20,7 @@ BOUNDS_TESTS := tests/api tests/cli tests/engine tests/ingest tests/results test
 	tests/report/test_plots.py tests/test_extras.py tests/text/test_languages.py \
 	tests/deploy/test_manifests.py tests/deploy/test_section.py
 
-.PHONY: install demo test servers test-servers test-s3 test-kubernetes lint lock bounds schema bench clean
+.PHONY: install demo test test-slow servers test-servers test-s3 test-kubernetes lint lock bounds schema bench clean
 
 install: $(VENV)/.installed
 
@@ -44,7 +44,11 @@ demo: $(VENV)/.runtime
 	$(BIN)/dcocluster fit demo/docs.csv --out demo/result --overwrite
 
 test: install
-	$(BIN)/python -m pytest $(SIDE_BY_SIDE) --ignore tests/servers
+	$(BIN)/python -m pytest $(SIDE_BY_SIDE) --ignore tests/servers -m "not slow"
+
+# Sweeps, runs over several seeds, and tests that mostly wait for processes.
+test-slow: install
+	$(BIN)/python -m pytest $(SIDE_BY_SIDE) --ignore tests/servers -m slow
 
 servers: $(SERVERS)/bin/kube-apiserver
 

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, TypeAlias
 
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Array: TypeAlias = NDArray[Any]
-# A NumPy array or a SciPy CSR array; SciPy ships no type information.
-Matrix: TypeAlias = Any
+Sparse: TypeAlias = csr_array
+# The rows of a chunk, or a table of sums. Code that takes one must work on both forms.
+Matrix: TypeAlias = Sparse | Array
 
 # What a number says of a column. A lift is a multiple of what its margins lead one to expect.
 Measure: TypeAlias = Literal["lift", "frequency", "mean", "standardised mean"]

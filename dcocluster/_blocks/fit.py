@@ -11,7 +11,7 @@ from dcocluster._blocks.loop import Effort, Run
 from dcocluster._blocks.memory import check_memory, workers_can_host
 from dcocluster._blocks.options import SearchOptions
 from dcocluster._blocks.problem import ColumnClusters, Problem
-from dcocluster._blocks.progress import Observer, Progress
+from dcocluster._blocks.progress import Observer, Progress, ignore
 from dcocluster._blocks.starts.narrowing import Narrowing
 from dcocluster._blocks.starts.search import compete, converge, most_clusters
 from dcocluster._blocks.starts.starts import Starts
@@ -27,7 +27,7 @@ def fit(
     search: SearchOptions,
     *,
     resumed: Progress | None = None,
-    observe: Observer = id,
+    observe: Observer = ignore,
 ) -> BlockFit:
     """Fit from competing starts, or go on from `resumed`. `observe` sees each step forward."""
     shape = problem.shape(n_row_clusters, n_col_clusters)

@@ -14,7 +14,7 @@ from dcocluster._blocks.memory import check_memory
 from dcocluster._blocks.method import Model, Shape
 from dcocluster._blocks.options import MapOptions, SearchOptions
 from dcocluster._blocks.problem import ColumnClusters, Problem, prepare
-from dcocluster._blocks.progress import Observer, Progress
+from dcocluster._blocks.progress import Observer, Progress, ignore
 from dcocluster._blocks.starts.search import onto_all_rows, trial
 from dcocluster._blocks.starts.starts import Starts
 from dcocluster._blocks.steps import Steps
@@ -48,7 +48,7 @@ def fit_map(
     search: SearchOptions,
     *,
     resumed: Progress | None = None,
-    observe: Observer = id,
+    observe: Observer = ignore,
 ) -> BlockFit:
     """Fit a map to a Poisson or Bernoulli `problem`."""
     nodes = grid_nodes(layout.grid)

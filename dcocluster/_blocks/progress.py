@@ -38,3 +38,7 @@ class Progress:
 
 
 Observer: TypeAlias = Callable[[Progress], object]
+
+
+def ignore(progress: object) -> None:
+    """The observer of a fit that saves no checkpoints."""

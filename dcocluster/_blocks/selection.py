@@ -14,7 +14,7 @@ from dcocluster._blocks.memory import check_memory
 from dcocluster._blocks.method import Method, Shape
 from dcocluster._blocks.options import SearchOptions
 from dcocluster._blocks.problem import Problem
-from dcocluster._blocks.progress import Candidate, Observer, Progress
+from dcocluster._blocks.progress import Candidate, Observer, Progress, ignore
 from dcocluster._blocks.starts.search import carry_on, onto_all_rows, rank, trial
 from dcocluster._blocks.starts.starts import Starts, with_surplus
 from dcocluster._blocks.steps import Steps
@@ -46,7 +46,7 @@ def select(
     *,
     exhaustive: bool = False,
     resumed: Progress | None = None,
-    observe: Observer = id,
+    observe: Observer = ignore,
 ) -> Choice:
     """Search the sorted ranges. With no `columns`, each row count gets its default.
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from dcocluster._describe.binning import Cut, Panel
 from dcocluster._describe.findings import Bins, Picture
-from dcocluster._describe.likeness import by_likeness
 from dcocluster._tables.matrices import indicators, ratio
 from dcocluster._types import Array, Measure
 
@@ -25,7 +24,7 @@ def arrange(rows: Cut, panels: Sequence[Panel]) -> Picture:
     contrasts = _means_by(row_bins, np.hstack([_contrasts(panel) for panel in panels]))
     contrasts -= contrasts.mean(axis=0)
     directions = ratio(contrasts, np.linalg.norm(contrasts, axis=1, keepdims=True))
-    places = np.argsort(by_likeness(directions))
+    places = np.argsort(_by_likeness(directions))
     peaks = np.maximum(_means_by(column_bins, contrasts.T), 0) ** 3
     centres = ratio(peaks @ places, peaks.sum(axis=1))
     down = np.argsort(places[row_bins], kind="stable")
@@ -40,6 +39,16 @@ def arrange(rows: Cut, panels: Sequence[Panel]) -> Picture:
         [measures[at] for at in across],
         np.where(np.isnan(values), np.array(None), values)[np.ix_(down, across)].tolist(),
     )
+
+
+def _by_likeness(points: Array) -> Array:
+    """An order of the points in which like ones are neighbours."""
+    # This is slow to import, and a fit of topics never needs it.
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    if len(points) < 3:
+        return np.arange(len(points))
+    return np.asarray(leaves_list(linkage(points, "average", optimal_ordering=True)))
 
 
 def _contrasts(panel: Panel) -> Array:

@@ -13,9 +13,9 @@ from dcocluster._engine.sweep import csr_arrays
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._models.family import ColumnSums
 from dcocluster._prepare.encoding import Encoding, Group
-from dcocluster._tables.matrices import indicators, ratio
+from dcocluster._tables.matrices import indicators, is_sparse, ratio
 from dcocluster._tables.table import Columns
-from dcocluster._types import Array, Matrix, Measure
+from dcocluster._types import Array, Matrix, Measure, Sparse
 
 _ROW_BINS, _COLUMN_BINS = 200, 300
 _LEVELS_SHOWN = 12
@@ -64,7 +64,7 @@ class Cut:
 
 def sum_bins(matrix: Matrix, bins: Array, n_bins: int, weights: Matrix) -> Array:
     """The sum of `matrix @ weights` over the rows of each bin. `weights` is CSR."""
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return np.asarray(indicators(bins, n_bins) @ matrix @ weights)
     totals = np.zeros((n_bins, weights.shape[1]))
     _add_to_bins(*csr_arrays(matrix), bins, *csr_arrays(weights), totals)
@@ -141,7 +141,7 @@ class Strip:
         return Cut.of(np.bincount(self.labels, minlength=len(self.numbers)), self.n_bins)
 
     @cached_property
-    def _members(self) -> Matrix:
+    def _members(self) -> Sparse:
         bins = np.empty(len(self.labels), np.int64)
         bins[self._order] = self._cut.bins(self.labels[self._order])
         return indicators(bins, self._cut.counts.sum())

@@ -16,6 +16,7 @@ from dcocluster._describe.findings import Findings
 from dcocluster._describe.traits import Traits, traits_of
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.placed import Placed
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._types import Array, Matrix
 
 # Bins are summed in fixed point, so that the order of the chunks cannot matter. A second
@@ -72,8 +73,8 @@ class Tally:
 
 def count_rows(placed: Placed) -> Tally:
     matrix = placed.chunk.matrix
-    counts = np.bincount(placed.of_filled(placed.labels), minlength=len(placed.groups))
-    values = matrix.data if scipy.sparse.issparse(matrix) else matrix
+    counts = np.bincount(placed.groups[placed.filled_parts], minlength=len(placed.groups))
+    values = matrix.data if is_sparse(matrix) else matrix
     return Tally({placed.chunk.start: counts.tolist()}, float(np.abs(values).sum(dtype=float)))
 
 
@@ -102,7 +103,7 @@ class _SumBins:
     def __call__(self, placed: Placed) -> _Binned:
         chunk = placed.chunk
         before = self.before[np.searchsorted(self.starts, chunk.start)].astype(np.int64)
-        own = self.cut.bins(placed.of_filled(placed.labels), before)
+        own = self.cut.bins(placed.groups[placed.filled_parts], before)
         bins, members = np.unique(own, return_inverse=True)
         sums = sum_bins(chunk.matrix, members, len(bins), self.weights) / self.units
         words = np.stack([np.trunc(sums), np.rint(np.fmod(sums, 1) * _FRACTIONS)], axis=1)

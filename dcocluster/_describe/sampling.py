@@ -6,7 +6,7 @@ The sizes of the parts are known before the pass, so a chunk gives only its shar
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
@@ -22,6 +22,7 @@ from dcocluster._engine.views import Chunk
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.placed import Placed
 from dcocluster._fitted.typicality import Typicality, WordFits
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Columns, Kept, RowReader, Table
 from dcocluster._topics.lifts import WordLifts
 from dcocluster._types import Array, Matrix
@@ -110,7 +111,7 @@ class Sampler:
             fields += map(_kept_values, self.kept(*span).take(own).columns[:_MOST_FIELDS])
         if self.cells and self.columns:
             cells = self.cells(*span)[own]
-            cells = cells.toarray() if scipy.sparse.issparse(cells) else np.asarray(cells)
+            cells = cells.toarray() if is_sparse(cells) else np.asarray(cells)
             fields += [_cells(it, self.columns.levels.get(at)) for at, it in enumerate(cells.T)]
         return fields
 
@@ -153,7 +154,7 @@ class DrawPlaced:
         chunk = placed.chunk
         drawn = self.sampler.draw(chunk.start, placed.parts)
         for piece in drawn.pieces:
-            few = replace(placed, chunk=chunk.take(np.isin(chunk.rows, piece["rows"])))
+            few = placed.take(np.isin(chunk.rows, piece["rows"]))
             at = piece["rows"] - chunk.start
             if self.typicality:
                 piece["typicality"] = few.spread(self.typicality(few), 0.0)[at].round(3)

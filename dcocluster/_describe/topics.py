@@ -16,7 +16,7 @@ from dcocluster._fitted.fitted import Fitted
 from dcocluster._tables.matrices import indicators, ratio
 from dcocluster._topics.model import Tree
 from dcocluster._topics.profiles import TermProfiles
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 _NODE_TERMS, _CARRIED_WORDS = 10, 512
 _ROW_BINS = 200
@@ -115,7 +115,7 @@ class Topics:
         return self._tree.leaves.with_sizes(self._tree.sizes)
 
     @cached_property
-    def _excess(self) -> Matrix:
+    def _excess(self) -> Sparse:
         return self._leaves.scaled_excess
 
     @cached_property
@@ -126,7 +126,7 @@ class Topics:
         return np.column_stack([leaves.rests * totals, totals])
 
     @cached_property
-    def _members(self) -> Matrix:
+    def _members(self) -> Sparse:
         return indicators(self.fitted.groups.clusters, self.fitted.groups.span)
 
     @cached_property
@@ -228,7 +228,7 @@ class Topics:
         )
 
 
-def _usages(excess: Matrix, totals: Array) -> list[_Usage]:
+def _usages(excess: Sparse, totals: Array) -> list[_Usage]:
     excess.sort_indices()
     words, values = (np.split(each, excess.indptr[1:-1]) for each in (excess.indices, excess.data))
     parts = zip(words, values, totals.tolist(), strict=True)

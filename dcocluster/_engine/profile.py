@@ -12,7 +12,7 @@ from dcocluster._engine import buffers, kernels
 from dcocluster._engine.jobs import Job
 from dcocluster._engine.sweep import fixed_point_scale
 from dcocluster._engine.views import Chunk
-from dcocluster._tables.matrices import entries, map_entries
+from dcocluster._tables.matrices import entries, is_sparse, map_entries
 from dcocluster._tables.profile import Profile
 from dcocluster._types import Array, Matrix
 
@@ -31,14 +31,14 @@ class ProfileColumns(Job[_Tally, Profile]):
     def add(self, chunk: Chunk, partial: _Tally | None) -> _Tally:
         matrix = chunk.matrix
         n_rows, n_columns = matrix.shape
-        sparse = scipy.sparse.issparse(matrix)
+        sparse = is_sparse(matrix)
         if partial is None:
             stats = np.tile([np.inf, -np.inf, 0, 0, 0], (n_columns, 1))
             partial = _Tally(stats, np.zeros(3, np.int64), Fraction(), sparse)
         values, columns = entries(matrix)
         values = buffers.copy(values, np.float64).ravel()
         kernels.profile(buffers.copy(columns, np.uint32).ravel(), values, partial.stats)
-        nonzero = np.diff(matrix.indptr) if sparse else np.count_nonzero(matrix, axis=1)
+        nonzero = np.diff(matrix.indptr) if is_sparse(matrix) else np.count_nonzero(matrix, axis=1)
         missing = np.zeros(n_rows)
         with np.errstate(all="ignore"):
             total = values.sum()

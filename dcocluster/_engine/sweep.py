@@ -8,14 +8,13 @@ from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
-import scipy.sparse
 
 from dcocluster._engine import buffers, kernels
 from dcocluster._engine.jobs import Job
 from dcocluster._engine.kernels import HARD, LINEAR, SOFT, padded
 from dcocluster._engine.views import Chunk
-from dcocluster._tables.matrices import as_dtype
-from dcocluster._types import Array, Matrix
+from dcocluster._tables.matrices import as_dtype, is_sparse
+from dcocluster._types import Array, Matrix, Sparse
 
 __all__ = ["HARD", "LINEAR", "SOFT"]
 
@@ -103,7 +102,7 @@ class Scores:
         """Score and assign the rows of `matrix`."""
         weights = self._padded_weights(matrix.dtype)
         scores = aligned(matrix.shape[0], len(self.offset), matrix.dtype)
-        if scipy.sparse.issparse(matrix):
+        if is_sparse(matrix):
             kernels.multiply(*csr_arrays(matrix), self.lookup, weights, scores)
         else:
             np.matmul(matrix, weights if self.lookup is None else weights[self.lookup], out=scores)
@@ -235,7 +234,7 @@ def fixed_point_scale(bound: float) -> float:
 
 def _add_columns(matrix: Matrix, rows: Assignment, mode: int, scale: float, total: Array) -> None:
     memberships = rows.memberships
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         kernels.add_rounded(matrix.T @ memberships, scale, total)
         return
     arrays = csr_arrays(matrix)
@@ -251,7 +250,7 @@ def _add_columns(matrix: Matrix, rows: Assignment, mode: int, scale: float, tota
         kernels.add_rounded(sums, scale, total)
 
 
-def csr_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
+def csr_arrays(matrix: Sparse) -> tuple[Array, Array, Array]:
     """The arrays of a chunk, always with the same types, so that each kernel compiles once."""
     indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
     arrays = matrix.indptr.astype(np.int64), indices, np.ascontiguousarray(matrix.data).view()

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._tables.arrays import checked_block
-from dcocluster._tables.matrices import map_entries, scale_rows
+from dcocluster._tables.matrices import is_sparse, map_entries, scale_rows
 from dcocluster._tables.table import Table, Vectors
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Matrix, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,12 @@ class Chunk:
     vectors: Array | None = None
 
     @property
+    def sparse(self) -> Sparse:
+        """The rows of a chunk that is known to be sparse."""
+        assert is_sparse(self.matrix)
+        return self.matrix
+
+    @property
     def weighted(self) -> Matrix:
         """The rows as they count in sums."""
         return self.matrix if self.weights is None else scale_rows(self.matrix, self.weights)
@@ -37,8 +43,7 @@ class Chunk:
     @property
     def nbytes(self) -> int:
         matrix = self.matrix
-        sparse = scipy.sparse.issparse(matrix)
-        arrays = (matrix.data, matrix.indices, matrix.indptr) if sparse else (matrix,)
+        arrays = (matrix.data, matrix.indices, matrix.indptr) if is_sparse(matrix) else (matrix,)
         others = (each for name, each in self.by_row().items() if name != "matrix")
         return sum(array.nbytes for array in (*others, *arrays))
 
@@ -135,7 +140,7 @@ def stacked(chunks: Sequence[Chunk]) -> Chunk:
     if len(chunks) == 1:
         return chunks[0]
     matrices = [chunk.matrix for chunk in chunks]
-    sparse = scipy.sparse.issparse(matrices[0])
+    sparse = is_sparse(matrices[0])
     matrix = scipy.sparse.vstack(matrices, format="csr") if sparse else np.vstack(matrices)
     names = chunks[0].by_row().keys() - {"matrix", "weights"}
     arrays: Any = {name: np.concatenate([vars(it)[name] for it in chunks]) for name in names}

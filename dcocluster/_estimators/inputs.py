@@ -21,6 +21,7 @@ from dcocluster._tables.arrays import (
     table_from_anndata,
     table_from_array,
 )
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Table
 
 _PROSE_WORDS = 5
@@ -88,7 +89,7 @@ def _checked(X: Any) -> Any:
     if is_instance(X, "numpy", "matrix"):
         X = X.A
     try:
-        if scipy.sparse.issparse(X):
+        if is_sparse(X):
             # Only the shape and the dtype: a conversion here would copy the entries.
             check_array(scipy.sparse.coo_array(X.shape, dtype=X.dtype), accept_sparse=True)
             return X

@@ -10,6 +10,7 @@ from dcocluster._blocks.block_fit import BlockFit
 from dcocluster._blocks.columns import fit_columns
 from dcocluster._blocks.options import Goal
 from dcocluster._blocks.problem import Problem
+from dcocluster._blocks.progress import ignore
 from dcocluster._engine.sweep import Sums
 from dcocluster._fitted.continuity import Inheritance
 from dcocluster._fitted.emerging import Emerging
@@ -59,7 +60,7 @@ def carry_topics(
         pairs, groups = np.unique(np.column_stack([parents, clusters]), axis=0, return_inverse=True)
         scorer_of = partial(_within_topics, TopicModel.of(corpus, run.sums), pairs[:, 0])
         grower = Grower(corpus, goal.search, scorer_of=scorer_of)
-        growth = grower.grow(Growth.of(leaves, groups.ravel()), lambda _: None)
+        growth = grower.grow(Growth.of(leaves, groups.ravel()), ignore)
         parents, clusters = pairs[growth.parents].T
         topics = replace(topics, leaves=growth.leaves, parents=parents)
     else:

@@ -203,7 +203,7 @@ def _shared(now: Array, before: Array, count: int) -> Array:
 
 
 def _shared_rows(before: Array, count: int, placed: Any) -> Array:
-    return _shared(placed.of_filled(placed.labels), before[placed.chunk.parts], count)
+    return _shared(placed.groups[placed.filled_parts], before[placed.chunk.parts], count)
 
 
 def _best_numbers(shared: Array) -> Array:

@@ -17,13 +17,12 @@ from dcocluster._engine.gathering import run_on_gathered
 from dcocluster._engine.views import Chunk
 from dcocluster._fitted.continuity import Inheritance
 from dcocluster._fitted.inherited_rows import InheritedRows, inheriting
-from dcocluster._fitted.typicality import lifts_of
 from dcocluster._tables.matrices import ratio
 from dcocluster._topics.corpus import Corpus
 from dcocluster._topics.counts import damp
 from dcocluster._topics.lifts import WordLifts
 from dcocluster._topics.profiles import TermProfiles
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # A row is atypical if it fits worse than all but this share of the earlier ones.
 _ATYPICAL = 0.25
@@ -59,7 +58,7 @@ def emerging_topics(
     corpus, positions = Corpus.of(problem), np.union1d(arrivals.old, arrivals.new)
     corpus.release()
     damped, background = corpus.reading.damped, corpus.background
-    lifts = lifts_of(inherited.earlier).on_columns(inherited.places(problem), len(background))
+    lifts = inherited.earlier.lifts.on_columns(inherited.places(problem), len(background))
     search = _Search(damped, background, lifts, inherited.topics(), arrivals, seed)
     with inheriting(problem, inherited.placement) as heir:
         view = heir.rows.view.derive(partial(_among, positions))
@@ -119,7 +118,7 @@ class _Search:
             )
         return sorted(found, key=lambda each: -len(each.rows))
 
-    def _proposals(self, counts: Matrix, new: Array, old: Array) -> Iterator[Array]:
+    def _proposals(self, counts: Sparse, new: Array, old: Array) -> Iterator[Array]:
         """Every row's score in topics of the `new` rows. Each grows from a word that has risen."""
         present, rows = counts.sign(), np.flatnonzero(new)
         now, before = new @ present, (old @ present + 1) * len(rows) / old.sum()
@@ -131,17 +130,17 @@ class _Search:
                 like = rows[scores[rows] > np.quantile(scores[old], _KINDRED_ROW)]
                 yield self._scores(counts, like if len(like) >= len(seeds) else seeds)
 
-    def _topic(self, counts: Matrix, members: Array, weight: float = 1) -> TermProfiles:
+    def _topic(self, counts: Sparse, members: Array, weight: float = 1) -> TermProfiles:
         return TermProfiles.of_rows(
             counts, [members], np.array([weight * len(members)]), self.background
         )
 
-    def _scores(self, counts: Matrix, members: Array) -> Array:
+    def _scores(self, counts: Sparse, members: Array) -> Array:
         """How well each row fits the topic of `members`."""
         topic, topics = self._topic(counts, members), np.zeros(counts.shape[0], int)
         return WordLifts(topic.lifts, topic.rests).fits(counts, topics)
 
-    def _distinct(self, counts: Matrix, groups: list[Array], is_old: Array) -> list[Array]:
+    def _distinct(self, counts: Sparse, groups: list[Array], is_old: Array) -> list[Array]:
         kept: list[Array] = []
         for members in sorted(groups, key=len, reverse=True):
             for at, others in enumerate(kept):

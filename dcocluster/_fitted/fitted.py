@@ -1,6 +1,7 @@
 """The outcome of any fit: enough to describe the clusters and to place new rows."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dcocluster._engine.sweep import Sums
 from dcocluster._fitted.grouping import Grouping
 from dcocluster._fitted.quantiles import FitQuantiles
 from dcocluster._topics.finishing import TopicFit
+from dcocluster._topics.lifts import WordLifts
 from dcocluster._topics.model import TopicModel, Tree
 from dcocluster._types import Array
 
@@ -66,6 +68,11 @@ class Fitted(BlockFit):
         np.add.at(rows, (clusters, self.tree.themes), self.tree.sizes + 1e-9)
         themes: Array = rows.argmax(axis=1)[clusters]
         return themes
+
+    @cached_property
+    def lifts(self) -> WordLifts:
+        """For a fit of counts, the lifts of the words in each topic or row cluster."""
+        return self.topics.lifts if self.topics else WordLifts.of_counts(self.sums.columns)
 
     @property
     def n_iter(self) -> int:

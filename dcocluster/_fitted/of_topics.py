@@ -10,6 +10,7 @@ from dcocluster._blocks.block_fit import BlockFit
 from dcocluster._blocks.columns import new_columns
 from dcocluster._blocks.options import Goal
 from dcocluster._blocks.problem import Problem
+from dcocluster._blocks.progress import ignore
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.grouping import Grouping
@@ -47,6 +48,6 @@ def from_blocks(problem: Problem, corpus: Corpus, blocks: BlockFit, goal: Goal) 
     # Only a selection may be of a table whose clusters are strong enough for blunt passes.
     schedule = replace(TOPICS if goal.selects else KNOWN_TOPICS, at_least=count)
     # A checkpoint keeps the block model, which a selection needs, and these passes are few.
-    run = continue_topics(corpus, lambda: sums, schedule, goal.search, None, lambda _: None)
+    run = continue_topics(corpus, lambda: sums, schedule, goal.search, None, ignore)
     cols = [blocks.n_col_clusters] if goal.selects else goal.cols
     return of_topics(problem, corpus, Topics(run), replace(goal, cols=cols, all_blocks=True))

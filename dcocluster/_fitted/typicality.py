@@ -6,23 +6,17 @@ A posterior cannot say this: it is near 1 for a row that fits one cluster least 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse
 
-from dcocluster._engine.sweep import Sums
 from dcocluster._errors import InputError
 from dcocluster._fitted.assigning import Placement
-from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.placed import InBlocks, Placed
 from dcocluster._fitted.quantiles import FitQuantiles
 from dcocluster._tables.matrices import ratio
 from dcocluster._topics.lifts import WordLifts
 from dcocluster._types import Array
-
-# The quantiles, the rows' files and the report all need these, which are costly on a wide table.
-_OF_SUMS: "WeakKeyDictionary[Sums, WordLifts]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +30,6 @@ class WordFits:
         return np.array([self.lifts.fits(matrix, placed.topics), np.diff(matrix.indptr)])
 
 
-def lifts_of(fitted: Fitted) -> WordLifts:
-    """Of the topics, or the row clusters, of a fit of counts."""
-    if fitted.topics:
-        return fitted.topics.lifts
-    if (known := _OF_SUMS.get(fitted.sums)) is None:
-        known = _OF_SUMS[fitted.sums] = WordLifts.of_counts(fitted.sums.columns)
-    return known
-
-
 def quantiles_of(sample: Placement) -> FitQuantiles:
     return FitQuantiles.of(*np.hstack(sample.map(_measure(sample))))
 
@@ -53,7 +38,7 @@ def _measure(placement: Placement) -> Callable[[Placed], Array]:
     """What gives the fit and the length of each filled row."""
     encoding = placement.method.encoding
     if placement.method.options.model == "poisson":
-        return WordFits(lifts_of(placement.fitted))
+        return WordFits(placement.fitted.lifts)
     # A log-likelihood falls with each word that a row has, and rises with each cell that it lacks.
     counted = np.zeros(encoding.n_features)
     for group, features in encoding.features():
@@ -66,7 +51,7 @@ def _measure(placement: Placement) -> Callable[[Placed], Array]:
 
 def _likelihoods(counted: Array, placed: Placed) -> Array:
     assert isinstance(placed, InBlocks)
-    best = placed.of_filled(placed.scores).max(axis=1)
+    best = placed.scores.max(axis=1)
     return np.array([best, (placed.chunk.matrix != 0) @ counted])
 
 

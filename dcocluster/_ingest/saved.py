@@ -11,7 +11,7 @@ from dcocluster._ingest import scratch
 from dcocluster._ingest.carried.cargo import unpacked
 from dcocluster._store import layout
 from dcocluster._tables.arrays import as_matrix
-from dcocluster._tables.matrices import canonical, holds_exactly
+from dcocluster._tables.matrices import canonical, holds_exactly, is_sparse
 from dcocluster._tables.strings import as_numpy
 from dcocluster._tables.table import Block, Columns
 
@@ -39,7 +39,7 @@ class Saved:
     def of(block: Block, name: str, url: str) -> "Saved":
         matrix = as_matrix(block.matrix, name)
         arrays = {it: getattr(block, it) for it in _STRINGS} | dict(block.carried)
-        if sparse := scipy.sparse.issparse(matrix):
+        if sparse := is_sparse(matrix):
             matrix = canonical(matrix)
             arrays |= {"indices": matrix.indices, "indptr": matrix.indptr}
         values = np.ascontiguousarray(matrix.data if sparse else matrix)

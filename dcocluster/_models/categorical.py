@@ -21,7 +21,7 @@ from dcocluster._models.family import (
     RowWeights,
     divergence,
 )
-from dcocluster._tables.matrices import ratio
+from dcocluster._tables.matrices import is_sparse, ratio
 from dcocluster._tables.profile import Profile
 from dcocluster._types import Array, Matrix, Measure
 
@@ -47,7 +47,7 @@ class Categorical(Family):
     def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
         if self.n_levels == 2:
             return values, missing
-        if not scipy.sparse.issparse(values) and self.n_levels <= _MAX_DENSE_LEVELS:
+        if not is_sparse(values) and self.n_levels <= _MAX_DENSE_LEVELS:
             return np.hstack([values == level for level in range(1, self.n_levels)]), missing
         cells = scipy.sparse.coo_array(values)
         cells.eliminate_zeros()

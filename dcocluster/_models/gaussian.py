@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
 from dcocluster._models.family import (
     Blocks,
@@ -18,7 +17,7 @@ from dcocluster._models.family import (
     Partition,
     RowWeights,
 )
-from dcocluster._tables.matrices import ratio, repeated_row, scale_columns, side_by_side
+from dcocluster._tables.matrices import is_sparse, ratio, repeated_row, scale_columns, side_by_side
 from dcocluster._types import Array, Matrix, Measure
 
 # The axes of the (g, m) blocks over which one variance is shared.
@@ -44,7 +43,7 @@ class Gaussian(Family):
 
     def encode(self, values: Matrix, missing: Matrix | None) -> tuple[Matrix, Matrix | None]:
         if self.shift.any():
-            sparse = scipy.sparse.issparse(values)
+            sparse = is_sparse(values)
             values = values - (repeated_row(self.shift, values.shape[0]) if sparse else self.shift)
             if missing is not None:
                 values = values + scale_columns(missing, self.shift)

@@ -12,6 +12,7 @@ from dcocluster._engine.views import Chunk
 from dcocluster._models.family import ColumnSums, Family
 from dcocluster._tables.matrices import (
     as_dtype,
+    is_sparse,
     map_entries,
     repeated_row,
     side_by_side,
@@ -115,7 +116,7 @@ class Encoder:
 
     def __call__(self, chunk: Chunk) -> Chunk:
         matrix = chunk.matrix
-        if self._sparse and not scipy.sparse.issparse(matrix):
+        if self._sparse and not is_sparse(matrix):
             matrix = scipy.sparse.csr_array(matrix.astype(np.float64))
         parts, informative = [], np.zeros(len(chunk.rows), bool)
         for group, positions, keys in zip(self._groups, self._positions, self._keys, strict=True):
@@ -143,8 +144,7 @@ class Encoder:
 
 
 def _has_entries(values: Matrix) -> Array:
-    found: Array = np.diff(values.indptr) > 0 if scipy.sparse.issparse(values) else values.any(1)
-    return found
+    return np.asarray(np.diff(values.indptr) > 0 if is_sparse(values) else values.any(1))
 
 
 def _select(matrix: Matrix, positions: Array, group: Group) -> Matrix:
@@ -188,7 +188,7 @@ def _recode(values: Matrix, keys: Array) -> Matrix:
         return result
 
     implied = codes(np.zeros(len(keys)), np.arange(len(keys)))
-    if not (scipy.sparse.issparse(values) and implied.any()):
+    if not (is_sparse(values) and implied.any()):
         return without_zeros(map_entries(values, codes))
     # In these columns an unstored zero is not level 0, so it has to be stored.
     filled = repeated_row(np.nan_to_num(implied, nan=-1), values.shape[0])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-import scipy.sparse
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
@@ -15,6 +14,7 @@ from dcocluster._engine.views import Chunk, View
 from dcocluster._errors import InputError
 from dcocluster._models.family import Family
 from dcocluster._models.options import ModelOptions
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.profile import Profile
 from dcocluster._tables.table import Table
 from dcocluster._types import Array
@@ -108,7 +108,7 @@ def _first_bad_cell(
     column: int, is_bad: Callable[[Array], Array], chunk: Chunk
 ) -> tuple[int, float] | None:
     values = chunk.matrix[:, [column]]
-    values = (values.toarray() if scipy.sparse.issparse(values) else values).ravel().astype(float)
+    values = (values.toarray() if is_sparse(values) else values).ravel().astype(float)
     bad = np.flatnonzero(is_bad(values))
     return (int(chunk.rows[bad[0]]), float(values[bad[0]])) if len(bad) else None
 

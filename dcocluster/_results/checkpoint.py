@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from dcocluster import _log
 from dcocluster._blocks.problem import Problem
@@ -27,12 +26,13 @@ from dcocluster._options import with_commas
 from dcocluster._results.folder import CHECKPOINT
 from dcocluster._results.migrations import checkpoint_from_1
 from dcocluster._results.model_file import load_progress, save_progress
-from dcocluster._results.records import record, values_of
+from dcocluster._results.schema import Schema
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._topics.fit import TopicProgress
 
 FORMAT_VERSION = 4
 _HEAD, _POINTS = "checkpoint.json", "point.zarr"
-_CANDIDATE = "n_row_clusters n_col_clusters score criterion n_empty_clusters"
+_CANDIDATE = Schema(Candidate, "n_row_clusters n_col_clusters score criterion n_empty_clusters")
 
 AnyProgress = Progress | TopicProgress
 
@@ -72,7 +72,7 @@ class Checkpoints:
             return None
         try:
             head = self._checked(json.loads(read_bytes(f"{url}/{_HEAD}") or b""))
-            candidates = tuple(Candidate(*values_of(it, _CANDIDATE)) for it in head["candidates"])
+            candidates = tuple(map(_CANDIDATE.load, head["candidates"]))
             empty = Progress(head["stage"], (), head["n_tried"], candidates)
             progress = load_progress(empty, f"{url}/{_POINTS}")
         except (OtherFit, AccessError):
@@ -126,9 +126,7 @@ class Checkpoints:
             "settings": self._settings,
             "stage": progress.stage,
             "n_tried": progress.n_tried,
-            "candidates": [
-                record(each, _CANDIDATE) for each in getattr(progress, "candidates", ())
-            ],
+            "candidates": [*map(_CANDIDATE.save, getattr(progress, "candidates", ()))],
         }
         try:
             with self._out.commit(None, [CHECKPOINT]) as stage:
@@ -187,6 +185,6 @@ def _fingerprint(problem: Problem) -> str:
 def _checksum(chunk: Chunk) -> list[int]:
     matrix = chunk.matrix
     arrays = [matrix]
-    if scipy.sparse.issparse(matrix):
+    if is_sparse(matrix):
         arrays = [matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int64)]
     return [zlib.crc32(np.ascontiguousarray(array).data) for array in (chunk.rows, *arrays)]

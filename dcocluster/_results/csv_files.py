@@ -1,7 +1,7 @@
 """`rows.csv` and its like: names stay text in a spreadsheet, and are exact when read back."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -10,12 +10,19 @@ import pyarrow.csv
 from dcocluster._errors import InputError
 from dcocluster._io.files import accessing, filesystem, kind_of
 from dcocluster._io.urls import redact
-from dcocluster._results.arrow import named_table
 from dcocluster._types import Array
 
 # A spreadsheet would run a cell that starts like this as a formula. Quotes that are there already
 # get one more, so that taking one off is always right.
 FORMULA = r"('*[=+\-@\t\r])"
+
+
+def named_table(
+    names: Sequence[str], columns: Mapping[str, Array], *, nan_is_null: bool = False
+) -> Any:
+    """An Arrow table with the column `name`, and then the numeric `columns`."""
+    numbers = {name: pa.array(each, from_pandas=nan_is_null) for name, each in columns.items()}
+    return pa.table({"name": pa.array(names, pa.string()), **numbers})
 
 
 def csv_header(columns: Mapping[str, Array]) -> bytes:

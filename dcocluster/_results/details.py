@@ -12,7 +12,7 @@ import pyarrow as pa
 from dcocluster._errors import InputError, check_version
 from dcocluster._io.files import accessing, filesystem, kind_of
 from dcocluster._io.urls import redact
-from dcocluster._results.arrow import named_table
+from dcocluster._results.csv_files import named_table
 from dcocluster._results.folder import DETAILS
 from dcocluster._types import Array
 

@@ -12,27 +12,36 @@ from dcocluster._io.files import accessing, write_bytes, zarr_store
 from dcocluster._io.urls import redact
 from dcocluster._results.migrations import document_from_1, document_from_2
 from dcocluster._results.topics_from_3 import document_from_3
-from dcocluster._results.zarr_files import array_files, group_file
 
 FORMAT_VERSION = 4
-_ATTRIBUTE = "dcocluster_model"
+_ATTRIBUTE, _CHUNK_VALUES = "dcocluster_model", 2**22
 
 Value = TypeVar("Value")
 
 
 def save_document(document: Mapping[str, Any], url: str) -> None:
+    """Write `document` as the group's attributes, with each of its arrays as a Zarr array."""
+    import zarr
+
+    # Zarr makes several requests for each array, so the group is built in memory and then copied.
+    files: dict[str, Any] = {}
+    root = zarr.create_group(zarr.storage.MemoryStore(files))
+
     def encode(value: Any, name: str) -> Any:
         if isinstance(value, np.ndarray):
-            return _save_array(url, value, name)
+            saved = _save_array(root, value, name)
+            for path in [path for path in files if path.startswith(f"{name}/")]:
+                write_bytes(f"{url}/{path}", files.pop(path).to_bytes())
+            return saved
         if isinstance(value, Mapping):
             return {key: encode(item, f"{name}.{key}") for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [encode(item, f"{name}.{at}") for at, item in enumerate(value)]
         return value.item() if isinstance(value, np.generic) else value
 
-    attributes = {"format_version": FORMAT_VERSION, "content": encode(document, "model")}
-    path, content = group_file({_ATTRIBUTE: attributes})
-    write_bytes(f"{url}/{path}", content)
+    content = encode(document, "model")
+    root.attrs[_ATTRIBUTE] = {"format_version": FORMAT_VERSION, "content": content}
+    write_bytes(f"{url}/zarr.json", files["zarr.json"].to_bytes())
 
 
 def load_document(url: str, build: Callable[[Any], Value]) -> Value:
@@ -56,13 +65,16 @@ def load_document(url: str, build: Callable[[Any], Value]) -> Value:
         ) from error
 
 
-def _save_array(url: str, array: Any, name: str) -> Any:
+def _save_array(root: Any, array: Any, name: str) -> Any:
+    from zarr.codecs import BloscCodec
+
     kind = "array"
     if array.dtype.kind in "OUT":
         kind, array = "strings", np.frombuffer(json.dumps(array.tolist()).encode(), np.uint8)
     array = np.ascontiguousarray(array)
-    for path, content in array_files(name, array):
-        write_bytes(f"{url}/{path}", content)
+    height = max(1, min(len(array), _CHUNK_VALUES // max(array[:1].size, 1)))
+    chunks = height, *(max(each, 1) for each in array.shape[1:])
+    root.create_array(name, data=array, chunks=chunks, compressors=BloscCodec(cname="lz4"))
     return {kind: [name, zlib.crc32(array.data)]}
 
 

@@ -14,8 +14,7 @@ from dcocluster._errors import InputError, RunError
 from dcocluster._io.files import files_under
 from dcocluster._io.spool import Piece, Spool, spooling
 from dcocluster._io.urls import is_local
-from dcocluster._results.arrow import named_table
-from dcocluster._results.csv_files import csv_header, csv_lines
+from dcocluster._results.csv_files import csv_header, csv_lines, named_table
 from dcocluster._results.details import header_and_batches
 from dcocluster._results.folder import DETAILS
 from dcocluster._tables.table import Table

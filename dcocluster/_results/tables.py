@@ -12,8 +12,7 @@ from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.placed import Placed
 from dcocluster._fitted.typicality import Typicality
 from dcocluster._io.files import write_bytes
-from dcocluster._results.arrow import named_table
-from dcocluster._results.csv_files import csv_header, csv_lines
+from dcocluster._results.csv_files import csv_header, csv_lines, named_table
 from dcocluster._results.details import details_table
 from dcocluster._results.fingerprints import Fingerprints
 from dcocluster._results.options import OutputOptions

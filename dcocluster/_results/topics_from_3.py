@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dcocluster._results.topics_file import from_saved, to_saved
+from dcocluster._results.topics_file import HIERARCHY, PROFILES, TOPIC_PROGRESS, TOPICS
 from dcocluster._topics.fit import TopicProgress
 from dcocluster._topics.levels import themes_of
 from dcocluster._topics.lifts import WordLifts
-from dcocluster._topics.linking import Hierarchy
 from dcocluster._topics.model import TopicModel
 from dcocluster._topics.profiles import TermProfiles
 from dcocluster._topics.scoring import Directions
@@ -31,17 +30,17 @@ def document_from_3(old: Any) -> Any:
     if dense:
         topics = _of_dense(dense, old["sums"]["columns"])
     if tree:
-        leaves, rows = _with_shape(tree["leaves"]), from_saved(Hierarchy, tree["rows"])
-        topics = topics or _of_leaves(from_saved(TermProfiles, leaves), tree["damped"])
+        leaves, rows = _with_shape(tree["leaves"]), HIERARCHY.load(tree["rows"])
+        topics = topics or _of_leaves(PROFILES.load(leaves), tree["damped"])
         parents = tree["branches"] if dense else np.arange(len(tree["sizes"]))
         themes = themes_of(rows, tree["sizes"], old["grouping"]["clusters"])
         tree = tree | {"leaves": leaves, "parents": parents, "themes": themes}
-    return old | {"topics": to_saved(topics), "tree": tree}
+    return old | {"topics": TOPICS.save(topics), "tree": tree}
 
 
 def _growing(growth: Any) -> Any:
     growth = growth | {"leaves": _with_shape(growth["leaves"])}
-    return to_saved(TopicProgress("growth")) | {"growth": growth}
+    return TOPIC_PROGRESS.save(TopicProgress("growth")) | {"growth": growth}
 
 
 def _with_shape(leaves: Any) -> Any:

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
 from dcocluster._errors import InputError
-from dcocluster._types import Array, Matrix
+from dcocluster._tables.matrices import is_sparse
+from dcocluster._types import Array, Matrix, Sparse
 
 PRECOMPUTED = "precomputed"
 # The most cells of a temporary dense block.
@@ -59,7 +60,7 @@ class Metric:
     def between(self, rows: Matrix, others: Matrix) -> Array:
         """The distance of each of `rows` to each of `others`. It is NaN where it is undefined."""
         distances = np.empty((rows.shape[0], others.shape[0]), np.float32)
-        stays_sparse = scipy.sparse.issparse(rows) and self.name in _SPARSE_METRICS
+        stays_sparse = is_sparse(rows) and self.name in _SPARSE_METRICS
         width = others.shape[0] if stays_sparse else max(others.shape)
         height = max(1, BLOCK_CELLS // width)
         compute = self._between_sparse if stays_sparse else self._between_dense
@@ -79,7 +80,7 @@ class Metric:
             grain = float(np.fmax(grain, self.between(origin, moved)[0, 0]))
         return _GRAIN_STEPS * grain
 
-    def _between_sparse(self, rows: Matrix, others: Matrix) -> Array:
+    def _between_sparse(self, rows: Sparse, others: Sparse) -> Array:
         distances: Array = pairwise_distances(_narrow(rows), _narrow(others), self.name)
         if self.name == "cosine":
             # As in SciPy, an empty row has no direction.
@@ -94,7 +95,7 @@ class Metric:
 
 
 def _dense(matrix: Matrix) -> Array:
-    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+    return np.asarray(matrix.toarray() if is_sparse(matrix) else matrix)
 
 
 def _narrow(matrix: Matrix) -> Matrix:
@@ -104,7 +105,7 @@ def _narrow(matrix: Matrix) -> Matrix:
 
 
 def _variances(sample: Matrix) -> Array:
-    if not scipy.sparse.issparse(sample):
+    if not is_sparse(sample):
         return np.asarray(sample.var(axis=0))
     return np.asarray(sample.power(2).mean(axis=0) - sample.mean(axis=0) ** 2)
 
@@ -114,7 +115,7 @@ def _rounding_steps(sample: Matrix) -> dict[int, float]:
 
     A column with few values is left out: its steps may well be the gaps between clusters.
     """
-    columns = scipy.sparse.csc_array(sample) if scipy.sparse.issparse(sample) else sample
+    columns = scipy.sparse.csc_array(sample) if is_sparse(sample) else sample
     filled = np.flatnonzero((columns != 0).sum(axis=0) * 2 > sample.shape[0])
     steps = {}
     for column in filled.tolist():

@@ -12,6 +12,7 @@ from dcocluster._engine.jobs import Collect
 from dcocluster._engine.views import Chunk, View
 from dcocluster._errors import InputError
 from dcocluster._seriation.distances import BLOCK_CELLS, PRECOMPUTED, Metric
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Columns, Table
 from dcocluster._types import Array, Matrix
 
@@ -74,7 +75,7 @@ def _fetch_sample(
     name: str, columns: Columns, rows: Array, precomputed: bool, chunk: Chunk
 ) -> Matrix:
     """The sampled rows of a chunk. All of its rows are checked, since all will be placed."""
-    matrix, sparse = chunk.matrix, scipy.sparse.issparse(chunk.matrix)
+    matrix, sparse = chunk.matrix, is_sparse(chunk.matrix)
     if precomputed and sparse:
         raise InputError(f"{name} is sparse, but precomputed needs every distance. Make it dense.")
     if not np.isfinite(matrix.data if sparse else matrix).all():

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import eigsh
 
 from dcocluster._seriation import bits
 from dcocluster._seriation.result import Scale
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 LEVELS = (10, 20, 40, 80, 160)
 # About half the flow of a single link: no link at all is only a little rarer than one.
@@ -67,7 +67,7 @@ def default_depth(n_rows: int) -> float:
     return float(np.interp(np.log(n_rows), np.log([150, 400, 5000]), [0.8, 1.15, 1.4]))
 
 
-def links(distances: Array, radii: Array) -> Matrix:
+def links(distances: Array, radii: Array) -> Sparse:
     """The common neighbours of every two rows within the geometric mean of their radii."""
     roots = np.sqrt(radii)
     near = distances <= np.outer(roots, roots)
@@ -78,7 +78,7 @@ def links(distances: Array, radii: Array) -> Matrix:
     return scipy.sparse.csr_array((counts, (firsts, seconds)), shape=near.shape)
 
 
-def flows(graph: Matrix, order: Array) -> Array:
+def flows(graph: Sparse, order: Array) -> Array:
     """The flow after each place of `order` but the last. No link may leave its rows."""
     places = np.zeros(graph.shape[0], np.int64)
     places[order] = np.arange(len(order))
@@ -96,7 +96,7 @@ def _radii(nearest: Array, level: int) -> Array:
     return np.where(crowded, radii * (1 - _ROUNDING), radii * (1 + _ROUNDING))
 
 
-def _best_valley(graph: Matrix, level: int, min_depth: float) -> Valley:
+def _best_valley(graph: Sparse, level: int, min_depth: float) -> Valley:
     best = Valley(0.0, [])
     _, component = connected_components(graph, directed=False)
     sizes = np.bincount(component)
@@ -125,7 +125,7 @@ def _depths(flow: Array) -> Array:
     return depths
 
 
-def _sweeps(graph: Matrix, sizes: Array) -> Iterator[Array]:
+def _sweeps(graph: Sparse, sizes: Array) -> Iterator[Array]:
     """Orders that cross each connected component, laid end to end, from one side to the other.
 
     Where the two slowest modes are about equal, as on a square of clusters, the solver returns any
@@ -139,7 +139,7 @@ def _sweeps(graph: Matrix, sizes: Array) -> Iterator[Array]:
         yield np.lexsort((direction, component))
 
 
-def _slowest_modes(graph: Matrix) -> Array:
+def _slowest_modes(graph: Sparse) -> Array:
     """The two slowest modes of a random walk on a connected graph, as columns."""
     size = graph.shape[0]
     scaling = scipy.sparse.diags_array(graph.sum(axis=1) ** -0.5)

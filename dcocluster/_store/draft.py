@@ -26,7 +26,7 @@ from dcocluster._store.arrays import (
 )
 from dcocluster._store.layout import Manifest
 from dcocluster._store.read import reading
-from dcocluster._tables.matrices import canonical, holds_exactly
+from dcocluster._tables.matrices import canonical, holds_exactly, is_sparse
 from dcocluster._tables.table import Block, chunking, positions
 from dcocluster._types import Array, Matrix
 
@@ -224,4 +224,4 @@ def _plain(values: Array) -> Array:
 
 
 def _is_sparse(matrix: Matrix) -> bool:
-    return bool(scipy.sparse.issparse(matrix))
+    return bool(is_sparse(matrix))

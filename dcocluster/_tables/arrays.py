@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._tables.matrices import canonical
+from dcocluster._tables.matrices import canonical, is_sparse
 from dcocluster._tables.table import Columns, RowInfo, Table, chunk_bounds, level_name
 from dcocluster._tables.typing_cells import IDS
 from dcocluster._types import Array, Matrix
@@ -35,8 +35,7 @@ def table_from_array(data: Any, name: str = "X") -> Table:
         data, columns = encode_frame(data)
     matrix = as_matrix(data, name)
     n_rows, n_columns = matrix.shape
-    sparse = scipy.sparse.issparse(matrix)
-    indptr = matrix.indptr if sparse else np.arange(n_rows + 1) * n_columns
+    indptr = matrix.indptr if is_sparse(matrix) else np.arange(n_rows + 1) * n_columns
     bounds = chunk_bounds(indptr, n_columns)
     chunks = [_row_range(matrix, start, stop) for start, stop in pairwise(bounds)]
     return Table(name, columns or Columns(n_columns), bounds, np.diff(indptr[bounds]), chunks)
@@ -51,7 +50,7 @@ def as_matrix(data: Any, name: str) -> Matrix:
         data = data.asformat("coo").to_scipy_sparse()
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
-    if not scipy.sparse.issparse(data):
+    if not is_sparse(data):
         data = np.asarray(data)
     _check_shape(data.shape, name)
     if data.dtype.kind not in "biuf":
@@ -59,7 +58,7 @@ def as_matrix(data: Any, name: str) -> Matrix:
             f"{name} has dtype {data.dtype}, not real numbers. "
             "Pass text and categories as columns of a DataFrame."
         )
-    if not scipy.sparse.issparse(data):
+    if not is_sparse(data):
         return data
     if data.format == "coo" and data.dtype.itemsize < 4:
         # Converting adds up duplicates, which would wrap around in a narrow type.
@@ -73,7 +72,7 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
 
 
 def _row_range(matrix: Matrix, start: int, stop: int) -> Matrix:
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return matrix[start:stop]
     # SciPy's own slicing and constructor both copy the entries.
     chunk = scipy.sparse.csr_array((stop - start, matrix.shape[1]), dtype=matrix.dtype)
@@ -98,7 +97,7 @@ def _from_dask(array: Any, name: str) -> Table:
 
 def _as_scipy(block: Any) -> Any:
     """Dask concatenates SciPy's sparse matrices in every version, but not its sparse arrays."""
-    return scipy.sparse.csr_matrix(block) if scipy.sparse.issparse(block) else block
+    return scipy.sparse.csr_matrix(block) if is_sparse(block) else block
 
 
 def checked_block(block: Any, place: str) -> Matrix:
@@ -106,7 +105,7 @@ def checked_block(block: Any, place: str) -> Matrix:
     if hasattr(block, "dask"):
         block = block.compute(scheduler="synchronous")
     matrix = as_matrix(block, place)
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return matrix
     indices, indptr = matrix.indices, matrix.indptr
     in_range = not len(indices) or (indices.min() >= 0 and indices.max() < matrix.shape[1])

@@ -1,24 +1,28 @@
 """Operations that treat a dense and a CSR chunk alike, and leave a sparse one sparse."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import scipy.sparse
 
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Matrix, Sparse
+
+
+def is_sparse(matrix: object) -> TypeGuard[Sparse]:
+    return bool(scipy.sparse.issparse(matrix))
 
 
 def entries(matrix: Matrix) -> tuple[Array, Array]:
     """The stored values, and the column of each."""
-    if scipy.sparse.issparse(matrix):
+    if is_sparse(matrix):
         return matrix.data, matrix.indices
     return matrix, np.broadcast_to(np.arange(matrix.shape[1]), matrix.shape)
 
 
 def with_entries(matrix: Matrix, values: Array) -> Matrix:
     """`matrix` with other stored values. A sparse result shares its indices."""
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return values
     result = scipy.sparse.csr_array(matrix.shape, dtype=values.dtype)
     result.data, result.indices, result.indptr = values, matrix.indices, matrix.indptr
@@ -35,9 +39,8 @@ def as_dtype(matrix: Matrix, dtype: Any) -> Matrix:
 
 
 def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
-    sparse = scipy.sparse.issparse(matrix)
     factors = factors.astype(matrix.dtype)
-    each = np.repeat(factors, np.diff(matrix.indptr)) if sparse else factors[:, None]
+    each = np.repeat(factors, np.diff(matrix.indptr)) if is_sparse(matrix) else factors[:, None]
     return map_entries(matrix, lambda values, _: values * each)
 
 
@@ -53,24 +56,24 @@ def scale_columns(matrix: Matrix, factors: Array) -> Matrix:
 
 def without_zeros(matrix: Matrix) -> Matrix:
     """A sparse `matrix` without its stored zeros. The original is left as it is."""
-    if scipy.sparse.issparse(matrix) and not matrix.data.all():
+    if is_sparse(matrix) and not matrix.data.all():
         matrix = matrix.copy()
         matrix.eliminate_zeros()
     return matrix
 
 
-def repeated_row(row: Array, count: int) -> Matrix:
+def repeated_row(row: Array, count: int) -> Sparse:
     """A sparse matrix of `count` copies of `row`."""
     return scipy.sparse.csr_array(np.ones((count, 1))) @ scipy.sparse.csr_array(row[None, :])
 
 
-def indicators(bins: Array, n_bins: int) -> Matrix:
+def indicators(bins: Array, n_bins: int) -> Sparse:
     """The (n_bins, n) matrix that adds up the members of each bin."""
     members = np.arange(len(bins))
     return scipy.sparse.csr_array((np.ones(len(bins)), (bins, members)), (n_bins, len(bins)))
 
 
-def moved_columns(matrix: Matrix, places: Array, width: int) -> Matrix:
+def moved_columns(matrix: Sparse, places: Array, width: int) -> Sparse:
     """A sparse `matrix` with each column at its one of `places`, or left out where that is -1."""
     kept = np.flatnonzero(places >= 0)
     mover = scipy.sparse.csr_array((np.ones(len(kept)), (kept, places[kept])), (len(places), width))
@@ -81,7 +84,7 @@ def side_by_side(parts: Sequence[Matrix]) -> Matrix:
     """The parts as one matrix, which is sparse if any of them is."""
     if len(parts) == 1:
         return parts[0]
-    if not any(scipy.sparse.issparse(part) for part in parts):
+    if not any(is_sparse(part) for part in parts):
         return np.hstack(parts)
     sparse_parts = [without_zeros(scipy.sparse.csr_array(part)) for part in parts]
     return scipy.sparse.hstack(sparse_parts, format="csr")
@@ -93,7 +96,7 @@ def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Array:
     return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
 
 
-def canonical(matrix: Matrix) -> Matrix:
+def canonical(matrix: Sparse) -> Sparse:
     """A CSR array with sorted columns and no duplicates or zeros. `matrix` is not changed."""
     if matrix.has_canonical_format and matrix.data.all():
         return matrix

@@ -18,7 +18,7 @@ from dcocluster._text.segmenting import SYLLABLES, UNSPACED
 from dcocluster._text.spelling import Spelling
 from dcocluster._text.stop_words import spelled_function_words
 from dcocluster._text.vocabulary import Terms
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # Stands for a language in `uses`: the document is in none of those that have the word.
 OTHER = "other"
@@ -47,7 +47,7 @@ class Survey:
                 ours[key] = ours.get(key, 0) + count
 
 
-def survey(texts: Strings, terms: Terms, counts: Matrix, spelling: Spelling) -> Survey:
+def survey(texts: Strings, terms: Terms, counts: Sparse, spelling: Spelling) -> Survey:
     """`counts` has a row for each of `texts`, and a column for each of `terms`."""
     from dcocluster._text.voting import vote
 

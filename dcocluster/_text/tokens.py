@@ -18,7 +18,7 @@ import scipy.sparse
 from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._text.segmenting import UNSPACED
 from dcocluster._text.spelling import Spelling
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 _WORD_BYTES = (string.ascii_letters + string.digits + "_").encode()
 _FOLDED = bytes(byte if byte > 127 or byte in _WORD_BYTES else 0 for byte in range(256))
@@ -35,7 +35,7 @@ class Tokenizer:
     stop_words: tuple[str, ...] = ()
     stop_phrases: tuple[str, ...] = ()
 
-    def count(self, texts: Strings) -> tuple[Strings, Matrix]:
+    def count(self, texts: Strings) -> tuple[Strings, Sparse]:
         """The terms of `texts`, and their counts as a CSR array with unsorted rows."""
         from dcocluster._text.pieces import tally
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from dcocluster._errors import InputError
 from dcocluster._tables.strings import Strings, as_numpy, string_buffers
 from dcocluster._tables.table import MAX_COLUMNS
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # With fewer documents than this, frequencies say too little to drop any term.
 _TINY_CORPUS = 20
@@ -50,7 +50,7 @@ class Terms:
     occurrences: Array
 
     @staticmethod
-    def of(spellings: Strings, counts: Matrix) -> "Terms":
+    def of(spellings: Strings, counts: Sparse) -> "Terms":
         # Imported here because Numba is slow to load, and only counting needs it.
         from dcocluster._text.pieces import totals
 

@@ -16,7 +16,7 @@ from dcocluster._engine.views import Chunk, View
 from dcocluster._tables.matrices import map_entries
 from dcocluster._topics.counts import Reading
 from dcocluster._topics.memory import most_cells
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 _CHUNK_ENTRIES = 2**18
 _LARGE_COUNT = 64
@@ -81,13 +81,13 @@ class Corpus:
         self.engine.forget(self.view)
 
 
-def _with_squares(counts: Matrix) -> list[Matrix]:
+def _with_squares(counts: Sparse) -> list[Sparse]:
     """The squares of large counts are clipped, which keeps their sum within a known bound."""
     return [counts, map_entries(counts, lambda values, _: values * values.clip(max=_LARGE_COUNT))]
 
 
 def _size(chunk: Chunk) -> Array:
-    return np.array([len(chunk.rows), chunk.matrix.nnz])
+    return np.array([len(chunk.rows), chunk.sparse.nnz])
 
 
 def _draw(share: float, seed: int, chunk: Chunk) -> Chunk:

@@ -7,16 +7,16 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._engine.views import Chunk
-from dcocluster._tables.matrices import map_entries, ratio
-from dcocluster._types import Array, Matrix
+from dcocluster._tables.matrices import is_sparse, map_entries, ratio
+from dcocluster._types import Array, Matrix, Sparse
 
 # Not the fit's seed, so that a row with a weight under 1 is kept or left out in every fit alike.
 _WEIGHT_SEED = 0x5EED
 
 
-def damp(matrix: Matrix, damped: bool) -> Matrix:
+def damp(matrix: Matrix, damped: bool) -> Sparse:
     """Sparse single-precision counts. A word that a document repeats says little more than once."""
-    matrix = matrix if scipy.sparse.issparse(matrix) else scipy.sparse.csr_array(matrix)
+    matrix = matrix if is_sparse(matrix) else scipy.sparse.csr_array(matrix)
     if damped:
         return map_entries(matrix, lambda values, _: np.log2(1 + values, dtype=np.float32))
     return map_entries(matrix, lambda values, _: values.astype(np.float32, copy=False))

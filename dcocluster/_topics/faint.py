@@ -15,7 +15,7 @@ from dcocluster._topics.corpus import Corpus
 from dcocluster._topics.profiles import TermProfiles
 from dcocluster._topics.split_gain import WORD_PRICE
 from dcocluster._topics.sums import ClusterSums
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # A word of real text tells over this share of its row's cluster.
 _LITTLE = 0.05
@@ -84,7 +84,7 @@ def _count(seed: int, sample: Chunk) -> int:
     return 1 + n_shared
 
 
-def _axes(counts: Matrix, n_axes: int, rng: np.random.Generator) -> Array:
+def _axes(counts: Sparse, n_axes: int, rng: np.random.Generator) -> Array:
     """The leading axes of correspondence analysis: orthonormal, with a line for each row."""
     rows, columns = (np.sqrt(counts.sum(axis=axis, dtype=float)) for axis in (1, 0))
     scaled = scale_columns(

@@ -60,7 +60,7 @@ class TopicProgress:
     """How far a fit of topics has come: the `run` of passes or the `growth` under way.
 
     Among the starts, `kept` is the best of the first `n_tried`. Among the topics, it is the leaves.
-    Those are `distinct` if they were grown until none would split.
+    They are `distinct` if they were grown until none would split, and `parents` gives their topics.
     """
 
     stage: Literal["start", "growth", "leaves", "topics"]
@@ -69,6 +69,7 @@ class TopicProgress:
     kept: ClusterSums | None = None
     n_tried: int = 0
     distinct: bool = False
+    parents: Array | None = None
 
     def __str__(self) -> str:
         if self.growth:
@@ -122,8 +123,10 @@ def fit_topics(
     profiles = TermProfiles.of_sums(leaves, corpus.background)
     points = points_by_confusion(leaves.confusion, search.seed)
     by_words = _WORDS_WEIGHT * points_by_words(profiles.scaled_excess, leaves.sizes, _WORD_AXES)
-    tree = Hierarchy.of(np.hstack([points, by_words]), leaves.sizes)
-    parents = topics_of(corpus, leaves, by_words, tree, wanted, distinct=progress.distinct)
+    if (parents := progress.parents) is None:
+        tree = Hierarchy.of(np.hstack([points, by_words]), leaves.sizes)
+        parents = topics_of(corpus, leaves, by_words, tree, wanted, distinct=progress.distinct)
+        progress = replace(progress, parents=parents)
 
     run = progress.run or Passes(leaves.pooled(parents))
     schedule = replace(TOPICS if search.refine else KNOWN_TOPICS, at_least=wanted or 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcocluster._tables.matrices import moved_columns, ratio, with_entries
 from dcocluster._topics.profiles import significant
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # One row must not make a word significant, or fitted rows would fit better than new ones.
 _LEAST_COUNT, _LEAST_DEVIANCE = 5, 6
@@ -17,12 +17,12 @@ _LEAST_COUNT, _LEAST_DEVIANCE = 5, 6
 class WordLifts:
     """A cluster's lift of a word is in the sparse (clusters, words) `lifts`, or else in `rests`."""
 
-    lifts: Matrix
+    lifts: Sparse
     rests: Array
 
     @staticmethod
     def of_counts(
-        counts: Matrix, totals: Array | None = None, overall: Array | None = None
+        counts: Sparse, totals: Array | None = None, overall: Array | None = None
     ) -> "WordLifts":
         """From (clusters, words) sums. If those leave words out, give their true margins."""
         if totals is None or overall is None:
@@ -59,7 +59,7 @@ class WordLifts:
         keys = cells.row.astype(np.int64) * width + cells.col
         return np.append(keys, count * width), np.append(cells.data, 0)
 
-    def fits(self, matrix: Matrix, clusters: Array) -> Array:
+    def fits(self, matrix: Sparse, clusters: Array) -> Array:
         """The mean of log(½ + ½ lift) over each row's distinct words, in its one of `clusters`.
 
         It takes a cluster at a time, with its lifts in a dense line, since a search is far slower.

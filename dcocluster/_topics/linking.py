@@ -10,7 +10,7 @@ import scipy.sparse
 from dcocluster._engine import simd
 from dcocluster._engine.compiling import bare_kernel, inlined
 from dcocluster._tables.matrices import ratio, scale_rows, with_entries
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Matrix, Sparse
 
 _DIMENSIONS, _STEPS = 192, 6
 # Distances are summed this many axes at a time.
@@ -19,7 +19,7 @@ _TILE = 32
 _REGULARISATION = 0.5
 
 
-def points_by_confusion(confusion: Matrix, seed: int) -> Array:
+def points_by_confusion(confusion: Sparse, seed: int) -> Array:
     """A unit vector for each cluster. Clusters that share their runners-up are close.
 
     It is where a short random walk on the graph of confusions ends, in a random projection. A
@@ -38,7 +38,7 @@ def points_by_confusion(confusion: Matrix, seed: int) -> Array:
 
 def points_by_words(counts: Matrix, sizes: Array, n_axes: int = 768) -> Array:
     """A unit vector for each cluster: the roots of its words' shares, from the mean of all."""
-    shares = scale_rows(scipy.sparse.csr_array(counts), ratio(1, abs(counts).sum(axis=1)))
+    shares: Sparse = scale_rows(scipy.sparse.csr_array(counts), ratio(1, abs(counts).sum(axis=1)))
     roots = with_entries(shares, np.sqrt(shares.data.clip(0), dtype=np.float32))
     # Each word goes to one axis, with a sign, which keeps distances about as they are.
     rng, words = np.random.default_rng(0), np.arange(counts.shape[1])

@@ -19,7 +19,7 @@ from dcocluster._topics.ranking import KEPT, rank_without_own
 from dcocluster._topics.scoring import Scorer
 from dcocluster._topics.sums import ClusterSums, sum_matrices, sum_rows
 from dcocluster._topics.weights import NEVER, Weights
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # The sharpness at which every row goes whole to its best cluster.
 HARD = np.inf
@@ -155,8 +155,8 @@ class _Partial:
     `dense` has a line for each cluster: its size, total, criterion and doubt, and then its vectors.
     """
 
-    counts: list[Matrix]
-    confusions: list[Matrix]
+    counts: list[Sparse]
+    confusions: list[Sparse]
     dense: Array
 
 
@@ -245,8 +245,8 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
             clusters = np.where(is_given, self.spares[clusters], clusters)
         return rows, clusters, shares
 
-    def _counts(self, chunk: Chunk, rows: Array, clusters: Array, shares: Array) -> Matrix:
-        matrix = chunk.matrix
+    def _counts(self, chunk: Chunk, rows: Array, clusters: Array, shares: Array) -> Sparse:
+        matrix = chunk.sparse
         if self.strides.max() > 1:
             strides, matrix = self.strides[clusters], matrix[rows]
             factors = np.where(chunk.draws(self.seed + 2)[rows] * strides < 1, strides, 0)
@@ -262,7 +262,7 @@ def _rounded(values: Array) -> Array:
     return rounded
 
 
-def _confusion(best: Array, gaps: Array, count: int) -> Matrix:
+def _confusion(best: Array, gaps: Array, count: int) -> Sparse:
     closeness = _rounded(np.exp(np.float32(_CLOSENESS) * gaps[:, 1:])).ravel()
     ends = np.arange(len(best) + 1, dtype=np.int32) * (KEPT - 1)
     by_row = scipy.sparse.csr_array((closeness, best[:, 1:].ravel(), ends), (len(best), count))
@@ -275,7 +275,7 @@ def _added_up(partials: Sequence[_Partial]) -> _Partial:
     return _Partial([counts], [confusion], np.sum([partial.dense for partial in partials], axis=0))
 
 
-def _largest_of_lines(matrix: Matrix, count: int) -> Matrix:
+def _largest_of_lines(matrix: Sparse, count: int) -> Sparse:
     """At most `count` positive cells of each line. Those that tie at the limit are all left out."""
     kept = matrix.copy()
     for line in np.split(kept.data, kept.indptr[1:-1]):
@@ -285,7 +285,7 @@ def _largest_of_lines(matrix: Matrix, count: int) -> Matrix:
     return kept
 
 
-def _lines(matrix: Matrix, lines: slice) -> Matrix:
+def _lines(matrix: Sparse, lines: slice) -> Sparse:
     """`matrix[lines]`, several times faster than SciPy's."""
     ends = matrix.indptr[lines.start : lines.stop + 1]
     cells = slice(ends[0], ends[-1])

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from dcocluster._tables.matrices import moved_columns, ratio, scale_rows, with_entries
+from dcocluster._tables.matrices import is_sparse, moved_columns, ratio, scale_rows, with_entries
 from dcocluster._topics.sums import ClusterSums, sum_rows
 from dcocluster._topics.weights import Weights
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # A word tells of a cluster if it is used this often there, and chance is this unlikely, in nats.
 _LEAST_COUNT, _LEAST_DEVIANCE = 2.0, 3.0
@@ -21,19 +21,19 @@ _ENOUGH_WORDS = 3
 
 
 def significant(
-    counts: Matrix,
+    counts: Sparse,
     totals: Array,
     background: Array,
     least_count: float,
     least_deviance: float,
     *,
     two_sided: bool = False,
-) -> Matrix:
+) -> Sparse:
     """The cells of (clusters, words) `counts` that exceed what `totals` and `background` predict.
 
     If `two_sided`, also those that fall short. `counts` may be dense. The result is sparse.
     """
-    if scipy.sparse.issparse(counts):
+    if is_sparse(counts):
         cells = np.flatnonzero(counts.data >= least_count)
         clusters = np.searchsorted(counts.indptr, cells, side="right") - 1
         words, found = counts.indices[cells], counts.data[cells]
@@ -56,7 +56,7 @@ class TermProfiles:
     in proportion to the `background`, which is each word's share of the table.
     """
 
-    counts: Matrix
+    counts: Sparse
     totals: Array
     n_rows: Array
     sizes: Array
@@ -64,7 +64,7 @@ class TermProfiles:
 
     @staticmethod
     def of_counts(
-        counts: Matrix, totals: Array, sizes: Array, background: Array, rivals: int = 1
+        counts: Sparse, totals: Array, sizes: Array, background: Array, rivals: int = 1
     ) -> "TermProfiles":
         """Among many `rivals` the bar is higher, so that a word tells of only a few by chance."""
         least = max(_LEAST_DEVIANCE, math.log(rivals) - 2.5)
@@ -73,7 +73,7 @@ class TermProfiles:
 
     @staticmethod
     def to_describe(
-        counts: Matrix, totals: Array, sizes: Array, background: Array
+        counts: Sparse, totals: Array, sizes: Array, background: Array
     ) -> "TermProfiles":
         """A cluster with few significant words keeps all that it uses more than the table does."""
         strict = TermProfiles.of_counts(counts, totals, sizes, background, len(sizes))
@@ -90,7 +90,7 @@ class TermProfiles:
 
     @staticmethod
     def of_rows(
-        counts: Matrix, members: Sequence[Array], sizes: Array, background: Array, rivals: int = 1
+        counts: Sparse, members: Sequence[Array], sizes: Array, background: Array, rivals: int = 1
     ) -> "TermProfiles":
         """Of the clusters of these `sizes` whose samples are the rows `members` of `counts`."""
         n_rows = np.array([*map(len, members)], np.int64)
@@ -133,19 +133,19 @@ class TermProfiles:
         return rests
 
     @cached_property
-    def lifts(self) -> Matrix:
+    def lifts(self) -> Sparse:
         """How many times more each cluster uses its significant words than the table does."""
         expected = self.totals[self.owners] * self.background[self.counts.indices]
         return with_entries(self.counts, (self.counts.data - _DISCOUNT) / expected)
 
     @cached_property
-    def excess(self) -> Matrix:
+    def excess(self) -> Sparse:
         """The counts beyond those that the `rests` account for. These add up when clusters do."""
         usual = (self.rests * self.totals)[self.owners] * self.background[self.counts.indices]
         return with_entries(self.counts, self.counts.data - _DISCOUNT - usual)
 
     @property
-    def scaled_excess(self) -> Matrix:
+    def scaled_excess(self) -> Sparse:
         """The excess that all of a cluster's rows would have."""
         return scale_rows(self.excess, ratio(self.sizes, self.n_rows))
 

@@ -16,7 +16,7 @@ from dcocluster._engine.compiling import bare_kernel, inlined
 from dcocluster._engine.kernels import LANES
 from dcocluster._topics.estimating import PULL, Estimate
 from dcocluster._topics.weights import NEVER, ScoredRows, WordTable, score_row, scratch_for
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # The clusters that are kept for each row, of the `LANES` that are scored again without it.
 KEPT = 4
@@ -44,7 +44,7 @@ class _Scratch(NamedTuple):
 
 
 def rank_without_own(
-    model: Estimate, counts: Matrix, pulls: Array | None, norms: Array
+    model: Estimate, counts: Sparse, pulls: Array | None, norms: Array
 ) -> tuple[Array, Array]:
     """Two (rows, KEPT) arrays: each row's best clusters in order, and its scores in them.
 

@@ -12,7 +12,7 @@ from dcocluster._engine.compiling import bare_kernel, inlined
 from dcocluster._engine.kernels import LANES
 from dcocluster._tables.matrices import map_entries, ratio
 from dcocluster._topics.weights import NEVER, ScoredRows, Weights, WordTable, score_row, scratch_for
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # A posterior under exp(-18) of the best cannot change a float32 sum.
 _CUTOFF = -18.0
@@ -30,7 +30,7 @@ class Directions:
     centre: Array | None
     rarity: Array | None = None
 
-    def scores(self, counts: Matrix, vectors: Array | None) -> Array | None:
+    def scores(self, counts: Sparse, vectors: Array | None) -> Array | None:
         """`vectors` are centred already. A later run of a pipeline may have none."""
         if self.rarity is None:
             return None if vectors is None else vectors @ self.pulls
@@ -78,7 +78,7 @@ class Scorer:
         return replace(self, leaves=leaves, parents=parents)
 
     def rank(
-        self, counts: Matrix, vectors: Array | None, groups: Array | None = None, top: int = 1
+        self, counts: Sparse, vectors: Array | None, groups: Array | None = None, top: int = 1
     ) -> Ranking:
         """The `top` best of the `groups` of leaves for each row, each given by its best leaf."""
         parents = self.topic_of_leaf
@@ -95,7 +95,7 @@ class Scorer:
             ranked.append(self._rank(counts[at], extra, nesting, top))
         return Ranking(*map(np.concatenate, zip(*ranked, strict=True)))
 
-    def posteriors(self, counts: Matrix, vectors: Array | None) -> Array:
+    def posteriors(self, counts: Sparse, vectors: Array | None) -> Array:
         """The dense (rows, topics) probabilities, for a caller who asks for them all."""
         count = len(self.topics)
         ranking = Scorer(self.topics, self.directions).rank(counts, vectors, top=count)
@@ -103,7 +103,7 @@ class Scorer:
         np.put_along_axis(found, ranking.leaves, ranking.probabilities, axis=1)
         return ratio(found, found.sum(axis=1, keepdims=True))
 
-    def _rank(self, counts: Matrix, extra: Array | None, nesting: _Nesting, top: int) -> Ranking:
+    def _rank(self, counts: Sparse, extra: Array | None, nesting: _Nesting, top: int) -> Ranking:
         n_rows, rows = counts.shape[0], self.topics.rows(counts, extra)
         leaves = self.leaves or self.topics
         leaf_rows = leaves.rows(counts) if self.leaves else rows

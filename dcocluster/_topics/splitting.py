@@ -13,7 +13,7 @@ from dcocluster._engine.kernels import LANES
 from dcocluster._engine.sweep import csr_arrays
 from dcocluster._topics.reassigning import reassign_rows
 from dcocluster._topics.split_gain import WORD_PRICE, split_price, surprise
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 _ROWS_PER_PART, _MOST_PARTS = 100, 32
 _SWEEPS = 10
@@ -24,7 +24,7 @@ _SMALL_SHARE, _LEAST_LIFT = 0.3, 1.5
 
 
 def split(
-    counts: Matrix, rows: Array, background: Array, share: float, least: int,
+    counts: Sparse, rows: Array, background: Array, share: float, least: int,
     rng: np.random.Generator,
 ) -> Array:  # fmt: skip
     """Parts from 0 up for `rows` of `counts`, which sample a `share` of the table.

@@ -13,7 +13,7 @@ from dcocluster._engine.engine import Engine
 from dcocluster._tables.matrices import with_entries
 from dcocluster._topics.linking import Hierarchy, points_by_confusion
 from dcocluster._topics.sums import ClusterSums
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # A grouping costs the square of the leaves. With more leaves there are fewer, down to two.
 _MOST_TRIES, _LEAST_TRIES, _LEAVES_IN_ALL = 16, 2, 4000
@@ -39,7 +39,7 @@ def stability_of(
 class _Regroup:
     """Links and cuts the leaves anew, and gives each topic's overlap with its best match."""
 
-    confusion: Matrix
+    confusion: Sparse
     sizes: Array
     parents: Array
     seed: int

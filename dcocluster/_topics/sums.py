@@ -12,7 +12,7 @@ from dcocluster._engine import buffers, simd
 from dcocluster._engine.compiling import bare_kernel
 from dcocluster._engine.sweep import csr_arrays
 from dcocluster._tables.matrices import as_dtype, indicators
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,11 @@ class ClusterSums:
     or NaN if the rows' clusters were given.
     """
 
-    counts: Matrix
+    counts: Sparse
     totals: Array
     sizes: Array
     vectors: Array
-    confusion: Matrix
+    confusion: Sparse
     criterion: float
     doubt: float
 
@@ -78,8 +78,8 @@ class ClusterSums:
 
 
 def sum_rows(
-    matrix: Matrix, rows: Array, clusters: Array, count: int, weights: Array | None = None
-) -> Matrix:
+    matrix: Sparse, rows: Array, clusters: Array, count: int, weights: Array | None = None
+) -> Sparse:
     """A sparse (count, columns) array, in which row `rows[i]` is added to line `clusters[i]`.
 
     This is a sparse product, at a third of SciPy's cost when its columns must come out sorted.
@@ -98,7 +98,7 @@ def sum_rows(
     return scipy.sparse.csr_array(arrays, (count, width))
 
 
-def sum_matrices(matrices: Sequence[Matrix]) -> Matrix:
+def sum_matrices(matrices: Sequence[Sparse]) -> Sparse:
     """The sum of sparse arrays of one shape."""
     if len(matrices) == 1:
         return matrices[0]

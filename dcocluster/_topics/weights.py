@@ -10,7 +10,7 @@ import numpy as np
 from dcocluster._engine import buffers, simd
 from dcocluster._engine.compiling import bare_kernel, inlined
 from dcocluster._engine.sweep import csr_arrays
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # Weights that are kept as 16-bit integers are in this unit.
 UNIT = 2.0**-12
@@ -67,7 +67,7 @@ class Weights:
     independent, so beyond `independent_words` they count only as their root does: that is `heat`.
     """
 
-    words: Matrix
+    words: Sparse
     rests: Array
     offsets: Array
     importance: Array | None = None
@@ -93,7 +93,7 @@ class Weights:
                 self._table.append(_by_word(self))
         return self._table[0]
 
-    def rows(self, counts: Matrix, extra: Array | None = None) -> ScoredRows:
+    def rows(self, counts: Sparse, extra: Array | None = None) -> ScoredRows:
         """`counts` as the kernels take them. `extra` is a (rows, clusters) part of the scores."""
         indptr, indices, values = csr_arrays(counts)
         importance = np.empty(0, np.float32) if self.importance is None else self.importance
@@ -108,7 +108,7 @@ class Weights:
             padded[:, : len(self)] = extra
         return ScoredRows(indptr, indices, values, weighted, lengths, heats, padded)
 
-    def has_weight(self, counts: Matrix, clusters: Array) -> Array:
+    def has_weight(self, counts: Sparse, clusters: Array) -> Array:
         """For each entry of `counts`, whether its word has a weight in the cluster of its row."""
         found = np.empty(counts.nnz, bool)
         _has_weight(*csr_arrays(counts)[:2], clusters.astype(np.uint32), self.table, found)

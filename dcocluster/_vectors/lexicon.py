@@ -16,7 +16,7 @@ import scipy.sparse
 
 from dcocluster._errors import missing_extra
 from dcocluster._tables.strings import Strings, as_numpy, strings
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 from dcocluster._vectors.cells import STORED, unit
 
 ENGLISH = "english"
@@ -29,10 +29,10 @@ Speller = Callable[[str], str]
 class TermVectors:
     """The vectors of some terms. Each is the sum of the rows of `table` that `parts` counts."""
 
-    parts: Matrix
+    parts: Sparse
     table: Array
 
-    def of_rows(self, counts: Matrix) -> Array:
+    def of_rows(self, counts: Sparse) -> Array:
         vectors = np.empty((counts.shape[0], self.table.shape[1]), STORED)
         counts, table = scipy.sparse.csr_array(counts), self.table.astype(np.float32)
         for start in range(0, len(vectors), _SLICE_ROWS):

@@ -14,7 +14,7 @@ from dcocluster._blocks.fit import fit
 from dcocluster._blocks.mapping import fit_map, prepare_map
 from dcocluster._blocks.options import Goal
 from dcocluster._blocks.problem import Problem, prepare
-from dcocluster._blocks.progress import Progress
+from dcocluster._blocks.progress import Progress, ignore
 from dcocluster._blocks.selection import Choice, select
 from dcocluster._engine.engine import Engine
 from dcocluster._fitted.appraising import appraised
@@ -88,7 +88,7 @@ def fitting(
         continued = succession if succession and succession.continues else None
         goal = replace(goal, selects=False) if continued else goal
         start: list[AnyProgress] = []
-        observe: _Observer = _ignore
+        observe: _Observer = ignore
         is_unrefined = bool(continued and not (continued.earlier.topics or continued.earlier.tree))
         if saving:
             settings = _settings(goal) | {"continues": continued and continued.previous.name}
@@ -121,10 +121,6 @@ def fitting(
         extras = {name: it for name, it in extras.items() if it}
         extras["refined"] = bool(fitted.topics and goal.search.refine)
         yield Outcome(placement, choice, extras, drift, problem, seed)
-
-
-def _ignore(progress: AnyProgress) -> None:
-    """A fit with no checkpoints has no use for its progress."""
 
 
 def _fit(

@@ -23,6 +23,7 @@ from dcocluster._ingest.scanned import Scanned, Share
 from dcocluster._store import layout
 from dcocluster._store.write import chunks_of, loaded
 from dcocluster._tables.arrays import is_instance, table_from_array
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.strings import strings
 from dcocluster._tables.table import Block, Table, Vectors
 from dcocluster._text.rules import load_rules
@@ -166,7 +167,7 @@ def _save_embeddings(embeddings: Any, rows: _Rows, crew: Crew) -> _Saved:
 def _as_array(embeddings: Any) -> Any:
     if is_instance(embeddings, "dask.array", "Array"):
         return embeddings
-    if getattr(embeddings, "ndim", 0) == 2 and not scipy.sparse.issparse(embeddings):
+    if getattr(embeddings, "ndim", 0) == 2 and not is_sparse(embeddings):
         return np.asanyarray(embeddings)
     try:
         cells = pa.array(embeddings, from_pandas=True)
@@ -179,7 +180,7 @@ def _as_array(embeddings: Any) -> Any:
 
 
 def _embedded(matrix: Matrix, start: int) -> Array:
-    if scipy.sparse.issparse(matrix):
+    if is_sparse(matrix):
         raise InputError(f"{_NAME} must be a dense array with a line of numbers for each row.")
     return unit(matrix, partial(_place, start))
 

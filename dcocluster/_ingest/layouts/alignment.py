@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from dcocluster._errors import InputError
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Block, Columns, match_names
 from dcocluster._types import Array, Matrix
 from dcocluster._wording import listed
@@ -26,7 +27,7 @@ class Alignment:
     def _apply(self, matrix: Matrix, width: int) -> Matrix:
         if not self.codes and np.array_equal(self.positions, np.arange(width)):
             return matrix
-        if scipy.sparse.issparse(matrix):
+        if is_sparse(matrix):
             arrays = matrix.data, self.positions[matrix.indices], matrix.indptr
             return scipy.sparse.csr_array(arrays, shape=(matrix.shape[0], width))
         aligned = np.zeros((len(matrix), width), matrix.dtype)

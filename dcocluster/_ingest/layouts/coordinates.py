@@ -9,7 +9,7 @@ import scipy.sparse
 
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.spool import Spool
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 Entries = tuple[Array, Array, Array]
 
@@ -19,7 +19,7 @@ _BLOCK_ROWS = 2**18
 
 def sorted_blocks(
     batches: Iterable[Entries], shape: tuple[int, int], context: Context
-) -> Iterator[Matrix]:
+) -> Iterator[Sparse]:
     """CSR blocks of all the rows, from batches of rows, columns and values. Repeats add up."""
     unsorted: Spool[Entries] = context.spool()
     lengths = np.zeros(shape[0] + 1, np.int64)
@@ -50,7 +50,7 @@ def dealt(entries: Entries, bounds: Array) -> Iterator[tuple[int, Entries]]:
             yield int(buckets[at[0]]), (rows[at], columns[at], values[at])
 
 
-def block_of(pieces: Sequence[Entries], span: range, width: int) -> Matrix:
+def block_of(pieces: Sequence[Entries], span: range, width: int) -> Sparse:
     """The rows of `span`, from all that was dealt to them."""
     if not pieces:
         return scipy.sparse.csr_array((len(span), width), dtype=np.int32)

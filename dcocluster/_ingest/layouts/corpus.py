@@ -34,7 +34,7 @@ from dcocluster._text.stop_words import StopWords
 from dcocluster._text.survey import Survey, survey
 from dcocluster._text.tokens import Tokenizer
 from dcocluster._text.vocabulary import Terms, deal
-from dcocluster._types import Array, Matrix
+from dcocluster._types import Array, Sparse
 
 # Large segments meet each word fewer times, and two hold the largest partition. Smaller ones are
 # for sending to other threads.
@@ -202,7 +202,7 @@ def _segments(batches: Iterable[_Batch], size: int, dimensions: int) -> Iterator
 
 def _count(
     tokenizer: Tokenizer, n_buckets: int, every_word: bool, documents: _Documents
-) -> tuple[Survey, bytes, list[bytes], tuple[Strings, Matrix] | None]:
+) -> tuple[Survey, bytes, list[bytes], tuple[Strings, Sparse] | None]:
     """With `every_word`, the single words are counted too, and none is a stop word."""
     texts, markup = (documents.texts, {}) if tokenizer.keep_markup else _cleaned(documents.texts)
     spellings, counts = tokenizer.count(texts)

@@ -6,13 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from dcocluster._errors import InputError
 from dcocluster._ingest import limits
 from dcocluster._ingest.context import Context
 from dcocluster._ingest.layouts.coordinates import block_bounds
 from dcocluster._tables.arrays import as_matrix
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Block, Columns
 from dcocluster._types import Array, Matrix
 from dcocluster._wording import listed
@@ -48,14 +48,14 @@ class MatrixFile:
 
 def loaded_blocks(data: Any, name: str) -> list[Matrix]:
     """Check a matrix that was loaded whole, before SciPy trusts its indices, and cut it up."""
-    sparse = scipy.sparse.issparse(data)
+    sparse = is_sparse(data)
     if data.ndim == 2:
         n_rows, n_columns = data.shape
         limits.check_shape(name, n_rows, n_columns, data.nnz if sparse else data.size)
     if hasattr(data, "check_format"):
         data.check_format(full_check=True)
     matrix = as_matrix(data, name)
-    indptr = matrix.indptr if sparse else np.arange(len(matrix) + 1) * matrix.shape[1]
+    indptr = matrix.indptr if is_sparse(matrix) else np.arange(len(matrix) + 1) * matrix.shape[1]
     return [matrix[start:stop] for start, stop in pairwise(block_bounds(indptr))]
 
 

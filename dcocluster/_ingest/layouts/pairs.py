@@ -13,6 +13,7 @@ from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.plan import Partition, Plan
 from dcocluster._ingest.saved import Saved, SavedFile
 from dcocluster._ingest.scan import Scanner
+from dcocluster._tables.matrices import entries
 from dcocluster._tables.table import Columns
 
 
@@ -24,7 +25,7 @@ class _Read:
         for file in files:
             for block in svmlight.read(file, context):
                 if block.matrix.shape[0]:
-                    has_zero = has_zero or not block.matrix.indices.all()
+                    has_zero = has_zero or not entries(block.matrix)[1].all()
                     blocks.append(Saved.of(block, file.name, f"{folder}/{len(blocks)}"))
         return blocks, has_zero
 

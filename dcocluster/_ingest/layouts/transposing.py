@@ -12,6 +12,7 @@ from dcocluster._ingest.context import Context
 from dcocluster._ingest.layouts.coordinates import Entries, sorted_blocks
 from dcocluster._ingest.layouts.matrices import MatrixFile
 from dcocluster._ingest.spool import Spool
+from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Columns
 from dcocluster._types import Matrix
 from dcocluster._wording import listed
@@ -28,7 +29,7 @@ def transposed(file: MatrixFile, context: Context) -> MatrixFile:
     names, n_rows, dense = [], 0, True
     for block in file.blocks:
         matrices.append(block.matrix)
-        n_rows, dense = n_rows + block.matrix.shape[0], not scipy.sparse.issparse(block.matrix)
+        n_rows, dense = n_rows + block.matrix.shape[0], not is_sparse(block.matrix)
         names += [] if block.names is None else [block.names]
         if block.labels is not None:
             context.note(file.name, "left out its labels, which are those of columns now.")
