@@ -1,6 +1,8 @@
 """Imports point one way, and nothing private to Zarr is used."""
 
 import ast
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import dcocluster
@@ -14,6 +16,7 @@ _pipeline
 _workflows datasets seriation
 _export
 _report _ingest _kubernetes
+_readers
 _results
 _describe
 _fitted
@@ -22,7 +25,8 @@ _blocks
 _prepare _seriation
 _models _store _text _vectors
 _engine _console
-_tables _io
+_io
+_tables
 _options _outages _slices
 _errors _log _types _wording
 """
@@ -49,6 +53,31 @@ def test_imports_point_down():
         and DEPTH[name[1]] <= DEPTH[home]
     ]
     assert upward == []
+
+
+def test_no_files_or_subfolders_import_each_other():
+    """Imports within functions and those for types count too. A circle raises a `CycleError`."""
+    needs = defaultdict(set)
+    for path, _, name in imports():
+        own, other = path.relative_to(PACKAGE).with_suffix("").parts, tuple(name[1:])
+        # Two modules are compared as the entries of the deepest folder that holds them both.
+        depth = next((at for at, (a, b) in enumerate(zip(own, other, strict=False)) if a != b), 0)
+        if name[0] == "dcocluster" and depth:
+            needs[own[: depth + 1]].add(other[: depth + 1])
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index(("_readers", "formats")) < order.index(("_readers", "detect"))
+
+
+def test_export_reads_only_through_the_front_doors():
+    used = {".".join(name[1:3]) for _, home, name in imports() if home == "_export"}
+    doors = {"_readers.read", "_readers.options", "_ingest.copying"}
+    assert {name for name in used if name.startswith(("_readers", "_ingest"))} == doors
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert sorted(name for name in names if names.count(name) > 1) == []
 
 
 def test_only_workflows_open_prepare_and_write():

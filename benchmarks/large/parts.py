@@ -25,8 +25,8 @@ ONE_THREAD = dict.fromkeys(
 )
 # An installed package has bytecode, so a checkout must be allowed to write its own.
 ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
-# MiniLM is left out where the texts are larger: on one core it would take over half an hour.
-MOST_BYTES_FOR_MINILM = 25_000_000
+# MiniLM is left out where the texts are larger: on one core it would take over ten minutes.
+MOST_BYTES_FOR_MINILM = 10_000_000
 
 
 def corpus(name):

@@ -15,12 +15,11 @@ import pandas as pd
 
 from dcocluster._console import messages_unless_configured
 from dcocluster._errors import InputError, RunError
-from dcocluster._ingest.formats.objects import read_records
-from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.ingest import Sources
-from dcocluster._ingest.names import format_by_name
-from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._options import Compute, Options
+from dcocluster._readers.formats.objects import read_records
+from dcocluster._readers.names import format_by_name
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.source import Source, Sources
 from dcocluster._tables.arrays import (
     holds_documents,
     is_instance,
@@ -29,6 +28,7 @@ from dcocluster._tables.arrays import (
     with_ids,
 )
 from dcocluster._wording import quoted
+from dcocluster._workflows.options import Input
 
 Parameters = ParamSpec("Parameters")
 Value = TypeVar("Value")

@@ -10,9 +10,9 @@ from dcocluster._api.arguments import input_of, with_keywords
 from dcocluster._api.result import Result, TemporaryFolder
 from dcocluster._blocks.options import Goal, SearchOptions
 from dcocluster._errors import InputError
-from dcocluster._ingest.options import InputOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
+from dcocluster._readers.options import InputOptions
 from dcocluster._results.history import result_at
 from dcocluster._results.options import CheckpointOptions, OutputOptions
 from dcocluster._workflows import opening
@@ -111,14 +111,14 @@ def run(
     and returns None. The other keywords are the flags of `dcocluster run` too.
     """
     from dcocluster._pipeline.pipeline import read_pipeline
-    from dcocluster._pipeline.plan import Plan
+    from dcocluster._pipeline.plan import RunPlan
     from dcocluster._pipeline.run import run_pipeline
 
     if isinstance(set, Mapping):
         set = [f"{key}={_as_yaml(value)}" for key, value in set.items()]
     read = read_pipeline(os.fspath(pipeline), [set] if isinstance(set, str) else [*set])
     read = read.with_flags(seed, Compute(**options))
-    plan, summary = (Plan.of(read, fresh), None) if dry_run else run_pipeline(read, fresh=fresh)
+    plan, summary = (RunPlan.of(read, fresh), None) if dry_run else run_pipeline(read, fresh=fresh)
     for line in () if summary else plan.describe():
         _log.note(line)
     return None if dry_run else Result(result_at(read.path))

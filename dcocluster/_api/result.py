@@ -18,10 +18,10 @@ from dcocluster._api.arguments import input_of, with_keywords
 from dcocluster._blocks.options import Edits
 from dcocluster._describe.breakdown import Breakdown, rising
 from dcocluster._errors import InputError
-from dcocluster._ingest.options import InputOptions
 from dcocluster._io.files import files_under, read_bytes, write_bytes
 from dcocluster._io.urls import absolute
 from dcocluster._options import Compute
+from dcocluster._readers.options import InputOptions
 from dcocluster._report.labels import headline
 from dcocluster._results.csv_files import read_batches
 from dcocluster._results.findings_file import read_findings

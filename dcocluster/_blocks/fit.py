@@ -7,7 +7,7 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._blocks.block_fit import BlockFit
-from dcocluster._blocks.loop import Effort, Run
+from dcocluster._blocks.loop import Run, StoppingRule
 from dcocluster._blocks.memory import check_memory, workers_can_host
 from dcocluster._blocks.options import SearchOptions
 from dcocluster._blocks.problem import ColumnClusters, Problem
@@ -32,7 +32,7 @@ def fit(
     """Fit from competing starts, or go on from `resumed`. `observe` sees each step forward."""
     shape = problem.shape(n_row_clusters, n_col_clusters)
     is_costly = problem.method.encoding.counts_only and problem.rows.entries > _MANY_ENTRIES
-    effort = Effort(search.max_iter, search.tol, thrifty=is_costly)
+    stopping = StoppingRule(search.max_iter, search.tol, stops_when_still=is_costly)
     for_embeddings, for_starts = np.random.default_rng(search.seed).spawn(2)
     narrowing = Narrowing.of(problem, shape)
     n_starts = search.n_init or narrowing.narrow.affordable_starts(shape)
@@ -47,10 +47,17 @@ def fit(
         (start,) = resumed.points
     else:
         winner = compete(
-            narrow, embedded(), shape, n_starts, effort, for_starts,
-            until_agreed=search.n_init is None, is_sampled=is_sampled,
-            resumed=resumed, observe=observe,
-        )  # fmt: skip
+            narrow,
+            embedded(),
+            shape,
+            n_starts,
+            stopping,
+            for_starts,
+            until_agreed=search.n_init is None,
+            is_sampled=is_sampled,
+            resumed=resumed,
+            observe=observe,
+        )
         narrowing.release()
         (start,) = problem.run([narrowing.widen(winner, drop_empty_columns=free)], shape)
 
@@ -59,12 +66,12 @@ def fit(
 
     report = partial(show_progress, observe)
     steps = converge(
-        problem, starts, start, effort, search.seed, drop_empty_columns=free, observe=report
+        problem, starts, start, stopping, search.seed, drop_empty_columns=free, observe=report
     )
     # The first model of a wide table is too large to keep.
     del start, resumed
     (run,) = problem.run([steps], shape)
-    warn_if_unfinished(run, effort)
+    warn_if_unfinished(run, stopping)
     return BlockFit.of(problem.method, run, problem.survey.table.settings)
 
 
@@ -73,15 +80,15 @@ def show_progress(observe: Observer, run: Run) -> None:
     observe(Progress("ascent", (run.point,)))
 
 
-def warn_if_unfinished(run: Run, effort: Effort) -> None:
+def warn_if_unfinished(run: Run, stopping: StoppingRule) -> None:
     """Say why a run has empty clusters, or stopped before it converged."""
     if run.n_empty_rows or run.n_empty_columns:
         _log.warn(
             f"{run.n_empty_rows} row and {run.n_empty_columns} column clusters stay empty: "
             "the table does not support this many. Ask for fewer."
         )
-    elif not run.converged and len(run.history) >= effort.max_iter:
-        _log.warn(f"Not converged after {effort.max_iter} iterations. Allow more with max_iter.")
+    elif not run.converged and len(run.history) >= stopping.max_iter:
+        _log.warn(f"Not converged after {stopping.max_iter} iterations. Allow more with max_iter.")
     elif not run.converged:
         _log.warn(
             "Stopped early, because a cluster would have emptied: "

@@ -29,20 +29,23 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Effort:
-    """When a run stops. A `hurried` one moves the columns at every step, whatever its method.
+class StoppingRule:
+    """When a run stops: after `max_iter` steps, or once it gains under `tol` for each entry.
 
-    A `thrifty` one does not wait for the last gains once the clusters of its rows stand still.
+    With `always_moves_columns`, the columns move at every step, whatever the method says. With
+    `stops_when_still`, it does not wait for the last gains once the row clusters keep their sizes.
     """
 
     max_iter: int
     tol: float
-    hurried: bool = False
-    thrifty: bool = False
+    always_moves_columns: bool = False
+    stops_when_still: bool = False
 
     def has_stalled(self, gain: float, entries: float, before: Array, after: Array) -> bool:
         """The arrays are the sizes of the row clusters."""
-        is_still = self.thrifty and np.abs(after - before).sum() / 2 <= _STILL * after.sum()
+        is_still = (
+            self.stops_when_still and np.abs(after - before).sum() / 2 <= _STILL * after.sum()
+        )
         return bool(gain <= self.tol * entries * (_SLACK if is_still else 1))
 
 
@@ -87,7 +90,7 @@ def ascend(
     method: Method,
     rows: Rows,
     point: Point,
-    effort: Effort,
+    stopping: StoppingRule,
     observe: Callable[[Run], None] | None = None,
 ) -> Steps[Run]:
     """Alternate passes and central steps until the criterion gains less than `tol` per entry.
@@ -97,21 +100,21 @@ def ascend(
     while True:
         sums = yield rows.sweep(method.scores(point.model), method.mode)
         criterion = method.criterion(point.model, sums)
-        stalled = bool(point.history) and effort.has_stalled(
+        stalled = bool(point.history) and stopping.has_stalled(
             criterion - point.history[-1], rows.entries, point.model.row_sizes, sums.sizes
         )
         run = Run(point, sums, criterion, converged=stalled and point.columns_moved)
         if observe:
             observe(run)
-        if run.converged or len(run.history) >= effort.max_iter:
+        if run.converged or len(run.history) >= stopping.max_iter:
             return run
-        move = stalled or effort.hurried or not method.options.rows_settle_first
+        move = stalled or stopping.always_moves_columns or not method.options.rows_settle_first
         model = method.update(point.model, sums, move_columns=move)
         point = Point(model, run.history, move, point.repairs)
         # These are large on a wide table, and the next pass needs the room.
         del run, sums
 
 
-def run_at(method: Method, rows: Rows, point: Point, effort: Effort) -> Steps[Run]:
+def run_at(method: Method, rows: Rows, point: Point, stopping: StoppingRule) -> Steps[Run]:
     """The run that stood at `point`, which takes one pass."""
-    return ascend(method, rows, point, replace(effort, max_iter=1))
+    return ascend(method, rows, point, replace(stopping, max_iter=1))

@@ -9,7 +9,7 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._blocks.block_fit import BlockFit
 from dcocluster._blocks.fit import show_progress
-from dcocluster._blocks.loop import Effort, ascend
+from dcocluster._blocks.loop import StoppingRule, ascend
 from dcocluster._blocks.memory import check_memory
 from dcocluster._blocks.method import Model, Shape
 from dcocluster._blocks.options import MapOptions, SearchOptions
@@ -54,7 +54,7 @@ def fit_map(
     nodes = grid_nodes(layout.grid)
     problem = _smoothed(problem, basis_functions(nodes, layout.basis), layout.ridge)
     guide = problem.shape(min(_AXES, problem.rows.count), n_col_clusters)
-    shape, effort = replace(guide, rows=len(nodes)), Effort(search.max_iter, search.tol)
+    shape, stopping = replace(guide, rows=len(nodes)), StoppingRule(search.max_iter, search.tol)
     check_memory(problem, shape)
     if resumed:
         (point,) = resumed.points
@@ -64,11 +64,11 @@ def fit_map(
         n_starts = search.n_init or max(1, problem.affordable_starts(shape) // 4)
         _log.progress("Unfolding the map")
         trials = [
-            trial(starts, _unfolded(starts, at, shape, layout.grid, each), effort)
+            trial(starts, _unfolded(starts, at, shape, layout.grid, each), stopping)
             for at, each in enumerate(rng.spawn(n_starts))
         ]
         point = onto_all_rows(problem, max(problem.run(trials, shape), key=lambda it: it.criterion))
-    ascent = ascend(problem.method, problem.rows, point, effort, partial(show_progress, observe))
+    ascent = ascend(problem.method, problem.rows, point, stopping, partial(show_progress, observe))
     (run,) = problem.run([ascent], shape)
     return BlockFit.of(problem.method, run, problem.survey.table.settings, nodes)
 

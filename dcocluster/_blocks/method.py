@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcocluster._engine.sweep import HARD, SOFT, Assignment, Scores, Sums, aligned, assign
-from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition, RowWeights
+from dcocluster._models.family import Blocks, ColumnScores, ColumnSums, Partition, ScoreWeights
 from dcocluster._models.options import ModelOptions
 from dcocluster._prepare.encoding import Encoding, Group
 from dcocluster._slices import in_slices
@@ -177,7 +177,7 @@ class Method:
         return Partition(buffer[:, :n_clusters], new, sizes, entropy, not soft)
 
 
-def _looked_up(parts: Sequence[tuple[Partition, RowWeights]], offset: Array) -> Scores:
+def _looked_up(parts: Sequence[tuple[Partition, ScoreWeights]], offset: Array) -> Scores:
     """Hard columns need only one row of weights for each of their clusters."""
     tables, lookups = [], []
     for partition, own in parts:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._blocks.block_fit import BlockFit
-from dcocluster._blocks.loop import Effort, Point, Run, ascend, run_at
+from dcocluster._blocks.loop import Point, Run, StoppingRule, ascend, run_at
 from dcocluster._blocks.memory import check_memory
 from dcocluster._blocks.method import Method, Shape
 from dcocluster._blocks.options import SearchOptions
@@ -21,7 +21,7 @@ from dcocluster._blocks.steps import Steps
 from dcocluster._errors import InputError
 from dcocluster._models.family import Partition
 
-_HARDENING = Effort(max_iter=3, tol=0.0, hurried=True)
+_HARDENING = StoppingRule(max_iter=3, tol=0.0, always_moves_columns=True)
 _CANDIDATES_AT_ONCE = 9
 
 _Cell = tuple[int, int]
@@ -102,7 +102,7 @@ class _Grid:
         observe: Observer,
     ) -> None:
         self._problem, self._search, self._observe = problem, search, observe
-        self._effort = Effort(search.max_iter, search.tol)
+        self._stopping = StoppingRule(search.max_iter, search.tol)
         self._rows, self._columns = self._feasible(rows, columns)
         self.extent = len(self._rows), len(self._columns)
         self.candidates: dict[_Cell, Candidate] = {}
@@ -115,7 +115,7 @@ class _Grid:
         self._fits: list[Candidate] = []
         self._saved = resumed.candidates if resumed else ()
         if resumed:
-            again = run_at(problem.method, problem.rows, resumed.points[0], self._effort)
+            again = run_at(problem.method, problem.rows, resumed.points[0], self._stopping)
             (self.best_run,) = problem.run([again], self._largest)
 
     def around(self, centre: _Cell, strides: Iterable[int]) -> list[_Cell]:
@@ -195,14 +195,14 @@ class _Grid:
             count = self._problem.affordable_starts(shape)
             count = search.n_init or (max(1, count // 4) if self.candidates else count)
             models += [start(shape, *self._rng.spawn(1)) for start in starts.first(count)]
-        return [trial(starts, model, self._effort) for model in models]
+        return [trial(starts, model, self._stopping) for model in models]
 
     def _finish(self, run: Run) -> Steps[tuple[Run, float]]:
-        problem, effort = self._problem, self._effort
-        run = yield from carry_on(problem.method, problem.sample, run, effort)
+        problem, stopping = self._problem, self._stopping
+        run = yield from carry_on(problem.method, problem.sample, run, stopping)
         if problem.sample is not problem.rows:
             run = yield from ascend(
-                problem.method, problem.rows, onto_all_rows(problem, run), effort
+                problem.method, problem.rows, onto_all_rows(problem, run), stopping
             )
         criterion = run.criterion
         if problem.method.options.soft_columns:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dcocluster._blocks.block_fit import BlockFit
-from dcocluster._blocks.loop import Effort
+from dcocluster._blocks.loop import StoppingRule
 from dcocluster._blocks.memory import workers_can_host
 from dcocluster._blocks.method import Shape
 from dcocluster._blocks.problem import Problem
@@ -18,7 +18,7 @@ from dcocluster._blocks.steps import Steps
 from dcocluster._tables.matrices import ratio
 from dcocluster._types import Array
 
-_RESTARTS, _EFFORT = 2, Effort(max_iter=15, tol=5e-4, hurried=True)
+_RESTARTS, _EFFORT = 2, StoppingRule(max_iter=15, tol=5e-4, always_moves_columns=True)
 
 
 def overlaps(ours: Array, theirs: Array, count: int, sizes: Array | None = None) -> Array:

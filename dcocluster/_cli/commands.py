@@ -9,10 +9,11 @@ from dcocluster._blocks.options import Edits
 from dcocluster._cli.arguments import Overwrite, ResultIn, ResultOut, Scratch, Sources, TableOut
 from dcocluster._cli.describe import agreement_lines, say, show_result, show_store
 from dcocluster._cli.process import loaded
-from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._io.urls import redact
 from dcocluster._options import Compute
+from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import OutputOptions
+from dcocluster._workflows.options import Input
 
 
 def ingest(

@@ -8,12 +8,13 @@ from dcocluster._blocks.options import Goal, MapOptions, SearchOptions, check_ra
 from dcocluster._cli.arguments import ColumnCount, Overwrite, ResultOut, Resume, Scratch, Sources
 from dcocluster._cli.describe import show_result
 from dcocluster._cli.process import loaded, spare_pandas
-from dcocluster._ingest.options import Input, InputOptions
 from dcocluster._io.urls import redact
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
+from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import CheckpointOptions, OutputOptions
 from dcocluster._seriation.options import SeriationOptions
+from dcocluster._workflows.options import Input
 
 
 def fit(
@@ -116,9 +117,14 @@ def seriate(
 
 
 def _fit(
-    data: Input, goal: Goal, out: str, output: OutputOptions, saving: CheckpointOptions,
-    resume: bool, overwrite: bool,
-) -> None:  # fmt: skip
+    data: Input,
+    goal: Goal,
+    out: str,
+    output: OutputOptions,
+    saving: CheckpointOptions,
+    resume: bool,
+    overwrite: bool,
+) -> None:
     from dcocluster._workflows.writing import fit_to_folder
 
     spare_pandas()

@@ -42,13 +42,13 @@ def run(
 ) -> None:
     """Ingest what is new, fit and write a run. It is safe to repeat, and resumes by itself."""
     from dcocluster._pipeline.pipeline import read_pipeline
-    from dcocluster._pipeline.plan import Plan
+    from dcocluster._pipeline.plan import RunPlan
     from dcocluster._pipeline.run import run_pipeline
 
     loaded()
     pipeline = read_pipeline(file, overrides or []).with_flags(seed, compute)
     plan, summary = (
-        (Plan.of(pipeline, fresh), None) if dry_run else run_pipeline(pipeline, fresh=fresh)
+        (RunPlan.of(pipeline, fresh), None) if dry_run else run_pipeline(pipeline, fresh=fresh)
     )
     if summary is None:
         say(*plan.describe())

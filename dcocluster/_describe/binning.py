@@ -73,9 +73,15 @@ def sum_bins(matrix: Matrix, bins: Array, n_bins: int, weights: Matrix) -> Array
 
 @kernel
 def _add_to_bins(
-    indptr: Array, indices: Array, values: Array, bins: Array,
-    starts: Array, targets: Array, factors: Array, totals: Array,
-) -> None:  # fmt: skip
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    bins: Array,
+    starts: Array,
+    targets: Array,
+    factors: Array,
+    totals: Array,
+) -> None:
     """Five times the speed of SciPy, which would store the product of the first two."""
     for row in range(len(bins)):
         line = totals[bins[row]]

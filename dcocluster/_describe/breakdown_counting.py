@@ -15,7 +15,7 @@ from dcocluster._tables.table import Kept
 from dcocluster._types import Array
 
 if TYPE_CHECKING:
-    from dcocluster._describe.breakdown_scales import Scale
+    from dcocluster._describe.breakdown_scales import Categories
 
 _SAMPLE_ROWS = 10_000
 
@@ -35,7 +35,7 @@ class CountKept:
     """For `placement.reduce`. The scales come from a sample, and the counts are of every row."""
 
     kept: Kept | None
-    scales: "dict[str, Scale]"
+    scales: "dict[str, Categories]"
 
     @staticmethod
     def of(placement: Placement) -> "CountKept":
@@ -43,7 +43,7 @@ class CountKept:
         if not (kept := table.kept):
             return CountKept(None, {})
         # Imported here because Arrow's functions are slow to load, and few fits keep columns.
-        from dcocluster._describe.breakdown_scales import Scale
+        from dcocluster._describe.breakdown_scales import Categories
 
         drawn = np.sort(np.random.default_rng(0).choice(n_rows, min(n_rows, _SAMPLE_ROWS), False))
         by_chunk = np.split(drawn, np.searchsorted(drawn, table.bounds[1:-1]))
@@ -51,7 +51,9 @@ class CountKept:
         found = zip(*placement.engine.map(partial(_sample, kept), chunks), strict=True)
         sample, extremes = map(pa.concat_tables, found)
         names = sorted(kept.schema.names, key=lambda name: name != kept.time)
-        return CountKept(kept, {name: Scale.of(sample[name], extremes[name]) for name in names})
+        return CountKept(
+            kept, {name: Categories.of(sample[name], extremes[name]) for name in names}
+        )
 
     def __call__(self, placed: Placed) -> Counted:
         if not self.kept:

@@ -26,7 +26,7 @@ _PERIODS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class Categories:
     """Label `i` is for the cells from `edges[i]` up to the next edge, or else for its own text."""
 
     labels: list[str]
@@ -34,24 +34,26 @@ class Scale:
     period: str | None = None
 
     @staticmethod
-    def of(sample: Any, extremes: Any) -> "Scale":
+    def of(sample: Any, extremes: Any) -> "Categories":
         """From Arrow arrays of some cells of a column, and of its lowest and highest."""
         if not is_ordered(sample.type):
             return _commonest(sample)
         values, ends = (_finite(cells) for cells in (sample, extremes))
         if not len(every := np.concatenate([values, ends])):
-            return Scale([])
+            return Categories([])
         if pa.types.is_temporal(sample.type):
             span = _span(values.astype(np.int64), every.astype(np.int64))
             return _periods(np.array(span, values.dtype), pa.types.is_date(sample.type))
         if len(distinct := np.unique(every)) <= _MOST_VALUES:
             texts = pa.array(distinct).cast(sample.type).cast(pa.string())
-            return Scale(texts.to_pylist())
+            return Categories(texts.to_pylist())
         whole = pa.types.is_integer(sample.type)
         edges = _even_edges(*_span(values, every), whole)
         if every.min() >= 0 and np.mean(every[every > 0] < edges[1]) > 0.5:
             edges = _growing_edges(every.astype(float))
-        return Scale([_bin_label(start, stop, whole) for start, stop in pairwise(edges)], edges)
+        return Categories(
+            [_bin_label(start, stop, whole) for start, stop in pairwise(edges)], edges
+        )
 
     def places(self, cells: Any) -> Array:
         """The label of each cell. After the last come other values, and then missing ones."""
@@ -85,10 +87,10 @@ def _finite(cells: Any) -> Array:
     return finite
 
 
-def _commonest(sample: Any) -> Scale:
+def _commonest(sample: Any) -> Categories:
     counts = Counter(sample.drop_null().cast(pa.large_string()).to_pylist())
     short = (value for value in counts if len(value) <= _LONGEST_VALUE)
-    return Scale(sorted(short, key=lambda value: (-counts[value], value))[:_MOST_VALUES])
+    return Categories(sorted(short, key=lambda value: (-counts[value], value))[:_MOST_VALUES])
 
 
 def _span(sample: Array, every: Array) -> tuple[Any, Any]:
@@ -100,7 +102,7 @@ def _span(sample: Array, every: Array) -> tuple[Any, Any]:
     return every.min().item(), every.max().item()
 
 
-def _periods(span: Array, whole_days: bool) -> Scale:
+def _periods(span: Array, whole_days: bool) -> Categories:
     """The shortest of which few enough cover the `span`."""
     for period in [*_PERIODS][2 * whole_days :]:
         unit, length, start = _PERIODS[period]
@@ -110,7 +112,7 @@ def _periods(span: Array, whole_days: bool) -> Scale:
     numbers = np.arange(max(first, last + 1 - _MOST_PERIODS), last + 2)
     edges = (numbers * length + start).astype(f"datetime64[{unit}]")
     labels = [_period_label(str(edge), period) for edge in edges[:-1]]
-    return Scale(labels, edges.astype(span.dtype), period)
+    return Categories(labels, edges.astype(span.dtype), period)
 
 
 def _period_label(start: str, period: str) -> str:

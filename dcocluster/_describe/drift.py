@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from dcocluster._describe.cluster_summary import ClusterSummary
 from dcocluster._describe.moves import OldRows, count_moves
-from dcocluster._describe.portrait import Portrait
 from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 from dcocluster._describe.traits import largest, term
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.emerging import Emerging
 from dcocluster._fitted.fitted import Fitted
-from dcocluster._io.spool import Spool
+from dcocluster._io.staged_pieces import PieceFolder
 from dcocluster._tables.table import RowInfo
 
 # A term has come when it is among the first now and was not even near them, and likewise gone.
@@ -20,7 +20,7 @@ _EXAMPLES = 3
 
 
 def measure_drift(
-    old_rows: OldRows, earlier: Fitted, placement: Placement, spool: Spool
+    old_rows: OldRows, earlier: Fitted, placement: Placement, spool: PieceFolder
 ) -> dict[str, Any]:
     """Rows are matched by name."""
     fitted = placement.fitted
@@ -52,10 +52,12 @@ def measure_drift(
 
 
 def _terms(fitted: Fitted, count: int) -> list[list[str]]:
-    portrait, numbers = Portrait(fitted), set(fitted.groups.numbers)
+    cluster_summary, numbers = ClusterSummary(fitted), set(fitted.groups.numbers)
     # A mean differs a little in every run.
     return [
-        [term(each, with_mean=False) for each in portrait.features(at)] if at in numbers else []
+        [term(each, with_mean=False) for each in cluster_summary.features(at)]
+        if at in numbers
+        else []
         for at in range(count)
     ]
 

@@ -17,7 +17,7 @@ from dcocluster._engine.engine import Engine
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.emerging import Arrivals
 from dcocluster._fitted.placed import Placed
-from dcocluster._io.spool import Piece, Spool
+from dcocluster._io.staged_pieces import Piece, PieceFolder
 from dcocluster._tables.table import RowReader, Table
 from dcocluster._types import Array
 
@@ -34,7 +34,7 @@ class OldRows:
     count: int
 
 
-def count_moves(old: OldRows, placement: Placement, n_clusters: int, spool: Spool) -> Array:
+def count_moves(old: OldRows, placement: Placement, n_clusters: int, spool: PieceFolder) -> Array:
     """Five lines of counts by cluster, with -1 first.
 
     They are the rows before, after, in both runs, moved in and moved out.
@@ -48,7 +48,7 @@ def count_moves(old: OldRows, placement: Placement, n_clusters: int, spool: Spoo
     return counts
 
 
-def find_arrivals(old: OldRows, table: Table, engine: Engine, spool: Spool) -> Arrivals:
+def find_arrivals(old: OldRows, table: Table, engine: Engine, spool: PieceFolder) -> Arrivals:
     """Samples of the rows of `table` that were in the earlier run, and of those that were not."""
     n_buckets = -(-(old.count + table.shape[0]) // _BUCKET_ROWS)
     dealer, ranges = _Dealer(spool, n_buckets), [*pairwise(table.bounds.tolist())]
@@ -76,7 +76,7 @@ class _Dealt:
 
 @dataclass(frozen=True)
 class _Dealer:
-    spool: Spool
+    spool: PieceFolder
     n_buckets: int
 
     def deal_old(self, old: OldRows) -> _Dealt:
@@ -102,7 +102,7 @@ class _Dealer:
         return _Dealt([[self.spool.leave(place, it, f"{run}{at}")] for at, it in enumerate(own)])
 
 
-def _match(spool: Spool, n_clusters: int, bucket: Sequence[list[Piece]]) -> Array:
+def _match(spool: PieceFolder, n_clusters: int, bucket: Sequence[list[Piece]]) -> Array:
     (old_keys, old), (keys, new) = (_keyed(spool, pieces) for pieces in bucket)
     found = pd.Index(old_keys).get_indexer(keys)
     before, after = old[found[found >= 0]], new[found >= 0]
@@ -110,14 +110,14 @@ def _match(spool: Spool, n_clusters: int, bucket: Sequence[list[Piece]]) -> Arra
     return np.array([np.bincount(it + 1, minlength=n_clusters + 1) for it in lines])
 
 
-def _sample(spool: Spool, size: int, bucket: Sequence[list[Piece]]) -> Arrivals:
+def _sample(spool: PieceFolder, size: int, bucket: Sequence[list[Piece]]) -> Arrivals:
     (old_keys, _), (keys, positions) = (_keyed(spool, pieces) for pieces in bucket)
     order = np.argsort(keys)
     known, positions = np.isin(keys[order], old_keys), positions[order]
     return Arrivals(positions[known][:size], positions[~known][:size], int(np.sum(~known)))
 
 
-def _keyed(spool: Spool, pieces: list[Piece]) -> tuple[Array, Array]:
+def _keyed(spool: PieceFolder, pieces: list[Piece]) -> tuple[Array, Array]:
     """Distinct keys and their numbers. Rows that share a name are told apart by their order."""
     rows = np.frombuffer(b"".join(map(spool.read, sorted(pieces))), _ROW)
     hashes = rows["hash"].copy()

@@ -34,12 +34,12 @@ _SEED = 2**40
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
+class SampledRows:
     """For each chunk that gave rows, arrays with an item for each of those."""
 
     pieces: list[dict[str, Array]]
 
-    def merge(self, other: "Drawn") -> "Drawn":
+    def merge(self, other: "SampledRows") -> "SampledRows":
         self.pieces.extend(other.pieces)
         return self
 
@@ -73,14 +73,14 @@ class Sampler:
             quotas = np.minimum(wanted.clip(_ROWS_PER_PART), sizes)
         return Sampler(whole, sizes, quotas, table.row_info, table.kept, cells, columns)
 
-    def draw(self, start: int, parts: Array) -> Drawn:
+    def draw(self, start: int, parts: Array) -> SampledRows:
         """From the rows at `start` and after. There are some to spare, so that no part is short."""
         rows = np.arange(start, start + len(parts))
         draws = Chunk(int(start), start + len(parts), rows, None).draws(_SEED)
         spare = self.quotas + 2 * np.sqrt(self.quotas) + 2
         at = np.flatnonzero(draws * self.sizes[parts] < spare[parts])
         if not len(at):
-            return Drawn([])
+            return SampledRows([])
         span, own = (start + int(at[0]), start + int(at[-1]) + 1), at - at[0]
         info = self.row_info(*span)
         piece = {"rows": rows[at], "parts": parts[at], "draws": draws[at]}
@@ -91,9 +91,9 @@ class Sampler:
             piece["excerpts"] = _texts(info.excerpts[own], EXCERPT_LENGTH)
         if fields := self._fields(span, own):
             piece["fields"] = np.column_stack([*map(_texts, fields)])
-        return Drawn([piece])
+        return SampledRows([piece])
 
-    def sample(self, drawn: Drawn, name: Callable[[int], str] = str) -> Sample:
+    def sample(self, drawn: SampledRows, name: Callable[[int], str] = str) -> Sample:
         """`name` gives that of each word that the rows were drawn with."""
         found = {key: np.concatenate([it[key] for it in drawn.pieces]) for key in drawn.pieces[0]}
         order = np.lexsort((found["rows"], found["draws"], found["parts"]))
@@ -150,7 +150,7 @@ class DrawPlaced:
         lifts = measure.lifts if has_words and isinstance(measure, WordFits) else None
         return DrawPlaced(sampler, typicality, lifts, fitted.nodes)
 
-    def __call__(self, placed: Placed) -> Drawn:
+    def __call__(self, placed: Placed) -> SampledRows:
         chunk = placed.chunk
         drawn = self.sampler.draw(chunk.start, placed.parts)
         for piece in drawn.pieces:
@@ -164,7 +164,7 @@ class DrawPlaced:
                 piece["positions"] = np.nan_to_num(placed.positions(self.nodes)[at]).round(3)
         return drawn
 
-    def sample(self, drawn: Drawn, placement: Placement) -> Sample:
+    def sample(self, drawn: SampledRows, placement: Placement) -> Sample:
         encoding = placement.method.encoding
         columns = encoding.groups[0].columns
         return self.sampler.sample(drawn, lambda word: encoding.columns.name(columns[word]))
@@ -174,10 +174,12 @@ def sample_labelled(table: Table, engine: Engine, labels: Array) -> Sample:
     """Of rows whose clusters are given, with no model."""
     sampler = Sampler.of(table, np.bincount(labels[labels >= 0]))
     ranges = ((start, labels[start:stop]) for start, stop in pairwise(table.bounds.tolist()))
-    return sampler.sample(reduce(Drawn.merge, engine.map(partial(_draw_range, sampler), ranges)))
+    return sampler.sample(
+        reduce(SampledRows.merge, engine.map(partial(_draw_range, sampler), ranges))
+    )
 
 
-def _draw_range(sampler: Sampler, rows: tuple[int, Array]) -> Drawn:
+def _draw_range(sampler: Sampler, rows: tuple[int, Array]) -> SampledRows:
     return sampler.draw(*rows)
 
 

@@ -59,7 +59,7 @@ class _Usage:
 
 
 @dataclass(frozen=True, eq=False)
-class Topics:
+class TopicDescriber:
     """`fitted` has a tree."""
 
     fitted: Fitted

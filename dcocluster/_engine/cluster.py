@@ -25,7 +25,7 @@ from dcocluster._engine.link import CANCELLED, Link
 from dcocluster._engine.packing import realigned, unpack
 from dcocluster._engine.runner import Runner
 from dcocluster._engine.shares import Shares
-from dcocluster._engine.tasks import Outcome, Parcel
+from dcocluster._engine.tasks import Parcel, PassOutput
 from dcocluster._engine.views import View
 from dcocluster._engine.workers import (
     Links,
@@ -46,7 +46,7 @@ _GATHERED = -1
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _WorkerTask:
     """The task of one worker over some chunks, and the futures that it needs in order to begin."""
 
     worker: str
@@ -189,15 +189,15 @@ class ClusterEngine(Engine):
         return [realigned(unpack(result)) for result in outcome.results]
 
     def _try_pass(
-        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
-    ) -> Outcome:
+        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_WorkerTask], team: Team
+    ) -> PassOutput:
         total, links = self._begin_pass(view, jobs, begun, team)
-        outcome: Outcome = self._workers.gather([total], team, links)[0]
+        outcome: PassOutput = self._workers.gather([total], team, links)[0]
         return outcome
 
     def _try_partitioned(
-        self, view: View, job: PartitionedJob[Any, Any], begun: list[_Part], team: Team
-    ) -> list[Outcome]:
+        self, view: View, job: PartitionedJob[Any, Any], begun: list[_WorkerTask], team: Team
+    ) -> list[PassOutput]:
         """Every worker cuts its partial result into parts, and sends each to its reducer."""
         kept, work, _ = self._begin_shares(view, [job], begun, team)
         reducers, futures = list(work)[:_MOST_REDUCERS], []
@@ -211,7 +211,7 @@ class ClusterEngine(Engine):
         return self._workers.gather(futures, team, links)
 
     def _begin_pass(
-        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
+        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_WorkerTask], team: Team
     ) -> tuple[Any, Links]:
         """Start a pass whose sums are merged up a tree of workers.
 
@@ -232,8 +232,8 @@ class ClusterEngine(Engine):
         return total, [(worker, parents.get(worker, root)) for worker in team if worker != root]
 
     def _begin_shares(
-        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_Part], team: Team
-    ) -> tuple[list[_Part], dict[str, Any], dict[str, str]]:
+        self, view: View, jobs: Sequence[Job[Any, Any]], begun: list[_WorkerTask], team: Team
+    ) -> tuple[list[_WorkerTask], dict[str, Any], dict[str, str]]:
         """Run the chunks that no part in `begun` still covers, and add their parts to it.
 
         Returns the parts that cover the view, the future of the jobs for each worker of the tree
@@ -272,14 +272,14 @@ class ClusterEngine(Engine):
             self._runners[worker] = self._on(worker, "chunk-cache", tasks.make_runner)
         return self._runners[worker]
 
-    def _begin(self, view: View, share: tasks.Share, name: str, work: Any) -> _Part:
+    def _begin(self, view: View, share: tasks.Share, name: str, work: Any) -> _WorkerTask:
         worker, chunks = share.worker, share.chunks
         sent, blocks = self._sent[view.key, None], self._blocks_on(worker, view, chunks)
         arguments = self._runner_on(worker), sent, work, blocks, Parcel(share)
         future = self._on(worker, name, tasks.run_share, *arguments)
-        return _Part(worker, chunks, future, [sent, work, *blocks.values()])
+        return _WorkerTask(worker, chunks, future, [sent, work, *blocks.values()])
 
-    def _cover(self, begun: list[_Part], team: Team) -> list[_Part]:
+    def _cover(self, begun: list[_WorkerTask], team: Team) -> list[_WorkerTask]:
         """Parts that do not overlap, and that `team` has ended or can end with no other worker."""
         parts = [part for part in begun if not _lost(part.future)]
         futures = [future for part in parts for future in (part.future, *part.inputs)]
@@ -293,7 +293,7 @@ class ClusterEngine(Engine):
                 part.worker in holders[future.key] & team.keys() for future in part.inputs
             ):
                 running.append(part)
-        cover: list[_Part] = []
+        cover: list[_WorkerTask] = []
         for part in (*ended, *running):
             if not any(_overlap(part.chunks, other.chunks) for other in cover):
                 cover.append(part)

@@ -16,7 +16,7 @@ VERSION_QUESTION = pkgutil.resolve_name, "dcocluster:__version__"
 
 
 @dataclass(eq=False)
-class Member:
+class WorkerHealth:
     """A worker. Its times are on the clock of `Workers`, so no two machines' clocks meet."""
 
     address: str

@@ -36,9 +36,17 @@ def _prefetch(array: Array, start: int, count: int) -> None:
 
 @inlined
 def _gather(
-    zero: Any, indices: Array, values: Array, start: int, stop: int,
-    lookup: Array | None, weights: Array, lane: int, scores: Array, at: int,
-) -> None:  # fmt: skip
+    zero: Any,
+    indices: Array,
+    values: Array,
+    start: int,
+    stop: int,
+    lookup: Array | None,
+    weights: Array,
+    lane: int,
+    scores: Array,
+    at: int,
+) -> None:
     """Sum one row's weights into a tile of `scores`, with two chains to hide the FMA latency."""
     width = weights.shape[1]
     even = odd = zero
@@ -62,9 +70,16 @@ def _gather(
 
 @inlined
 def _scatter(
-    zero: Any, indices: Array, values: Array, start: int, stop: int,
-    memberships: Array, at: int, lane: int, sums: Array,
-) -> None:  # fmt: skip
+    zero: Any,
+    indices: Array,
+    values: Array,
+    start: int,
+    stop: int,
+    memberships: Array,
+    at: int,
+    lane: int,
+    sums: Array,
+) -> None:
     """Add one row, times a tile of its memberships, to the sums of its columns."""
     width = sums.shape[1]
     tile = simd.load(memberships, at + lane, zero)

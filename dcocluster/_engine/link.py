@@ -12,7 +12,7 @@ from distributed import Client, Security
 from distributed.utils import LoopRunner
 
 from dcocluster import _log
-from dcocluster._engine.dialling import check_settings, dial
+from dcocluster._engine.scheduler_client import check_settings, dial
 from dcocluster._errors import RunError
 from dcocluster._io.urls import redact
 from dcocluster._outages import patience

@@ -2,7 +2,7 @@
 
 Sums of counts are mostly small whole numbers. Each of those takes one byte, which Zstandard then
 shortens, and the other values travel as they are. An array with many others is left alone:
-no codec then saves as much time as it takes. Narrow integers, such as indices and `halved` sums,
+no codec then saves as much time as it takes. Narrow integers, such as indices,
 are `Squeezed`.
 """
 

@@ -39,7 +39,7 @@ class Share:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PassOutput:
     """Each job's packed result, and the seconds and entries that each worker timed."""
 
     results: list[Any]
@@ -73,7 +73,7 @@ def read_error(source: bytes) -> str:
 
 def run_share(
     runner: Runner, view: Parcel, jobs: Parcel, blocks: Mapping[int, Any], share: Parcel
-) -> Outcome:
+) -> PassOutput:
     own: Share = share.content
     if not own.stand_in:
         runner.keep_only(view.content, own.chunks)
@@ -82,31 +82,31 @@ def run_share(
     entries = float(sum(view.content.entries[index] + 1 for index in seconds))
     busy = sum(seconds.values())
     timings = {own.worker: (busy, entries)} if busy and not own.stand_in else {}
-    return Outcome([*map(pack, results)] if own.travels else results, timings)
+    return PassOutput([*map(pack, results)] if own.travels else results, timings)
 
 
 def relay(jobs: Parcel) -> Parcel:
     return jobs
 
 
-def merge(jobs: Parcel, last: bool, *outcomes: Outcome) -> Outcome:
+def merge(jobs: Parcel, last: bool, *outcomes: PassOutput) -> PassOutput:
     """Leaves its inputs as they are, since they are merged again if a worker is lost."""
     results = []
     for job, *packed in zip(jobs.content, *(each.results for each in outcomes), strict=True):
         partials = [*map(unpack, packed)]
         results.append(pack(job.finish_merged(partials) if last else job.merged(partials)))
-    return Outcome(results, {at: it for each in outcomes for at, it in each.timings.items()})
+    return PassOutput(results, {at: it for each in outcomes for at, it in each.timings.items()})
 
 
-def cut(jobs: Parcel, outcome: Outcome, at: int, count: int) -> Outcome:
+def cut(jobs: Parcel, outcome: PassOutput, at: int, count: int) -> PassOutput:
     """One part of the partial result of a `PartitionedJob`."""
-    return Outcome([jobs.content[0].part(outcome.results[0], at, count)], outcome.timings)
+    return PassOutput([jobs.content[0].part(outcome.results[0], at, count)], outcome.timings)
 
 
-def reduce(jobs: Parcel, *pieces: Outcome) -> Outcome:
+def reduce(jobs: Parcel, *pieces: PassOutput) -> PassOutput:
     """Finish one part of a `PartitionedJob`."""
     part = jobs.content[0].finish_part([piece.results[0] for piece in pieces])
-    return Outcome([part], {at: it for each in pieces for at, it in each.timings.items()})
+    return PassOutput([part], {at: it for each in pieces for at, it in each.timings.items()})
 
 
 def sealed(value: Any, *, squeeze: bool = False) -> Parcel:
@@ -128,7 +128,7 @@ def unsealed(parcel: Parcel) -> Any:
     return pickle.loads(head, buffers=own)
 
 
-def run_starts(runner: Runner, key: str, gathered: Outcome, call: Parcel) -> Parcel:
+def run_starts(runner: Runner, key: str, gathered: PassOutput, call: Parcel) -> Parcel:
     """Call a function on an engine that holds every chunk of the view `key`."""
     function, items = unsealed(call)
     held = {(key, at): chunk.realigned() for at, chunk in enumerate(gathered.results[0])}

@@ -14,7 +14,7 @@ from distributed import KilledWorker
 
 from dcocluster import __version__, _log
 from dcocluster._engine import health
-from dcocluster._engine.health import VERSION_QUESTION, Member
+from dcocluster._engine.health import VERSION_QUESTION, WorkerHealth
 from dcocluster._engine.link import BROKEN, CANCELLED, POLL_SECONDS, Link
 from dcocluster._errors import InputError, RunError
 
@@ -36,7 +36,7 @@ class Workers:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._members: dict[str, Member] = {}
+        self._members: dict[str, WorkerHealth] = {}
         self._scheduler_id, self._outages = None, 0
         self._wanted, self._demand = 0, list[Any]()
         # The clock runs only while workers are watched, so they are not blamed for other delays.
@@ -207,7 +207,7 @@ class Workers:
         self._clock += min(now - self._looked, 2 * POLL_SECONDS)
         self._looked, known, self._members = now, self._members, {}
         for at, info in identity["workers"].items():
-            self._members[at] = known.get(at) or Member(at, info, self._clock, self._clock)
+            self._members[at] = known.get(at) or WorkerHealth(at, info, self._clock, self._clock)
             self._members[at].update(info, self._clock)
         self._ask_for_workers(self._wanted)
 
@@ -228,7 +228,7 @@ class Workers:
                     member.checked, versions[member.name] = True, version
         _check_versions(versions)
 
-    def _question(self, member: Member, peers: list[str]) -> None:
+    def _question(self, member: WorkerHealth, peers: list[str]) -> None:
         # The scheduler is read between two questions, in case the worker has gone.
         if member.question is None and member.asked < self._clock:
             member.asked = self._clock

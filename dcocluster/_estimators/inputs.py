@@ -10,11 +10,10 @@ from sklearn.utils.validation import check_array, validate_data
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.options import Input
 from dcocluster._io.files import kind_of
 from dcocluster._io.urls import redact
 from dcocluster._prepare.survey import HoldsText
+from dcocluster._readers.source import Source
 from dcocluster._tables.arrays import (
     holds_documents,
     is_instance,
@@ -23,6 +22,7 @@ from dcocluster._tables.arrays import (
 )
 from dcocluster._tables.matrices import is_sparse
 from dcocluster._tables.table import Table
+from dcocluster._workflows.options import Input
 
 _PROSE_WORDS = 5
 _KEPT_AS_THEY_ARE = (

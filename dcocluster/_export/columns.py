@@ -9,23 +9,18 @@ import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
 from dcocluster._export.cells import as_text
+from dcocluster._readers.read import UNTYPED
 from dcocluster._tables import typing_cells
 from dcocluster._tables.strings import Strings
 from dcocluster._tables.typing_cells import ANY_ORDER, DAY_FIRST, MONTH_FIRST, Traits
 
-_UNTYPED = b"dcocluster.delimiter"
 _EXACT_IN_FLOAT, _FIRST_CELLS = 2**53, 16
 # The trait of numbers whose mark may as well separate thousands.
 _GROUPED, _THOUSANDS = "grouped", r"^-?(\d+|[1-9]\d{0,2}[.,]\d{3})$"
 
 
-def untyped_field(name: str, delimiter: str | None) -> Any:
-    """A column whose file does not say what its cells are."""
-    return pa.field(name, pa.large_string(), metadata={_UNTYPED: delimiter or ""})
-
-
 @dataclass
-class Column:
+class ColumnType:
     """The `types` that files gave it, and the `traits` of its cells in those that gave none.
 
     It is `long` if it has integers that a float would round.
@@ -36,16 +31,16 @@ class Column:
     long: bool = False
 
     @staticmethod
-    def of(described: Any, cells: Any) -> "Column":
-        if (delimiter := (described.metadata or {}).get(_UNTYPED)) is not None:
+    def of(described: Any, cells: Any) -> "ColumnType":
+        if (delimiter := (described.metadata or {}).get(UNTYPED)) is not None:
             traits = _traits_of(cells.combine_chunks(), delimiter)
-            return Column(
+            return ColumnType(
                 [], traits, bool(traits and "integer" in traits and "point" not in traits)
             )
         ends = pc.min_max(cells).as_py().values() if pa.types.is_integer(cells.type) else ()
-        return Column([cells.type], None, any(abs(it or 0) > _EXACT_IN_FLOAT for it in ends))
+        return ColumnType([cells.type], None, any(abs(it or 0) > _EXACT_IN_FLOAT for it in ends))
 
-    def add(self, other: "Column") -> None:
+    def add(self, other: "ColumnType") -> None:
         self.types += [kind for kind in other.types if kind not in self.types]
         if other.traits is not None:
             self.traits = other.traits if self.traits is None else self.traits & other.traits
@@ -74,26 +69,26 @@ class Column:
 
 
 @dataclass
-class Columns:
+class ColumnTypes:
     """All the columns, in the order of their first appearance.
 
     `notes` are the distinct accounts that pandas has left of its index and its types.
     """
 
-    by_name: dict[str, Column] = field(default_factory=dict)
+    by_name: dict[str, ColumnType] = field(default_factory=dict)
     notes: set[bytes | None] = field(default_factory=set)
 
     @staticmethod
-    def of(table: Any) -> "Columns":
+    def of(table: Any) -> "ColumnTypes":
         pairs = zip(table.schema, table.columns, strict=True)
-        found = {described.name: Column.of(described, cells) for described, cells in pairs}
+        found = {described.name: ColumnType.of(described, cells) for described, cells in pairs}
         if len(found) < table.num_columns:
             raise InputError("Two columns of the input have the same name. Rename one of them.")
-        return Columns(found, {(table.schema.metadata or {}).get(b"pandas")})
+        return ColumnTypes(found, {(table.schema.metadata or {}).get(b"pandas")})
 
-    def add(self, other: "Columns") -> None:
+    def add(self, other: "ColumnTypes") -> None:
         for name, column in other.by_name.items():
-            self.by_name.setdefault(name, Column()).add(column)
+            self.by_name.setdefault(name, ColumnType()).add(column)
         self.notes |= other.notes
 
     def schema(self) -> Any:
@@ -135,7 +130,7 @@ def _converted(table: Any, wanted: Any, traits: Traits) -> Any:
     if (at := table.schema.get_field_index(wanted.name)) < 0:
         return pa.nulls(len(table), kind)
     cells, is_text = table.column(at), kind in (pa.string(), pa.large_string())
-    if _UNTYPED in (table.field(at).metadata or {}):
+    if UNTYPED in (table.field(at).metadata or {}):
         cells = cells.combine_chunks()
         if not (is_text or wanted.name in traits):
             return pa.nulls(len(table), kind)

@@ -8,11 +8,10 @@ from typing import Any
 
 from dcocluster._errors import InputError
 from dcocluster._fitted.fitted import Fitted
-from dcocluster._ingest.context import EarlierTable, ReadPlan
-from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.options import InputOptions
 from dcocluster._io.files import read_bytes
 from dcocluster._io.urls import absolute
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read import EarlierTable, ReadPlan, Source
 from dcocluster._results.history import MANIFEST, History
 from dcocluster._store.layout import manifest_at
 from dcocluster._store.read import is_store, open_store

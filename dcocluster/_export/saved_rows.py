@@ -7,7 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from dcocluster._export.pieces import load_tables, save_pieces
+from dcocluster._export.pieces import save_pieces
+from dcocluster._io.scratch import load_tables
 from dcocluster._results.csv_files import read_batches
 from dcocluster._results.details import read_details
 from dcocluster._results.folder import ROWS

@@ -19,7 +19,7 @@ from dcocluster._export.cells import csv_lines
 from dcocluster._export.saved_rows import SavedRows
 from dcocluster._export.scanning import OwnRows, Stretch
 from dcocluster._io.files import files_under
-from dcocluster._io.spool import Piece, Spool, spooling
+from dcocluster._io.staged_pieces import Piece, PieceFolder, spooling
 from dcocluster._io.urls import is_local
 from dcocluster._tables.strings import as_numpy
 from dcocluster._wording import counted
@@ -62,7 +62,7 @@ class _Writer:
     names: Mapping[int, str]
     target: Target
     url: str
-    spool: Spool
+    spool: PieceFolder
 
     def __call__(self, stretch: Stretch) -> _Written:
         table, n_guarded = self._table(stretch), 0
@@ -103,9 +103,13 @@ class _Writer:
 
 
 def write_table(
-    own: OwnRows, saved: SavedRows, names: Mapping[int, str], target: Target, stage: str,
+    own: OwnRows,
+    saved: SavedRows,
+    names: Mapping[int, str],
+    target: Target,
+    stage: str,
     engine: Engine,
-) -> None:  # fmt: skip
+) -> None:
     """What the workers cannot write to `stage`, this process does."""
     url, header = f"{stage}/{target.name}", [*_set_apart(own.schema.names), _CLUSTER, _NAME]
     if is_local(stage):

@@ -18,7 +18,7 @@ from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.grouping import Grouping
 from dcocluster._fitted.inherited_rows import inherited_sums
 from dcocluster._tables.matrices import ratio
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.finishing import finish
 from dcocluster._topics.fit import KNOWN_TOPICS, Observer, TopicProgress, Topics, continue_topics
 from dcocluster._topics.growing import Grower, Growth
@@ -40,7 +40,7 @@ def carry_topics(
 
     Unless the number of clusters was given, each of `emerging` becomes one more.
     """
-    earlier, corpus = inherited.earlier, Corpus.of(problem)
+    earlier, corpus = inherited.earlier, CountedRows.of(problem)
     tree = earlier.tree if earlier.tree and not earlier.tree.given else None
     emerging = emerging if tree else ()
     labels = inherited.first_labels([topic.rows for topic in emerging])

@@ -18,7 +18,7 @@ from dcocluster._engine.views import Chunk
 from dcocluster._fitted.continuity import Inheritance
 from dcocluster._fitted.inherited_rows import InheritedRows, inheriting
 from dcocluster._tables.matrices import ratio
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.counts import damp
 from dcocluster._topics.lifts import WordLifts
 from dcocluster._topics.profiles import TermProfiles
@@ -55,11 +55,11 @@ def emerging_topics(
     """The largest first."""
     if len(arrivals.new) < 2 * _LEAST_ROWS or not len(arrivals.old):
         return []
-    corpus, positions = Corpus.of(problem), np.union1d(arrivals.old, arrivals.new)
+    corpus, positions = CountedRows.of(problem), np.union1d(arrivals.old, arrivals.new)
     corpus.release()
     damped, background = corpus.reading.damped, corpus.background
     lifts = inherited.earlier.lifts.on_columns(inherited.places(problem), len(background))
-    search = _Search(damped, background, lifts, inherited.topics(), arrivals, seed)
+    search = _NewTopicSearch(damped, background, lifts, inherited.topics(), arrivals, seed)
     with inheriting(problem, inherited.placement) as heir:
         view = heir.rows.view.derive(partial(_among, positions))
         (found,) = run_on_gathered(problem.engine, view, [search])
@@ -75,7 +75,7 @@ def _among(positions: Array, chunk: Chunk) -> Chunk:
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _NewTopicSearch:
     """The earlier model's `lifts` judge the rows of each of its parts by that part's `topics`."""
 
     damped: bool

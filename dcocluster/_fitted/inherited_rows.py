@@ -12,7 +12,7 @@ from dcocluster._blocks.problem import Problem
 from dcocluster._engine.sweep import Assignment, Labels
 from dcocluster._engine.views import Chunk
 from dcocluster._fitted.assigning import Placement
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.passes import ByLabels, run_pass
 from dcocluster._topics.sums import ClusterSums
 from dcocluster._types import Array
@@ -72,7 +72,7 @@ class FirstLabels:
 
 
 def inherited_sums(
-    problem: Problem, corpus: Corpus, earlier: Placement, labels: FirstLabels
+    problem: Problem, corpus: CountedRows, earlier: Placement, labels: FirstLabels
 ) -> ClusterSums:
     """The sums of `corpus` in the clusters that `labels` makes of the `earlier` model's parts."""
     sizes = np.bincount(earlier.fitted.part_topics, earlier.fitted.part_sizes, labels.n_clusters)

@@ -15,13 +15,13 @@ from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.grouping import Grouping
 from dcocluster._fitted.inherited_rows import FirstLabels, inherited_sums
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.faint import words_say_little
 from dcocluster._topics.finishing import MOST_BLOCK_ROWS, finish, tree_of_blocks
 from dcocluster._topics.fit import KNOWN_TOPICS, TOPICS, Topics, continue_topics
 
 
-def of_topics(problem: Problem, corpus: Corpus, topics: Topics, goal: Goal) -> Fitted:
+def of_topics(problem: Problem, corpus: CountedRows, topics: Topics, goal: Goal) -> Fitted:
     """Its clusters are the topics, numbered from the largest down."""
     columns = partial(new_columns, problem, goal.fixed_cols, goal.search.seed)
     most = len(topics.run.sums) if goal.all_blocks else MOST_BLOCK_ROWS
@@ -32,7 +32,7 @@ def of_topics(problem: Problem, corpus: Corpus, topics: Topics, goal: Goal) -> F
     return Fitted.of_topics(found, Grouping.by_size(tree.parents, tree.sizes))
 
 
-def from_blocks(problem: Problem, corpus: Corpus, blocks: BlockFit, goal: Goal) -> Fitted:
+def from_blocks(problem: Problem, corpus: CountedRows, blocks: BlockFit, goal: Goal) -> Fitted:
     """Topics that start from the row clusters of `blocks`.
 
     Where single words say too little of those, the block model stands, with a tree over them.

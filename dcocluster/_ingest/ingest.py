@@ -3,30 +3,29 @@
 import hashlib
 import json
 import tempfile
-import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import InputError, RunError
-from dcocluster._ingest.context import Context, EarlierTable, ReadPlan
-from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.layouts.alignment import align
-from dcocluster._ingest.notes import Narrator
-from dcocluster._ingest.options import InputOptions
 from dcocluster._ingest.scanned import Scanned
-from dcocluster._ingest.scratch import MARKERS, ScratchLost
-from dcocluster._ingest.sources import list_sources
-from dcocluster._ingest.version import VERSION, version_of
+from dcocluster._ingest.task_runner import MARKERS, TaskRunner
 from dcocluster._ingest.write import write_rows
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import remove, write_bytes, writing
+from dcocluster._io.scratch import ScratchLost, temporary_folder
 from dcocluster._io.urls import absolute, is_local, redact
+from dcocluster._readers import notes
+from dcocluster._readers.listing import list_sources
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable, ReadPlan
+from dcocluster._readers.source import Source, Sources
+from dcocluster._readers.versions import VERSION, version_of
 from dcocluster._store import layout
 from dcocluster._store.draft import Draft
 from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
@@ -36,9 +35,6 @@ from dcocluster._wording import counted
 
 # Less than this is read sooner than a task is sent.
 SMALL_BYTES = 2**20
-
-# Paths, folders, globs and URLs, or one object in memory.
-Sources: TypeAlias = Sequence[str] | Source
 
 
 def files_of(sources: Sources, options: InputOptions, after: str | None = None) -> list[Source]:
@@ -93,8 +89,8 @@ def write_store(
             _log.note(f"{redact(out)} holds no store yet, so this starts one.")
         reading = ReadPlan(options, replaced=replaced or {})
     spread = None if isinstance(engine, ThreadEngine) else engine.map
-    with ExitStack() as commit, _crew(files, destination.folder, engine) as crew:
-        scanned = scan(files, reading, crew, embeddings)
+    with ExitStack() as commit, _task_runner(files, destination.folder, engine) as runner:
+        scanned = scan(files, reading, runner, embeddings)
         if manifest:
             draft = Draft.after(
                 commit.enter_context(destination.commit(layout.ROOT, (), spread)), out, root
@@ -103,45 +99,47 @@ def write_store(
         else:
             draft = _new_draft(commit.enter_context(new_store(destination, spread)), out, scanned)
         draft = draft.with_strings(*scanned.strings)
-        written = write_rows(scanned, draft, crew, manifest.origin if manifest else "")
+        written = write_rows(scanned, draft, runner, manifest.origin if manifest else "")
         draft.finish(replace(written, provenance=dict(provenance or {}), last_append=digest))
 
 
-def scan(files: list[Source], reading: ReadPlan, crew: Crew, embeddings: Any = None) -> Scanned:
+def scan(
+    files: list[Source], reading: ReadPlan, runner: TaskRunner, embeddings: Any = None
+) -> Scanned:
     """Read every file to its end. Nothing is written yet, so bad input costs no store."""
     # Imported here because a command that is given a store needs no reader.
     from dcocluster._ingest.carried.attaching import check_alike, scanned_with_vectors
-    from dcocluster._ingest.carried.settling import settled
-    from dcocluster._ingest.counting import scan_documents
+    from dcocluster._ingest.carried.column_types import with_column_types
     from dcocluster._ingest.layouts.side_files import with_side_files
-    from dcocluster._ingest.merge import count_buckets, merge_terms
     from dcocluster._ingest.plan import Plan
     from dcocluster._ingest.scan import Scanner
     from dcocluster._ingest.stack import stack_matrices
+    from dcocluster._ingest.text.counting import scan_documents
+    from dcocluster._ingest.text.merge import count_buckets, merge_terms
 
-    narrator, context = Narrator(), Context(reading)
-    plan, scanner = Plan.of(files, reading, narrator), Scanner(reading, crew, narrator.hear)
     name = files[0].name + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
-    by_terms = reading.saved.get("vectors", {}).get("kind") == "words" and not plan.words
-    if plan.roles and embeddings is None and not by_terms:
-        check_alike(plan.settings.get("vectors"), reading, name)
-    if not plan.tokenizer:
-        scanned = stack_matrices(plan, scanner)
-    elif reading.options.terms:
-        raise InputError("--terms names the columns of a matrix, and the input is text. Drop it.")
-    else:
-        segments = scan_documents(plan, count_buckets(files, plan.tokenizer.ngrams), scanner)
-        scanned = merge_terms(plan, segments, crew)
-    scanned = with_side_files(scanned, context, crew.own)
-    narrator.hear(context.notes)
-    narrator.summarise()
+    with notes.logged():
+        plan, scanner = Plan.of(files, reading), Scanner(reading, runner)
+        by_terms = reading.saved.get("vectors", {}).get("kind") == "words" and not plan.words
+        if plan.roles and embeddings is None and not by_terms:
+            check_alike(plan.settings.get("vectors"), reading, name)
+        if not plan.tokenizer:
+            scanned = stack_matrices(plan, scanner)
+        elif reading.options.terms:
+            raise InputError(
+                "--terms names the columns of a matrix, and the input is text. Drop it."
+            )
+        else:
+            segments = scan_documents(plan, count_buckets(files, plan.tokenizer.ngrams), scanner)
+            scanned = merge_terms(plan, segments, runner)
+        scanned = with_side_files(scanned, reading, runner.own)
     if files[0].url:
         _log.note(
             f"Read {counted(scanned.n_rows, 'document' if plan.tokenizer else 'row')} in all."
         )
-    settings = settled({**plan.settings, **scanned.settings}, reading, name)
+    settings = with_column_types({**plan.settings, **scanned.settings}, reading, name)
     scanned = replace(scanned, settings=settings)
-    return scanned_with_vectors(scanned, name, embeddings, reading, crew)
+    return scanned_with_vectors(scanned, name, embeddings, reading, runner)
 
 
 @contextmanager
@@ -162,12 +160,12 @@ def open_input(
             if embeddings is not None or options.word_vectors or like:
                 from dcocluster._ingest.carried.attaching import table_with_vectors
 
-                def crew() -> Crew:
-                    return Crew(
+                def runner() -> TaskRunner:
+                    return TaskRunner(
                         engine, f"{stack.enter_context(_temporary(scratch))}/{layout.SCRATCH}"
                     )
 
-                table = table_with_vectors(table, embeddings, reading, crew)
+                table = table_with_vectors(table, embeddings, reading, runner)
             yield table
         return
     files = _listed(sources, options, reading.version)
@@ -176,7 +174,7 @@ def open_input(
     else:
         name = redact(sources[0]) + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
     with _temporary(scratch) as url:
-        with _crew(files, url, engine) as own:
+        with _task_runner(files, url, engine) as own:
             scanned = scan(files, reading, own, embeddings)
             draft = _new_draft(url, url, scanned).with_strings(*scanned.strings)
             with writing(url):
@@ -186,16 +184,11 @@ def open_input(
 
 @contextmanager
 def _temporary(scratch: str | None) -> Iterator[str]:
-    url = f"{absolute(scratch or tempfile.gettempdir())}/dcocluster-{uuid.uuid4().hex}.zarr"
-    try:
+    with temporary_folder(scratch, ".zarr") as url:
         # Nobody else knows of it, so it needs no lease and no commit.
         with writing(url):
             write_bytes(f"{url}/{layout.UNFINISHED}", b"")
         yield url
-    finally:
-        # Whatever stopped the command matters more than a failure to tidy up.
-        with suppress(Exception):
-            remove(url)
 
 
 def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
@@ -220,7 +213,7 @@ def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
 
 
 @contextmanager
-def _crew(files: list[Source], store: str, engine: Engine) -> Iterator[Crew]:
+def _task_runner(files: list[Source], store: str, engine: Engine) -> Iterator[TaskRunner]:
     """Scratch is inside the store, where workers see it and a rerun finds it."""
     small = (
         all(it.url and not it.is_store for it in files)
@@ -230,7 +223,7 @@ def _crew(files: list[Source], store: str, engine: Engine) -> Iterator[Crew]:
     if not is_local(store) and (small or isinstance(engine, ThreadEngine)):
         folder = absolute(tempfile.mkdtemp(prefix="dcocluster-"))
     try:
-        yield Crew(None if small else engine, folder)
+        yield TaskRunner(None if small else engine, folder)
     except BaseException as error:
         kept = folder.startswith(store) and not isinstance(error, InputError | ScratchLost)
         raise

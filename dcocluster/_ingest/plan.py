@@ -8,18 +8,20 @@ import numpy as np
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.carried.word_vectors import WordVectors
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.detect.roles import Roles, assign_roles
-from dcocluster._ingest.detect.sniff import formats_of
-from dcocluster._ingest.formats import jsonl
-from dcocluster._ingest.formats.decoding import can_be_cut
-from dcocluster._ingest.formats.records import Records
-from dcocluster._ingest.formats.streams import Source, Span, is_compressed
-from dcocluster._ingest.layouts.corpus import choose_tokenizer
-from dcocluster._ingest.names import partition_of
-from dcocluster._ingest.notes import Narrator
-from dcocluster._ingest.options import Format, InputOptions
-from dcocluster._ingest.readers import PAIRS, RECORDS, first_records
+from dcocluster._ingest.text_rules import choose_tokenizer
+from dcocluster._readers import notes
+from dcocluster._readers.decoding import can_be_cut
+from dcocluster._readers.detect.roles import Roles, assign_roles
+from dcocluster._readers.detect.sniff import formats_of
+from dcocluster._readers.formats import jsonl
+from dcocluster._readers.names import partition_of
+from dcocluster._readers.notes import Notes
+from dcocluster._readers.options import Format, InputOptions
+from dcocluster._readers.read import PAIRS, RECORDS, FileReader
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.records import Records
+from dcocluster._readers.source import Source, Span
+from dcocluster._readers.streams import is_compressed
 from dcocluster._tables.table import Table
 from dcocluster._text.tokens import Tokenizer
 
@@ -46,24 +48,20 @@ class Plan:
     words: WordVectors | None
 
     @staticmethod
-    def of(files: Sequence[Source], reading: ReadPlan, narrator: Narrator) -> "Plan":
-        context, first, roles, tokenizer = Context(reading), None, None, None
-        try:
-            files = _with_partitions(_with_formats(files, context), reading)
-            if files[0].format in RECORDS:
-                first = first_records(files, context)[0]
-                added = "index", "partition"
-                names = [name for name in first.names if first.declared.get(name) not in added]
-                roles = assign_roles(first, first.unit == "file" or names == ["text"], context)
-                narrator.hear_findings(context.notes)
-                if roles.layout == "text" and reading.options.transpose:
-                    raise InputError("--transpose is for numbers, and the input is text. Drop it.")
-                if roles.layout == "text":
-                    tokenizer = choose_tokenizer(first, roles, context)
-            else:
-                _refuse_column_options(files[0], reading.options)
-        finally:
-            narrator.hear_findings(context.notes)
+    def of(files: Sequence[Source], reading: ReadPlan) -> "Plan":
+        first, roles, tokenizer = None, None, None
+        files = _with_partitions(_with_formats(files, reading), reading)
+        if files[0].format in RECORDS:
+            first = _first_records(files, reading)
+            added = "index", "partition"
+            names = [name for name in first.names if first.declared.get(name) not in added]
+            roles = assign_roles(first, first.unit == "file" or names == ["text"], reading)
+            if roles.layout == "text" and reading.options.transpose:
+                raise InputError("--transpose is for numbers, and the input is text. Drop it.")
+            if roles.layout == "text":
+                tokenizer = choose_tokenizer(first, roles, reading)
+        else:
+            _refuse_column_options(files[0], reading.options)
         words = WordVectors.of(reading, has_text=True) if tokenizer else None
         words = words if words and words.from_text else None
         return Plan(reading, files, first and first.head(1), roles, tokenizer, words)
@@ -104,7 +102,7 @@ class Plan:
         if file.content is not None:
             return []
         if file.format == "parquet" and not is_compressed(file):
-            from dcocluster._ingest.formats.parquet import group_sizes
+            from dcocluster._readers.formats.parquet import group_sizes
 
             sizes = group_sizes(file)
             starts = np.unique((np.cumsum(sizes) - sizes) // size, return_index=True)[1].tolist()
@@ -121,12 +119,21 @@ class Plan:
         ]
 
 
-def _with_formats(files: Sequence[Source], context: Context) -> list[Source]:
+def _first_records(files: Sequence[Source], reading: ReadPlan) -> Records:
+    """The scan reads these records again, so it is left to count those that are skipped."""
+    try:
+        with notes.collected() as found:
+            return FileReader(files, reading).first_records()
+    finally:
+        notes.report(Notes(found.findings))
+
+
+def _with_formats(files: Sequence[Source], reading: ReadPlan) -> list[Source]:
     if files[0].content is not None:
         return [
             replace(files[0], format="npz" if isinstance(files[0].content, Table) else "parquet")
         ]
-    formats = formats_of(files, context)
+    formats = formats_of(files, reading)
     for file, format in zip(files, formats, strict=True):
         if _family(format) != _family(formats[0]):
             raise InputError(
@@ -138,7 +145,7 @@ def _with_formats(files: Sequence[Source], context: Context) -> list[Source]:
 
 def _with_partitions(files: list[Source], reading: ReadPlan) -> list[Source]:
     """The folders above those that were given count only for columns that are known or named."""
-    if reading.version == 1 or files[0].format not in RECORDS:
+    if not reading.rules.partitions or files[0].format not in RECORDS:
         return files
     options, above = reading.options, partition_of(files[0].url)
     known = *reading.saved.get("partitions", ()), options.label_column, options.id_column

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dcocluster._ingest import scratch
-from dcocluster._ingest.carried.cargo import unpacked
+from dcocluster._ingest.carried.arrays import unpacked
+from dcocluster._io import scratch
 from dcocluster._store import layout
 from dcocluster._tables.arrays import as_matrix
 from dcocluster._tables.matrices import canonical, holds_exactly, is_sparse
 from dcocluster._tables.strings import as_numpy
 from dcocluster._tables.table import Block, Columns
+from dcocluster._types import Array
 
 _STRINGS = "names", "labels", "excerpts"
 
 
 @dataclass(frozen=True)
 class Saved:
-    """A block, and in JSON types what decides the type of the store. `whole` values fit in int32.
+    """A block in scratch, and what decides the type of the store, in JSON types.
 
-    The columns in the file count from `base`.
+    The values are `whole` if they fit in int32. The columns in the file count from `base`. Of a
+    dense block, only the `kept` columns are loaded, if those are given.
     """
 
     url: str
@@ -34,6 +36,7 @@ class Saved:
     whole: bool
     strings: list[str]
     base: int = 0
+    kept: list[int] | None = None
 
     @staticmethod
     def of(block: Block, name: str, url: str) -> "Saved":
@@ -50,11 +53,15 @@ class Saved:
         kind = values.dtype.str, not sparse, bool(holds_exactly(np.int32, values))
         return Saved(url, n_rows, n_columns, int(np.count_nonzero(values)), *kind, strings)
 
+    def load_names(self) -> Array | None:
+        names = scratch.load(self.url).get("names")
+        return None if names is None else as_numpy(names)
+
     def load(self) -> Block:
         saved, shape = scratch.load(self.url), (self.n_rows, self.n_columns)
         values = saved["values"].view(self.dtype)
         if self.dense:
-            matrix = values.reshape(shape)
+            matrix = values.reshape(shape)[:, slice(None) if self.kept is None else self.kept]
         else:
             indices = saved["indices"] - self.base if self.base else saved["indices"]
             matrix = scipy.sparse.csr_array((values, indices, saved["indptr"]), shape)

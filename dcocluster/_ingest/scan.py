@@ -7,30 +7,31 @@ import hashlib
 import json
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from dcocluster import __version__, _log
 from dcocluster._errors import AccessError, InputError, RunError
-from dcocluster._ingest import scratch
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.formats.spans import BadCut
-from dcocluster._ingest.notes import Notes
 from dcocluster._ingest.plan import Partition
-from dcocluster._ingest.scratch import MARKERS
+from dcocluster._ingest.task_runner import MARKERS, TaskRunner
+from dcocluster._io import scratch
 from dcocluster._io.files import read_bytes
 from dcocluster._io.urls import is_local
+from dcocluster._readers import notes
+from dcocluster._readers.decoding import Extent
+from dcocluster._readers.notes import Notes
+from dcocluster._readers.read import FileReader
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.spans import BadCut
 from dcocluster._tables.table import Columns
 from dcocluster._types import Spread
 from dcocluster._wording import counted
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
-# Reads some files, and leaves their rows in a folder of scratch.
-Reader: TypeAlias = Callable[[Partition, str, Context], Found]
+# Takes the rows of a partition, and leaves them in a folder of scratch. It may spread heavy work.
+ScanStep: TypeAlias = Callable[[FileReader, str, Spread], Found]
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,7 @@ class _Scan(Generic[Found]):
 
     notes: Notes
     found: Found | None = None
-    n_lines: int = 0
-    encoding: str | None = None
+    extent: Extent = field(default_factory=Extent)
     bad_cut: bool = False
     error: str | None = None
     reused: bool = False
@@ -48,57 +48,45 @@ class _Scan(Generic[Found]):
 
 @dataclass(frozen=True, eq=False)
 class Scanner:
-    """Runs the tasks that read. The client gets to `hear` their notes, and raises their errors."""
+    """Runs the tasks that read. It raises their errors, and reports their notes unless `silent`."""
 
     reading: ReadPlan
-    crew: Crew
-    hear: Callable[[Notes], None]
+    runner: TaskRunner
+    silent: bool = False
 
     def scan(
-        self, read: Reader[Found], partitions: Sequence[Partition],
+        self,
+        read: ScanStep[Found],
+        partitions: Sequence[Partition],
         restore: Callable[[Any], Found] | None = None,
-    ) -> Iterator[tuple[Partition, Found]]:  # fmt: skip
+    ) -> Iterator[tuple[Partition, Found]]:
         """Each partition as it was read in the end, and what was found in it.
 
         With `restore`, which takes that back from JSON, a rerun can reuse it. The `repr` of `read`
         must then tell all that it depends on.
         """
-        folder = self.crew.scratch if restore else self.crew.own
-        task, n_reused = _Task(self._light, read, restore, folder), 0
-        for files, scan in _in_order(task, partitions, self.crew):
+        folder = self.runner.scratch if restore else self.runner.own
+        task, n_reused = _Task(self.task_reading, read, restore, folder), 0
+        for files, scan in _in_order(task, partitions, self.runner):
             n_reused += scan.reused
             yield files, self._found(scan)
         if n_reused:
             _log.note(f"Reused {counted(n_reused, 'partition')} that an earlier run had read.")
 
-    def each(
-        self, work: Callable[[Item, Context], Found], items: Sequence[Item]
-    ) -> Iterator[Found]:
-        """Later steps, which read only what is in scratch."""
-        task = partial(_step, self._light, work, self.crew.own)
-        return map(self._found, self.crew.map(task, items))
-
-    def silent(self) -> "Scanner":
-        """For what is read a second time."""
-        return replace(self, hear=lambda notes: None)
-
-    @contextmanager
-    def centrally(self) -> Iterator[Context]:
-        """For what the client itself finds between the steps."""
-        context = Context(self.reading)
-        try:
-            yield context
-        finally:
-            self.hear(context.notes)
+    def each(self, work: Callable[[Item], Found], items: Sequence[Item]) -> Iterator[Found]:
+        """Run a later step, which reads only what is in scratch, as a task for each item."""
+        return map(self._found, self.runner.map(partial(_step, work), items))
 
     @property
-    def _light(self) -> ReadPlan:
-        """The earlier columns can be millions, and no task needs them."""
-        like = self.reading.like
-        return replace(self.reading, like=like and replace(like, columns=Columns(0)))
+    def task_reading(self) -> ReadPlan:
+        """`reading` as tasks get it. The earlier columns can be millions, and none needs them."""
+        like, own = self.reading.like, self.runner.own
+        like = like and replace(like, columns=Columns(0))
+        return replace(self.reading, like=like, scratch=own if is_local(own) else None)
 
     def _found(self, scan: _Scan[Found]) -> Found:
-        self.hear(scan.notes)
+        if not self.silent:
+            notes.report(scan.notes)
         if scan.error:
             raise InputError(scan.error)
         assert scan.found is not None
@@ -108,7 +96,7 @@ class Scanner:
 @dataclass(frozen=True, eq=False)
 class _Task(Generic[Found]):
     reading: ReadPlan
-    read: Reader[Found]
+    read: ScanStep[Found]
     restore: Callable[[Any], Found] | None
     folder: str
 
@@ -117,10 +105,11 @@ class _Task(Generic[Found]):
         if self.restore and (saved := read_bytes(marker)):
             fields = json.loads(saved)
             fields |= {"notes": Notes(**fields["notes"]), "found": self.restore(fields["found"])}
-            return _Scan(**fields | {"reused": True})
+            return _Scan(**fields | {"extent": Extent(**fields["extent"]), "reused": True})
         # The client's own pieces are smaller, so they are kept apart from a worker's.
-        read = partial(self.read, files, f"{self.folder}/{key}-{int(spread is map)}")
-        scan = _attempt(read, self.reading, spread, self.folder)
+        folder = f"{self.folder}/{key}-{int(spread is map)}"
+        reader = FileReader(files, self.reading)
+        scan = replace(_attempt(partial(self.read, reader, folder, spread)), extent=reader.extent)
         if self.restore and scan.found is not None:
             scratch.save(marker, json.dumps(asdict(scan)).encode())
         return scan
@@ -134,37 +123,31 @@ class _Task(Generic[Found]):
         return hashlib.sha256(facts.encode(errors="replace")).hexdigest()[:32]
 
 
-def _step(
-    reading: ReadPlan, work: Callable[[Item, Context], Found], folder: str, item: Item
-) -> _Scan[Found]:
-    return _attempt(partial(work, item), reading, map, folder)
+def _step(work: Callable[[Item], Found], item: Item) -> _Scan[Found]:
+    return _attempt(partial(work, item))
 
 
-def _attempt(
-    work: Callable[[Context], Found], reading: ReadPlan, spread: Spread, folder: str
-) -> _Scan[Found]:
-    context = Context(reading, spread, folder if is_local(folder) else None)
-    try:
-        with context.cleanup:
-            found = work(context)
-    except BadCut:
-        return _Scan(Notes(), bad_cut=True)
-    except AccessError:
-        raise
-    except InputError as error:
-        return _Scan(context.notes, error=str(error))
-    return _Scan(context.notes, found, context.n_lines, context.encoding)
+def _attempt(work: Callable[[], Found]) -> _Scan[Found]:
+    with notes.collected() as collected:
+        try:
+            return _Scan(collected, work())
+        except BadCut:
+            return _Scan(Notes(), bad_cut=True)
+        except AccessError:
+            raise
+        except InputError as error:
+            return _Scan(collected, error=str(error))
 
 
 def _in_order(
-    task: _Task[Found], partitions: Sequence[Partition], crew: Crew
+    task: _Task[Found], partitions: Sequence[Partition], runner: TaskRunner
 ) -> Iterator[tuple[Partition, _Scan[Found]]]:
     """Spans are read side by side, without knowing what came before.
 
     One for which that mattered is read again: it was cut badly, guessed another encoding, or has
     a line to name.
     """
-    pending = zip(partitions, crew.scan(task, partitions), strict=True)
+    pending = zip(partitions, runner.scan(task, partitions), strict=True)
     line, encoding = 1, None
     for files, scan in pending:
         if (span := (file := files[0]).span) and file.format != "parquet":
@@ -178,8 +161,8 @@ def _in_order(
                 for _ in range(scan.bad_cut * (n_joined + 1)):
                     if span.stop is not None and (following := next(pending)[0][0].span):
                         span, n_joined = replace(span, stop=following.stop), n_joined + 1
-                scan, again = next(crew.scan(task, [[replace(file, span=span)]])), False
-            line, encoding = line + scan.n_lines, encoding or scan.encoding
+                scan, again = next(runner.scan(task, [[replace(file, span=span)]])), False
+            line, encoding = line + scan.extent.n_lines, encoding or scan.extent.encoding
             files = [replace(file, span=span)]
         yield files, scan
 
@@ -187,4 +170,5 @@ def _in_order(
 def _needs_the_past(scan: _Scan[Any], name: str, encoding: str | None) -> bool:
     places = (place for place, _, _ in scan.notes.findings)
     names_lines = scan.notes.n_broken or any(it.startswith(f"{name}, line") for it in places)
-    return bool(scan.error or names_lines or (encoding and scan.encoding not in (None, encoding)))
+    guessed_another = encoding and scan.extent.encoding not in (None, encoding)
+    return bool(scan.error or names_lines or guessed_another)

@@ -12,14 +12,14 @@ from dcocluster._types import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class RowRange:
     """Consecutive rows, which any worker can `load`. `n_entries` counts the non-zeros."""
 
     n_rows: int
     n_entries: int
     load: Callable[[], Block]
 
-    def then(self, change: Callable[[Block], Block]) -> "Share":
+    def then(self, change: Callable[[Block], Block]) -> "RowRange":
         return replace(self, load=partial(_changed, self.load, change))
 
 
@@ -31,7 +31,7 @@ class Scanned:
     """
 
     columns: Columns
-    shares: Sequence[Share]
+    shares: Sequence[RowRange]
     dtype: np.dtype[Any]
     dense: bool
     strings: Sequence[str]

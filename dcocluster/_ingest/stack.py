@@ -11,19 +11,20 @@ import scipy.sparse
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context
 from dcocluster._ingest.layouts.alignment import align
-from dcocluster._ingest.layouts.matrices import MatrixFile
 from dcocluster._ingest.layouts.transposing import transposed
-from dcocluster._ingest.plan import Partition, Plan
-from dcocluster._ingest.readers import PAIRS, matrices_of
+from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.saved import Saved, SavedFile
 from dcocluster._ingest.scan import Scanner
-from dcocluster._ingest.scanned import Scanned, Share
+from dcocluster._ingest.scanned import RowRange, Scanned
+from dcocluster._readers.matrices import MatrixFile
+from dcocluster._readers.read import PAIRS, FileReader
+from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._store import layout
 from dcocluster._tables.matrices import as_dtype
 from dcocluster._tables.table import Block
 from dcocluster._tables.typing_cells import shared
+from dcocluster._types import Spread
 
 
 def stack_matrices(plan: Plan, scanner: Scanner) -> Scanned:
@@ -49,7 +50,7 @@ def stack_matrices(plan: Plan, scanner: Scanner) -> Scanned:
     if all(block.whole for block, _ in blocks) and not (dense and dtype.kind == "f"):
         dtype = np.dtype(np.int32)
     shares = [
-        Share(block.n_rows, block.n_entries, block.load)
+        RowRange(block.n_rows, block.n_entries, block.load)
         .then(partial(_cast, dtype, dense))
         .then(partial(alignment.place, columns.count))
         for block, alignment in blocks
@@ -67,7 +68,7 @@ def _turned(plan: Plan, scanner: Scanner) -> Iterator[SavedFile]:
     # What was saved holds for files like those it was saved for.
     alike = reading.saved.get("input_format") == first.format and first.url
     if reading.options.transpose or (alike and reading.saved.get("transpose")):
-        return scanner.each(partial(_transpose, scanner.crew.own), [*files])
+        return scanner.each(partial(_transpose, scanner.runner.own, scanner.task_reading), [*files])
     return files
 
 
@@ -90,13 +91,12 @@ def _files(plan: Plan, scanner: Scanner) -> Iterator[SavedFile]:
             yield from files
 
 
-def _read(files: Partition, folder: str, context: Context) -> list[SavedFile]:
-    return [_save(file, folder) for file in matrices_of(files, context)]
+def _read(reader: FileReader, folder: str, spread: Spread) -> list[SavedFile]:
+    return [_save(file, folder) for file in reader.matrices(spread)]
 
 
-def _transpose(folder: str, file: SavedFile, context: Context) -> SavedFile:
-    blocks = (block.load() for block in file.blocks)
-    return _save(transposed(MatrixFile(file.name, file.columns, blocks), context), folder)
+def _transpose(folder: str, reading: ReadPlan, file: SavedFile) -> SavedFile:
+    return _save(transposed(file, reading), folder)
 
 
 def _save(file: MatrixFile, folder: str) -> SavedFile:

@@ -8,11 +8,11 @@ from itertools import chain
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._ingest import scratch
-from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.scanned import Scanned, Share
-from dcocluster._ingest.scratch import ScratchLost
+from dcocluster._ingest.scanned import RowRange, Scanned
+from dcocluster._ingest.task_runner import TaskRunner
+from dcocluster._io import scratch
 from dcocluster._io.files import writing
+from dcocluster._io.scratch import ScratchLost
 from dcocluster._io.urls import redact
 from dcocluster._store.arrays import Fragment
 from dcocluster._store.draft import Draft
@@ -23,31 +23,31 @@ from dcocluster._types import Array
 _MAX_ENTRIES_PER_TASK, _TASKS_PER_STITCH = 2**24, 16
 
 
-def write_rows(scanned: Scanned, draft: Draft, crew: Crew, origin: str = "") -> Manifest:
+def write_rows(scanned: Scanned, draft: Draft, runner: TaskRunner, origin: str = "") -> Manifest:
     """Write the arrays of `draft`. Returns the manifest to finish it with."""
     columns, n_rows = scanned.columns, scanned.n_rows
     row, entry = first = draft.start
     tasks = [partial(_write_beginning, draft, scanned.terms or columns.all_names)]
     starts = [row]
-    for shares in _groups(scanned.shares, crew.capacity):
+    for shares in _groups(scanned.shares, runner.capacity):
         tasks.append(partial(_write_shares, draft, shares, row, entry))
         starts.append(row)
         row += sum(share.n_rows for share in shares)
         entry += 0 if draft.dense else sum(share.n_entries for share in shares)
-    leftovers = [f"{crew.own}/fragments-{at}" for at in range(len(tasks))]
+    leftovers = [f"{runner.own}/fragments-{at}" for at in range(len(tasks))]
     _log.progress(f"Writing row 0 of {n_rows:,}")
-    written = crew.map(partial(_run, draft.name), list(zip(tasks, leftovers, strict=True)))
+    written = runner.map(partial(_run, draft.name), list(zip(tasks, leftovers, strict=True)))
     for start, _ in zip(starts, written, strict=True):
         if start > first[0]:
             _log.progress(f"Writing row {start - first[0]:,} of {n_rows:,}")
-    stitch = partial(_stitch, draft, f"{crew.own}/fragments-", len(tasks))
-    list(crew.map(stitch, range(0, len(tasks), _TASKS_PER_STITCH)))
-    chunks = crew.run(partial(draft.chunking, row, entry, columns.count))
+    stitch = partial(_stitch, draft, f"{runner.own}/fragments-", len(tasks))
+    list(runner.map(stitch, range(0, len(tasks), _TASKS_PER_STITCH)))
+    chunks = runner.run(partial(draft.chunking, row, entry, columns.count))
     manifest = Manifest.of(columns, chunks, scanned.settings, origin)
     return replace(manifest, named_columns=manifest.named_columns or bool(scanned.terms))
 
 
-def _groups(shares: Sequence[Share], capacity: int) -> Iterator[list[Share]]:
+def _groups(shares: Sequence[RowRange], capacity: int) -> Iterator[list[RowRange]]:
     """Enough tasks for every thread, and no more than they need."""
     total = sum(share.n_rows + share.n_entries for share in shares)
     size, group, filled = min(total / (4 * capacity), _MAX_ENTRIES_PER_TASK), [], 0
@@ -64,7 +64,7 @@ def _write_beginning(draft: Draft, names: Callable[[], Array]) -> list[Fragment]
     return draft.write_beginning(names())
 
 
-def _write_shares(draft: Draft, shares: Sequence[Share], row: int, entry: int) -> list[Fragment]:
+def _write_shares(draft: Draft, shares: Sequence[RowRange], row: int, entry: int) -> list[Fragment]:
     end, fragments = draft.write_rows((share.load() for share in shares), row, entry)
     n_entries = 0 if draft.dense else sum(share.n_entries for share in shares)
     if end != (row + sum(share.n_rows for share in shares), entry + n_entries):

@@ -2,7 +2,7 @@
 
 A writer holds a lease, builds the new files in a hidden stage of its own, and decides the commit
 by naming the stage in the lease. Until then nothing has changed, and from then on the next
-command finishes the swap if this one does not. docs/architecture.md gives the reasons.
+command finishes the swap if this one does not. The package's docstring gives the reasons.
 """
 
 import os
@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dcocluster._errors import InputError, RunError
 from dcocluster._io.files import files_under, kind_of, names_in, read_bytes, remove, writing
 from dcocluster._io.lease import Busy, DiskLease, Lease, LeaseLost, ObjectLease
-from dcocluster._io.spool import Spool, spooling
+from dcocluster._io.staged_pieces import PieceFolder, spooling
 from dcocluster._io.swap import MARKER_TEXT, NEW, PLAN, plan_swap, swap
 from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._types import Spread
@@ -64,7 +64,7 @@ class Destination:
                 _settle(self.folder, name, self._prefix)
 
     @contextmanager
-    def spooling(self) -> Iterator[Spool]:
+    def spooling(self) -> Iterator[PieceFolder]:
         """A spool for work ahead of a commit. The next commit removes whatever is left of it."""
         stage = f"{self.folder}/{self._prefix}.partial-{uuid.uuid4().hex}"
         with writing(self.url), spooling(f"{stage}/{NEW}") as spool:

@@ -92,9 +92,13 @@ def _move(source: str, target: str) -> None:
 
 
 def _swap_objects(
-    url: str, name: str, root: str | None, old: list[str], lease: ObjectLease,
+    url: str,
+    name: str,
+    root: str | None,
+    old: list[str],
+    lease: ObjectLease,
     spread: Spread | None,
-) -> None:  # fmt: skip
+) -> None:
     (store, path), staged = object_store(url), files_under(f"{url}/{name}")
 
     def move(targets: Mapping[str, str | None]) -> None:

@@ -18,7 +18,7 @@ from dcocluster._models.family import (
     Family,
     Partition,
     Refusal,
-    RowWeights,
+    ScoreWeights,
     divergence,
 )
 from dcocluster._tables.matrices import is_sparse, ratio
@@ -64,9 +64,9 @@ class Categorical(Family):
         rest = cells[..., None] - counts.sum(axis=-1, keepdims=True)
         return self._probabilities(np.maximum(np.dstack([rest, counts]), 0), previous)
 
-    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> ScoreWeights:
         base, contrasts = self._logs(blocks)
-        return RowWeights([*contrasts, -base] if masked else contrasts, [], base @ columns.sizes)
+        return ScoreWeights([*contrasts, -base] if masked else contrasts, [], base @ columns.sizes)
 
     def column_scores(self, sums: ColumnSums, blocks: Blocks) -> ColumnScores:
         base, weights = self._logs(blocks)

@@ -98,7 +98,7 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class RowWeights:
+class ScoreWeights:
     """Row scores are linear in the planes, then in the mask of missing cells.
 
     The first matrices have the (g, m) weights `by_block`, which hard columns can look up. The
@@ -173,7 +173,7 @@ class Family(ABC):
         """Parameters whose criterion is at least that of `previous`."""
 
     @abstractmethod
-    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> ScoreWeights:
         """The scores of rows. The weights of the mask are there only if `masked`."""
 
     @abstractmethod

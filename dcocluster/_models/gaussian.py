@@ -15,7 +15,7 @@ from dcocluster._models.family import (
     Contrast,
     Family,
     Partition,
-    RowWeights,
+    ScoreWeights,
 )
 from dcocluster._tables.matrices import is_sparse, ratio, repeated_row, scale_columns, side_by_side
 from dcocluster._types import Array, Matrix, Measure
@@ -63,7 +63,7 @@ class Gaussian(Family):
         variances = np.broadcast_to(np.maximum(pooled, self.floor), means.shape)
         return Blocks(np.dstack([means, variances]))
 
-    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> ScoreWeights:
         means, variances = np.moveaxis(blocks.values, -1, 0)
         constant = -0.5 * columns.spread(np.log(2 * np.pi * variances))
         linear = np.empty_like(constant)
@@ -74,7 +74,7 @@ class Gaussian(Family):
             constant[:, k] -= 0.5 * (pulls * gaps).sum(axis=1)
         quadratic = -0.5 * self.slope[:, None] ** 2 * columns.spread(1 / variances)
         planes = [linear, quadratic, -constant] if masked else [linear, quadratic]
-        return RowWeights([], planes, constant.sum(axis=0))
+        return ScoreWeights([], planes, constant.sum(axis=0))
 
     def column_scores(self, sums: ColumnSums, blocks: Blocks) -> ColumnScores:
         observed, centres, within = self._moments(sums)

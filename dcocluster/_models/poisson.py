@@ -20,7 +20,7 @@ from dcocluster._models.family import (
     Family,
     Partition,
     Refusal,
-    RowWeights,
+    ScoreWeights,
     divergence,
 )
 from dcocluster._tables.matrices import map_entries, ratio, scale_rows
@@ -66,12 +66,12 @@ class Poisson(Family):
         values = np.broadcast_arrays(np.maximum(lift, TINY), cluster_shares)
         return Blocks(np.dstack(values), shares, coefficients)
 
-    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> RowWeights:
+    def row_weights(self, blocks: Blocks, columns: Partition, masked: bool) -> ScoreWeights:
         assert blocks.column_shares is not None
         gain, cost = self._terms(blocks.values[..., 0])
         table = gain - (cost * blocks.values[..., 1]).sum(axis=1, keepdims=True)
         refund = [blocks.column_shares[:, None] * columns.spread(cost)] if masked else []
-        return RowWeights([table], refund, np.zeros(len(table)))
+        return ScoreWeights([table], refund, np.zeros(len(table)))
 
     def column_scores(self, sums: ColumnSums, blocks: Blocks) -> ColumnScores:
         assert blocks.column_shares is not None

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from dcocluster import _log
 from dcocluster._errors import AccessError, InputError
-from dcocluster._ingest.formats.streams import Source
 from dcocluster._ingest.ingest import write_store
-from dcocluster._ingest.sources import Listing, list_sources, side_file
-from dcocluster._ingest.version import version_of
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import accessing, filesystem
 from dcocluster._io.urls import is_local, redact
 from dcocluster._pipeline.pipeline import SIDE_FILES, Pipeline
+from dcocluster._readers.listing import Listing, list_sources, side_file
+from dcocluster._readers.source import Source
+from dcocluster._readers.versions import version_of
 from dcocluster._store import layout
 from dcocluster._text.stop_words import is_path
 from dcocluster._vectors.lexicon import ENGLISH

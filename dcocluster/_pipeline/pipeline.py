@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from dcocluster._blocks.options import AUTO, Goal, SearchOptions, check_range
 from dcocluster._errors import InputError
-from dcocluster._ingest.options import InputOptions
 from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._kubernetes.options import KubernetesOptions
 from dcocluster._models.options import ModelOptions
@@ -20,6 +19,7 @@ from dcocluster._options import Compute
 from dcocluster._pipeline.document import Document, Keys
 from dcocluster._pipeline.options import ContinuityOptions
 from dcocluster._pipeline.schema import FORMAT_VERSION, SECTIONS, PipelineFile
+from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import CheckpointOptions, OutputOptions
 from dcocluster._text.stop_words import names_a_file
 

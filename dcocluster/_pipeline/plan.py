@@ -9,7 +9,7 @@ from dcocluster._results.history import Finished, History
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """The run `name`, after `previous`. One that is `forced` starts afresh, changes or none."""
 
     pipeline: Pipeline
@@ -20,14 +20,14 @@ class Plan:
     forced: bool
 
     @staticmethod
-    def of(pipeline: Pipeline, forced: bool, earlier: "Plan | None" = None) -> "Plan":
+    def of(pipeline: Pipeline, forced: bool, earlier: "RunPlan | None" = None) -> "RunPlan":
         """Files that an `earlier` plan has hashed are not read again."""
         history = History(pipeline.path)
         previous, inputs = (
             history.latest(),
             Inputs.of(pipeline, history.store, earlier.inputs.prints if earlier else {}),
         )
-        return Plan(pipeline, history, inputs, previous, history.next_name(), forced)
+        return RunPlan(pipeline, history, inputs, previous, history.next_name(), forced)
 
     @property
     def folder(self) -> str:

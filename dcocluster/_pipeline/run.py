@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 from dcocluster import __version__, _log
 from dcocluster._engine.connect import connect
 from dcocluster._errors import missing_extra
-from dcocluster._ingest.options import Input
 from dcocluster._io.commit import Destination, holding
 from dcocluster._io.files import accessing, filesystem
 from dcocluster._io.urls import redact
 from dcocluster._kubernetes.owner import own_pod
 from dcocluster._pipeline.pipeline import Pipeline
-from dcocluster._pipeline.plan import Plan
+from dcocluster._pipeline.plan import RunPlan
 from dcocluster._results.folder import holding_result
 from dcocluster._store.write import holding_store
 from dcocluster._workflows.opening import table_in
+from dcocluster._workflows.options import Input
 
 if TYPE_CHECKING:
     from dcocluster._engine.link import Link
@@ -28,14 +28,16 @@ if TYPE_CHECKING:
 _LIBRARIES = ("dask", "distributed", "numba", "numpy", "scikit-learn", "scipy", "zarr")
 
 
-def run_pipeline(pipeline: Pipeline, *, fresh: bool = False) -> tuple[Plan, dict[str, Any] | None]:
+def run_pipeline(
+    pipeline: Pipeline, *, fresh: bool = False
+) -> tuple[RunPlan, dict[str, Any] | None]:
     """Bring the output up to date. Returns what was planned, and the summary of any new run."""
-    plan = Plan.of(pipeline, fresh)
+    plan = RunPlan.of(pipeline, fresh)
     if not plan.idle:
         store_url = plan.history.store
         with holding(pipeline.path) as out, holding_store(store_url, True, out) as store:
             # Another run may have ended since.
-            if not (plan := Plan.of(pipeline, fresh, plan)).idle:
+            if not (plan := RunPlan.of(pipeline, fresh, plan)).idle:
                 return plan, _run(plan, out, store)
     assert plan.previous
     plan.history.link(plan.previous.name)
@@ -52,10 +54,10 @@ class _Clock:
         self.seconds[step], self._last = round(now - self._last, 3), now
 
 
-def _run(plan: Plan, out: Destination, store: Destination) -> dict[str, Any]:
+def _run(plan: RunPlan, out: Destination, store: Destination) -> dict[str, Any]:
     # Imported here, so that a run with nothing to do loads no kernels.
     from dcocluster._workflows.fitting import Saving, fitting
-    from dcocluster._workflows.succession import PreviousRun
+    from dcocluster._workflows.warm_start import PreviousRun
     from dcocluster._workflows.writing import write_fit
 
     for line in plan.describe():
@@ -83,7 +85,7 @@ def _run(plan: Plan, out: Destination, store: Destination) -> dict[str, Any]:
     return summary
 
 
-def _own_cluster(plan: Plan) -> "AbstractContextManager[Link] | None":
+def _own_cluster(plan: RunPlan) -> "AbstractContextManager[Link] | None":
     """The cluster on Kubernetes that the pipeline asks for, sized for all of its input."""
     if (options := plan.pipeline.kubernetes) is None:
         return None
@@ -104,7 +106,7 @@ def _store_bytes(url: str) -> int:
         return int(fs.du(path))
 
 
-def _manifest(plan: Plan, clock: _Clock) -> dict[str, Any]:
+def _manifest(plan: RunPlan, clock: _Clock) -> dict[str, Any]:
     pipeline = plan.pipeline
     cluster = asdict(pipeline.compute)
     cluster["scheduler"] = cluster["scheduler"] and redact(cluster["scheduler"])

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from dcocluster._blocks.options import SearchOptions
-from dcocluster._ingest.options import InputOptions
 from dcocluster._kubernetes.options import KubernetesOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute, with_commas
 from dcocluster._pipeline.options import ContinuityOptions
+from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import CheckpointOptions, OutputOptions
 
 FORMAT_VERSION = 1

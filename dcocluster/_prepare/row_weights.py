@@ -23,7 +23,7 @@ _EXACT_LENGTHS, _STEP, _N_LENGTHS = 2**12, 1.01, 2**13
 
 
 @dataclass(frozen=True)
-class Giants:
+class LongRows:
     """A document of over `threshold` words counts as one of `length`."""
 
     threshold: float = np.inf
@@ -40,7 +40,7 @@ class RowWeights:
 
     copies: Array
     n_copies: int
-    giants: Giants
+    giants: LongRows
 
     @staticmethod
     def of(survey: Survey, fewest_rows: int, *, lengths_count: bool) -> "RowWeights | None":
@@ -55,7 +55,7 @@ class RowWeights:
                 "of other documents. Every row still gets a cluster."
             )
         giants = _giants(survey, copies) if lengths_count else None
-        return RowWeights(copies, n_copies, giants or Giants()) if n_copies or giants else None
+        return RowWeights(copies, n_copies, giants or LongRows()) if n_copies or giants else None
 
     def weigh(self, chunk: Chunk) -> Chunk:
         weights = ~is_copy(self.copies, chunk.rows) * self.giants.weights(chunk.matrix)
@@ -70,7 +70,7 @@ class RowWeights:
         return shortened.take((chunk.draws(seed) < share) & (chunk.weights > 0))
 
 
-def _giants(survey: Survey, copies: Array) -> Giants | None:
+def _giants(survey: Survey, copies: Array) -> LongRows | None:
     counts = survey.engine.run(survey.view, Count(partial(_count_lengths, copies)))
     beyond = _EXACT_LENGTHS * _STEP ** np.arange(_N_LENGTHS - _EXACT_LENGTHS)
     lengths = np.append(np.arange(_EXACT_LENGTHS), beyond)
@@ -82,7 +82,7 @@ def _giants(survey: Survey, copies: Array) -> Giants | None:
         f"Limited the weight of {counted(count, 'document')} of over {threshold:,.0f} words. "
         "Every row still gets a cluster."
     )
-    return Giants(threshold, long)
+    return LongRows(threshold, long)
 
 
 def _count_lengths(copies: Array, chunk: Chunk) -> Array:

@@ -14,10 +14,24 @@ from dcocluster._results.names import is_named, name_by_terms
 
 _LABELS_DRAWN, _CLUSTERS_DRAWN, _COLUMNS_NAMED = 40, 100, 12
 _AS_THEY_ARE = (
-    "dcocluster_version", "kind", "n_columns", "n_empty_rows", "n_empty_columns", "n_evicted_rows",
-    "sampled", "model", "algorithm", "options", "search", "map", "converged", "n_iter", "history",
-    "selection", "drift",
-)  # fmt: skip
+    "dcocluster_version",
+    "kind",
+    "n_columns",
+    "n_empty_rows",
+    "n_empty_columns",
+    "n_evicted_rows",
+    "sampled",
+    "model",
+    "algorithm",
+    "options",
+    "search",
+    "map",
+    "converged",
+    "n_iter",
+    "history",
+    "selection",
+    "drift",
+)
 
 
 def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:

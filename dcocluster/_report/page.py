@@ -11,10 +11,29 @@ from dcocluster._report.content import content_of
 _ASSETS = Path(__file__).with_name("assets")
 # They share one scope, and each may use at once what those before it declare.
 _SCRIPTS = (
-    "dom", "wording", "topics", "words", "rows", "address", "charts", "tree", "terms", "features",
-    "documents", "packing", "captions", "map", "table", "seriation", "breakdown", "checks",
-    "finding", "search", "panes", "main",
-)  # fmt: skip
+    "dom",
+    "wording",
+    "topics",
+    "words",
+    "rows",
+    "address",
+    "charts",
+    "tree",
+    "terms",
+    "features",
+    "documents",
+    "packing",
+    "captions",
+    "map",
+    "table",
+    "seriation",
+    "breakdown",
+    "checks",
+    "finding",
+    "search",
+    "panes",
+    "main",
+)
 _LISTED_WITHOUT_SCRIPTS = 200
 
 

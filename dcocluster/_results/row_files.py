@@ -12,7 +12,7 @@ from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError, RunError
 from dcocluster._io.files import files_under
-from dcocluster._io.spool import Piece, Spool, spooling
+from dcocluster._io.staged_pieces import Piece, PieceFolder, spooling
 from dcocluster._io.urls import is_local
 from dcocluster._results.csv_files import csv_header, csv_lines, named_table
 from dcocluster._results.details import header_and_batches
@@ -40,7 +40,7 @@ class Written:
 class RowFiles:
     """The URLs of a CSV file, a folder of Parquet parts and the details. Any may be left out."""
 
-    spool: Spool
+    spool: PieceFolder
     csv: str | None
     parquet: str | None
     details: str | None

@@ -7,8 +7,8 @@ import numpy as np
 
 from dcocluster import __version__
 from dcocluster._blocks.selection import Choice
+from dcocluster._describe.cluster_summary import N_TERMS, ClusterSummary
 from dcocluster._describe.findings import Feature
-from dcocluster._describe.portrait import N_TERMS, Portrait
 from dcocluster._describe.traits import Traits, features, term
 from dcocluster._results.folder import FORMAT_VERSION
 from dcocluster._results.names import name_by_terms
@@ -33,9 +33,9 @@ def _head(kind: str, table: Table) -> dict[str, Any]:
     }
 
 
-def summarise(portrait: Portrait, table: Table) -> dict[str, Any]:
+def summarise(cluster_summary: ClusterSummary, table: Table) -> dict[str, Any]:
     """Describe a fit of `table`."""
-    fitted, options = portrait.fitted, portrait.fitted.method.options.as_text()
+    fitted, options = cluster_summary.fitted, cluster_summary.fitted.method.options.as_text()
     return {
         **_head("fit" if fitted.nodes is None else "map", table),
         "model": options.pop("model"),
@@ -48,17 +48,17 @@ def summarise(portrait: Portrait, table: Table) -> dict[str, Any]:
         "converged": fitted.converged,
         "n_iter": fitted.n_iter,
         "history": list(fitted.history),
-        **summarise_clusters(portrait),
-        "column_clusters": [asdict(each) for each in portrait.columns],
+        **summarise_clusters(cluster_summary),
+        "column_clusters": [asdict(each) for each in cluster_summary.columns],
     }
 
 
-def summarise_clusters(portrait: Portrait) -> dict[str, Any]:
+def summarise_clusters(cluster_summary: ClusterSummary) -> dict[str, Any]:
     """The entries that an edit changes."""
-    fitted, groups = portrait.fitted, portrait.fitted.groups
+    fitted, groups = cluster_summary.fitted, cluster_summary.fitted.groups
     sizes, clusters = groups.total(fitted.part_sizes), []
     for number in groups.numbers:
-        own = _row_cluster(number, sizes[number], portrait.features(number))
+        own = _row_cluster(number, sizes[number], cluster_summary.features(number))
         clusters.append(own | {"name": groups.names.get(number, own["name"])})
     if fitted.stability is not None:
         stability = ratio(groups.total(fitted.stability * fitted.part_sizes), sizes).round(3)
@@ -71,8 +71,13 @@ def summarise_clusters(portrait: Portrait) -> dict[str, Any]:
     theme_of = dict(zip(groups.clusters.tolist(), fitted.part_themes.tolist(), strict=True))
     for each in clusters:
         each["theme"] = theme_of[each["cluster"]]
-    themes = [each | {"name": name_by_terms(each)} for each in portrait.topics.themes(N_TERMS)]
-    return entries | {"themes": themes, "tree": portrait.topics.outline(portrait.columns)}
+    themes = [
+        each | {"name": name_by_terms(each)} for each in cluster_summary.topics.themes(N_TERMS)
+    ]
+    return entries | {
+        "themes": themes,
+        "tree": cluster_summary.topics.outline(cluster_summary.columns),
+    }
 
 
 def summarise_seriation(

@@ -75,9 +75,12 @@ def write_scores(candidates: list[dict[str, Any]], url: str) -> None:
 
 
 def _list_placed(
-    row_info: RowReader, columns: "RowColumns", details: "_Details | None", files: RowFiles | None,
+    row_info: RowReader,
+    columns: "RowColumns",
+    details: "_Details | None",
+    files: RowFiles | None,
     placed: Placed,
-) -> Listed:  # fmt: skip
+) -> Listed:
     rows, own = row_info(start := placed.chunk.start, placed.chunk.stop), columns(placed)
     more = details(placed, rows, own) if details else None
     written = files.write(rows.names, own, start, more) if files else Written()

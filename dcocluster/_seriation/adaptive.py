@@ -9,7 +9,7 @@ from scipy.spatial.distance import squareform
 from dcocluster._seriation import bits
 from dcocluster._seriation.options import SeriationOptions
 from dcocluster._seriation.published import distance_quantile, precedence, published_blocks
-from dcocluster._seriation.result import Blocks, Scale
+from dcocluster._seriation.result import OrderedClusters, Scale
 from dcocluster._seriation.valleys import LEVELS, deepest_valley, default_depth
 from dcocluster._types import Array
 
@@ -20,7 +20,7 @@ _FEWEST_ROWS = 3
 _NEIGHBOURS = LEVELS[0]
 
 
-def adaptive_blocks(distances: Array, options: SeriationOptions, grain: float) -> Blocks:
+def adaptive_blocks(distances: Array, options: SeriationOptions, grain: float) -> OrderedClusters:
     """Find the clusters of the distinct rows, then order each by its common neighbours.
 
     Distances up to `grain` may be due to rounding alone, and never part two rows.
@@ -148,7 +148,7 @@ def _with_strays(distances: Array, parts: list[Array]) -> list[Array]:
     return [np.flatnonzero(owner == index) for index in range(len(parts))]
 
 
-def _ordered(distances: Array, clusters: list[Array], scales: list[Scale]) -> Blocks:
+def _ordered(distances: Array, clusters: list[Array], scales: list[Scale]) -> OrderedClusters:
     """Chain each cluster by cosines, with the published radius taken within the cluster."""
     radii = np.zeros(len(distances), distances.dtype)
     for rows in clusters:
@@ -157,4 +157,4 @@ def _ordered(distances: Array, clusters: list[Array], scales: list[Scale]) -> Bl
     words, weights = bits.pack(common > 0), precedence(common, distances)
     clusters = [bits.chain(words, rows, weights, distances) for rows in clusters]
     cosines = bits.consecutive_cosines(words, np.concatenate(clusters))
-    return Blocks(clusters, cosines, common, scales)
+    return OrderedClusters(clusters, cosines, common, scales)

@@ -5,18 +5,18 @@ from scipy.spatial.distance import squareform
 
 from dcocluster._seriation import bits
 from dcocluster._seriation.options import SeriationOptions
-from dcocluster._seriation.result import Blocks, Scale
+from dcocluster._seriation.result import OrderedClusters, Scale
 from dcocluster._types import Array
 
 _MOST_LEVELS = 16
 
 
-def published_blocks(distances: Array, options: SeriationOptions) -> Blocks:
+def published_blocks(distances: Array, options: SeriationOptions) -> OrderedClusters:
     """Order and cut at the best level, then again on the evicted rows at a lower one."""
     radius = distance_quantile(distances, options.radius_quantile)
     common = bits.shared_by_all(bits.pack(distances <= radius))
     if len(distances) == 1:
-        return Blocks([np.array([0])], np.empty(0), common, [])
+        return OrderedClusters([np.array([0])], np.empty(0), common, [])
     rows, ceiling = np.arange(len(distances)), len(distances)
     linked = np.zeros(common.shape, bool)
     clusters: list[Array] = []
@@ -41,7 +41,9 @@ def published_blocks(distances: Array, options: SeriationOptions) -> Blocks:
         clusters += found
         rows, ceiling = rows[~kept], level - 1
     order = np.concatenate([rows[:0], *clusters])
-    return Blocks(clusters, bits.consecutive_cosines(bits.pack(linked), order), common, scales)
+    return OrderedClusters(
+        clusters, bits.consecutive_cosines(bits.pack(linked), order), common, scales
+    )
 
 
 def distance_quantile(distances: Array, share: float) -> float:

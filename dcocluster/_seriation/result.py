@@ -24,7 +24,7 @@ class Scale:
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class OrderedClusters:
     """A rule's answer on a matrix of distances: each cluster's rows in order, and the evidence.
 
     `cosines` runs along the clusters laid end to end. `common` counts common neighbours.

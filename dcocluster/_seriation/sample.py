@@ -21,7 +21,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RowSample:
     """Rows of a table, by position in rising order, with their values and their distances.
 
     Distances up to `tolerance` are errors of arithmetic, and are stored as 0.
@@ -34,7 +34,9 @@ class Sample:
     tolerance: float
 
 
-def draw(table: Table, view: View, engine: Engine, metric: Metric, size: int, seed: int) -> Sample:
+def draw(
+    table: Table, view: View, engine: Engine, metric: Metric, size: int, seed: int
+) -> RowSample:
     """At most `size` rows, less those that the metric cannot place, as empty ones under cosine."""
     _check_columns(table, metric)
     n_rows, precomputed = table.shape[0], metric.name == PRECOMPUTED
@@ -58,11 +60,11 @@ def draw(table: Table, view: View, engine: Engine, metric: Metric, size: int, se
     _check_distances(table.name, distances, rows, metric)
     # High quantiles of the most central row, which neither outliers nor repeated rows can sway.
     tolerance = _ROUNDING * float(np.quantile(distances, 0.9, axis=1).min())
-    return Sample(rows, values, _tidy(distances, tolerance), metric, tolerance)
+    return RowSample(rows, values, _tidy(distances, tolerance), metric, tolerance)
 
 
 def nearest_in_sample(
-    view: View, engine: Engine, sample: Sample, among: Array
+    view: View, engine: Engine, sample: RowSample, among: Array
 ) -> tuple[Array, Array]:
     """For every row, the index in `among` of its nearest sampled row, and the distance to it."""
     targets = sample.rows[among] if sample.metric.name == PRECOMPUTED else sample.values[among]

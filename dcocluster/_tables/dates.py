@@ -106,10 +106,14 @@ def _moment(parts: tuple[str, ...], clock: re.Match[str] | None) -> datetime | N
         if sign:
             offset = timedelta(hours=int(sign + hours), minutes=int(sign + (minutes or "0")))
         return datetime(
-            year, month, day,
+            year,
+            month,
+            day,
             int(hour) % 12 + 12 * (half == "p") if half else int(hour),
-            int(minute), int(second or 0), int(fraction[:6].ljust(6, "0")),
+            int(minute),
+            int(second or 0),
+            int(fraction[:6].ljust(6, "0")),
             timezone(offset) if zone or sign else None,
-        )  # fmt: skip
+        )
     except ValueError:
         return None

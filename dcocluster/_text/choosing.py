@@ -10,7 +10,7 @@ from dcocluster._text.languages import function_words
 from dcocluster._text.segmenting import has_dictionaries
 from dcocluster._text.spelling import Spelling
 from dcocluster._text.stop_words import StopWords, spelled_function_words
-from dcocluster._text.survey import OTHER, Survey
+from dcocluster._text.survey import OTHER, TextSurvey
 from dcocluster._text.tokens import Tokenizer
 from dcocluster._wording import counted, listed
 
@@ -26,7 +26,7 @@ _FRENCH_IN_VERSION_1 = {"le", "les", "des", "du", "une", "est", "et", "dans", "p
 
 
 @dataclass(frozen=True)
-class Wishes:
+class TextOptions:
     """As the options of the same names. With no `language`, it is detected."""
 
     stop_words: StopWords
@@ -46,7 +46,7 @@ class Wishes:
         # Phrases skip stop words, so they wait until those are known.
         return replace(rules, ngrams=1) if self._detects_stop_words else rules
 
-    def final_rules(self, first: Tokenizer, survey: Survey) -> Tokenizer:
+    def final_rules(self, first: Tokenizer, survey: TextSurvey) -> Tokenizer:
         """The rules for a corpus, of which the `first` rules gave `survey`."""
         totals, languages = (
             Counter(survey.totals),
@@ -97,7 +97,7 @@ class Wishes:
                 "Drop it: the saved settings apply."
             )
 
-    def announce(self, rules: Tokenizer, survey: Survey) -> None:
+    def announce(self, rules: Tokenizer, survey: TextSurvey) -> None:
         """Say what was decided."""
         stop, dropped = self.stop_words, []
         if rules.languages and stop.auto:
@@ -134,7 +134,7 @@ class Wishes:
         return Tokenizer(spelling, self.ngrams or 1, self.keep_markup, languages, *stop)
 
 
-def announce_new_languages(saved: Tokenizer, survey: Survey) -> None:
+def announce_new_languages(saved: Tokenizer, survey: TextSurvey) -> None:
     new = tuple(it for it in _languages(survey, saved.spelling) if it not in saved.languages)
     if new and saved.languages:
         _log.note(
@@ -148,7 +148,7 @@ def counts_alike(first: Tokenizer, final: Tokenizer) -> bool:
     return (first.spelling, first.ngrams) == (final.spelling, final.ngrams)
 
 
-def _languages(survey: Survey, spelling: Spelling) -> tuple[str, ...]:
+def _languages(survey: TextSurvey, spelling: Spelling) -> tuple[str, ...]:
     """One after another, the language that explains most of the function words that are left."""
     left, n_documents = Counter[str](), survey.totals["documents"]
     candidates = [name for name in function_words() if name in survey.speakers]
@@ -174,7 +174,7 @@ def _languages(survey: Survey, spelling: Spelling) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _spared(survey: Survey, languages: tuple[str, ...]) -> dict[str, set[str]]:
+def _spared(survey: TextSurvey, languages: tuple[str, ...]) -> dict[str, set[str]]:
     """A minority leaves the words that others use more, so some German takes no English 'war'."""
     words = {
         word

@@ -65,9 +65,16 @@ def distinct_spans(buffer: Array, spans: Array, expected: int) -> tuple[Strings,
 
 @kernel
 def _number(
-    data: Array, octets: Array, spans: Array, codes: Array, ends: Array, spelled: Array,
-    slots: Array, bits: int, n_distinct: int,
-) -> tuple[int, int]:  # fmt: skip
+    data: Array,
+    octets: Array,
+    spans: Array,
+    codes: Array,
+    ends: Array,
+    spelled: Array,
+    slots: Array,
+    bits: int,
+    n_distinct: int,
+) -> tuple[int, int]:
     """Fill `codes`, and add new strings to `ends` and `spelled`, until `slots` is half full.
 
     Returns the spans that are done, and the distinct strings so far.

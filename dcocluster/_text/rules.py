@@ -1,19 +1,13 @@
-"""The rules by which text became counts, as stores and models save them.
-
-A table goes on reading new text by the version that it was made with. So a change to the words
-that any text gives needs a new version of `Spelling`, and the old one stays.
-
-1. Markup is counted, and scripts without spaces give pairs of code points.
-2. Markup is removed. Joiners, optional marks, dictionaries and the conventions of languages.
-"""
+"""Save the rules by which text became counts in the settings of a table, and load them again."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
 from dcocluster._errors import check_version
-from dcocluster._text.spelling import VERSION, Spelling
+from dcocluster._text.spelling import Spelling
 from dcocluster._text.tokens import Tokenizer
+from dcocluster._text.versions import RULES, VERSION
 
 
 def save_rules(tokenizer: Tokenizer) -> dict[str, Any]:
@@ -28,7 +22,7 @@ def load_rules(settings: Mapping[str, Any]) -> Tokenizer | None:
     if not (saved := settings.get("tokenizer")):
         return None
     check_version(version := settings.get("text_version", 1), VERSION, "The saved way to read text")
-    values: dict[str, Any] = {"version": version, "keep_markup": version == 1}
+    values: dict[str, Any] = {"version": version, "keep_markup": not RULES[version].removes_markup}
     values |= {key: tuple(it) if isinstance(it, list) else it for key, it in saved.items()}
     spelling = {it.name: values.pop(it.name) for it in fields(Spelling) if it.name in values}
     return Tokenizer(Spelling(**spelling), **values)

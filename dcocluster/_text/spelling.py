@@ -8,8 +8,7 @@ from itertools import chain
 
 from dcocluster._text import segmenting
 from dcocluster._text.segmenting import UNSPACED
-
-VERSION = 2
+from dcocluster._text.versions import RULES, VERSION, TextRules
 
 _INVISIBLE = re.compile("[\xad\u2060\ufeff]")
 _JOINERS = "\u200c\u200d"
@@ -43,17 +42,21 @@ class Spelling:
     version: int = VERSION
 
     @property
+    def rules(self) -> TextRules:
+        return RULES[self.version]
+
+    @property
     def dotless(self) -> bool:
         """Whether the lower case of I is ı."""
         return "turkish" in self.conventions and not self.keep_case
 
     def spell(self, text: str) -> str:
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
-        if self.version > 1:
+        if self.rules.conventions:
             text = self._by_convention(text)
         if not self.keep_case:
             text = text.lower()
-        if self.version > 1:
+        if self.rules.conventions:
             # Python keeps the dot of İ as a mark of its own.
             text = text.replace("i\u0307", "i")
         if self.strip_accents:
@@ -63,7 +66,7 @@ class Spelling:
 
     def words(self, text: str) -> list[str]:
         words: list[str] = []
-        for run, word in _word_pattern(self.version).findall(self.spell(text)):
+        for run, word in _word_pattern(self.rules.conventions).findall(self.spell(text)):
             words += [word] if word else self._cut(run)
         return words
 
@@ -79,7 +82,7 @@ class Spelling:
         return _OPTIONAL.sub("", text)
 
     def _cut(self, run: str) -> list[str]:
-        if self.version == 1:
+        if not self.rules.segments_words:
             return segmenting.pairs(run)
         if self.segmented and segmenting.could_be_one_word(run):
             return [run]
@@ -89,11 +92,11 @@ class Spelling:
 
 
 @cache
-def _word_pattern(version: int) -> re.Pattern[str]:
+def _word_pattern(conventions: bool) -> re.Pattern[str]:
     # Python's \w leaves out combining marks, without which Indic words fall apart.
-    codes = chain(range(0x300, 0xFE00), range(0x11000, 0x12000) if version > 1 else ())
+    codes = chain(range(0x300, 0xFE00), range(0x11000, 0x12000) if conventions else ())
     marks = "".join(it for it in map(chr, codes) if unicodedata.category(it) in ("Mn", "Mc"))
     letter = f"[^\\W{UNSPACED}]"
     # Catalan has a dot within l·l.
-    joined = f"|[{_JOINERS}]+(?={letter}|[{marks}])|(?<=[lL])·(?=[lL])" if version > 1 else ""
+    joined = f"|[{_JOINERS}]+(?={letter}|[{marks}])|(?<=[lL])·(?=[lL])" if conventions else ""
     return re.compile(f"([{UNSPACED}]+)|({letter}(?:{letter}+|[{marks}]{joined})+)")

@@ -62,7 +62,7 @@ class StopWords:
         phrases = set()
         for entry in (*self.filed, *self.inline):
             cut = spelling.words(entry)
-            if spelling.version > 1 and (len(cut) > 1 or re.search(r"\w[\s-]\w", entry)):
+            if spelling.rules.stop_phrases and (len(cut) > 1 or re.search(r"\w[\s-]\w", entry)):
                 phrases.add(_WITHIN_A_PHRASE.sub(" ", spelling.spell(entry)).strip())
             else:
                 words.update(cut)

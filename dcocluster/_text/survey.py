@@ -25,7 +25,7 @@ OTHER = "other"
 
 
 @dataclass
-class Survey:
+class TextSurvey:
     """In JSON types.
 
     `markup` counts documents by kind, and `speakers` by language. `uses` counts those of each
@@ -39,7 +39,7 @@ class Survey:
     speakers: dict[str, int] = field(default_factory=dict)
     uses: dict[str, dict[str, int]] = field(default_factory=dict)
 
-    def add(self, other: "Survey") -> None:
+    def add(self, other: "TextSurvey") -> None:
         pairs = [(self.uses.setdefault(name, {}), it) for name, it in other.uses.items()]
         pairs += [(self.totals, other.totals), (self.markup, other.markup)]
         for ours, theirs in (*pairs, (self.speakers, other.speakers)):
@@ -47,14 +47,14 @@ class Survey:
                 ours[key] = ours.get(key, 0) + count
 
 
-def survey(texts: Strings, terms: Terms, counts: Sparse, spelling: Spelling) -> Survey:
+def survey(texts: Strings, terms: Terms, counts: Sparse, spelling: Spelling) -> TextSurvey:
     """`counts` has a row for each of `texts`, and a column for each of `terms`."""
     from dcocluster._text.voting import vote
 
     names, (words, masks) = [*function_words(), OTHER], _lexicon(spelling)
     places = np.array(as_numpy(pc.index_in(terms.spellings, words).fill_null(-1)))
     speakers, uses = vote(counts.data, counts.indices, counts.indptr, places, masks, len(names) - 1)
-    found = Survey(_totals(texts, terms))
+    found = TextSurvey(_totals(texts, terms))
     for name, count, row in zip(names, speakers.tolist(), uses, strict=True):
         if len(used := np.flatnonzero(row)):
             found.speakers[name] = count

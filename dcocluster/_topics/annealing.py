@@ -12,7 +12,7 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._blocks.options import SearchOptions
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.model import TopicModel
 from dcocluster._topics.passes import HARD, ByLabels, ByOthers, run_pass
 from dcocluster._topics.sums import ClusterSums
@@ -51,7 +51,7 @@ class Schedule:
 
 
 def anneal(
-    corpus: Corpus,
+    corpus: CountedRows,
     run: Passes,
     schedule: Schedule,
     search: SearchOptions,
@@ -83,7 +83,7 @@ def anneal(
     return run
 
 
-def _refilled(corpus: Corpus, sums: ClusterSums, at_least: int, seed: int) -> ClusterSums:
+def _refilled(corpus: CountedRows, sums: ClusterSums, at_least: int, seed: int) -> ClusterSums:
     """Halve clusters until `at_least` have rows.
 
     The table does not support so many, and passes that leave a row out would empty them again. Here

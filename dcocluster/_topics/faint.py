@@ -11,7 +11,7 @@ import numpy as np
 from dcocluster._engine.gathering import run_on_gathered
 from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import ratio, scale_columns, scale_rows
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.profiles import TermProfiles
 from dcocluster._topics.split_gain import WORD_PRICE
 from dcocluster._topics.sums import ClusterSums
@@ -35,7 +35,9 @@ class Faint:
     count: int
 
     @staticmethod
-    def of(corpus: Corpus, leaves: ClusterSums, wanted: int | None, seed: int) -> "Faint | None":
+    def of(
+        corpus: CountedRows, leaves: ClusterSums, wanted: int | None, seed: int
+    ) -> "Faint | None":
         """None if the `leaves` of a start show that single words will do."""
         if not words_say_little(corpus, leaves):
             return None
@@ -43,7 +45,7 @@ class Faint:
         return Faint(count) if count and count <= _MOST_CLUSTERS else None
 
 
-def words_say_little(corpus: Corpus, sums: ClusterSums) -> bool:
+def words_say_little(corpus: CountedRows, sums: ClusterSums) -> bool:
     """Whether the rows have only their words, and no single one tells much of its cluster.
 
     In a dense table none does, since most rows have it.
@@ -58,7 +60,7 @@ def words_say_little(corpus: Corpus, sums: ClusterSums) -> bool:
     return bool(told <= _LITTLE * sums.entropy * sums.totals.sum())
 
 
-def _count_by_halves(corpus: Corpus, seed: int) -> int | None:
+def _count_by_halves(corpus: CountedRows, seed: int) -> int | None:
     """The number of clusters that two halves of the columns agree on, if they can tell.
 
     Each half has its own noise, even where documents repeat their words. A dense table has so few

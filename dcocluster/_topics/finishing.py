@@ -16,7 +16,7 @@ from dcocluster._engine.jobs import Count, Request
 from dcocluster._engine.sweep import Assignment, Labels, Sums, Sweep
 from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import ratio
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.fit import Topics
 from dcocluster._topics.levels import themes_of
 from dcocluster._topics.linking import Hierarchy, points_by_words
@@ -52,7 +52,7 @@ def check_room(problem: Problem, goal: Goal) -> None:
 
 def finish(
     problem: Problem,
-    corpus: Corpus,
+    corpus: CountedRows,
     topics: Topics,
     columns: Callable[[Sums, bool], BlockFit],
     *,

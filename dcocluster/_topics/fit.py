@@ -21,7 +21,7 @@ from dcocluster import _log
 from dcocluster._blocks.options import SearchOptions
 from dcocluster._engine.views import Chunk
 from dcocluster._topics.annealing import Passes, Schedule, anneal
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.faint import Faint
 from dcocluster._topics.growing import Grower, Growth
 from dcocluster._topics.levels import topics_of
@@ -97,7 +97,7 @@ class Topics:
 
 
 def fit_topics(
-    corpus: Corpus,
+    corpus: CountedRows,
     wanted: int | None,
     search: SearchOptions,
     resumed: TopicProgress | None,
@@ -141,7 +141,7 @@ def fit_topics(
 
 
 def continue_topics(
-    corpus: Corpus,
+    corpus: CountedRows,
     start: Callable[[], ClusterSums],
     schedule: Schedule,
     search: SearchOptions,
@@ -154,7 +154,7 @@ def continue_topics(
 
 
 def _fit_leaves(
-    corpus: Corpus,
+    corpus: CountedRows,
     wanted: int | None,
     search: SearchOptions,
     progress: TopicProgress,
@@ -185,7 +185,7 @@ def _fit_leaves(
     return faint or TopicProgress("topics", kept=leaves, distinct=progress.distinct)
 
 
-def _sums_of(leaves: TermProfiles, corpus: Corpus, fewest: int) -> ClusterSums:
+def _sums_of(leaves: TermProfiles, corpus: CountedRows, fewest: int) -> ClusterSums:
     """Of all rows in the `leaves`, and in empty ones beside them if they are under `fewest`."""
     count = max(len(leaves), fewest)
     ranker = replace(ByLabels.best_of(Scorer(leaves.weights())), count=count)
@@ -198,7 +198,11 @@ def _filled(leaves: ClusterSums, fewest: int) -> ClusterSums:
 
 
 def _start(
-    corpus: Corpus, fewest: int, search: SearchOptions, progress: TopicProgress, observe: Observer
+    corpus: CountedRows,
+    fewest: int,
+    search: SearchOptions,
+    progress: TopicProgress,
+    observe: Observer,
 ) -> ClusterSums:
     """The leaves of the best of `n_init` random starts."""
     count = _leaf_count(corpus, fewest)
@@ -216,7 +220,7 @@ def _start(
     return _filled(best, fewest)
 
 
-def _leaf_count(corpus: Corpus, fewest: int) -> int:
+def _leaf_count(corpus: CountedRows, fewest: int) -> int:
     """The leaves to start with."""
     for_topics = min(_LEAVES_PER_TOPIC * fewest, fewest + _MOST_SPARE_LEAVES, corpus.n_rows // 2)
     return max(int(_LEAVES_PER_ROOT * math.sqrt(corpus.n_rows)), for_topics, fewest)
@@ -226,7 +230,7 @@ def _at_random(count: int, seed: int, chunk: Chunk) -> Array:
     return (chunk.draws(seed) * count).astype(int)
 
 
-def _first_growth(leaves: ClusterSums, corpus: Corpus, fewest: int) -> Growth:
+def _first_growth(leaves: ClusterSums, corpus: CountedRows, fewest: int) -> Growth:
     """The `leaves` of a sample, with those that are alike merged."""
     leaves = leaves.without_empty()
     profiles = TermProfiles.of_sums(leaves, corpus.background)

@@ -8,8 +8,8 @@ import numpy as np
 
 from dcocluster import _log
 from dcocluster._blocks.options import SearchOptions
-from dcocluster._topics.corpus import Corpus
-from dcocluster._topics.leaf_samples import Draw, Drawn, Members, on_samples
+from dcocluster._topics.counted_rows import CountedRows
+from dcocluster._topics.leaf_samples import Draw, LeafSample, Members, on_samples
 from dcocluster._topics.merging import merged
 from dcocluster._topics.passes import quota
 from dcocluster._topics.profiles import TermProfiles
@@ -62,7 +62,7 @@ def by_own_words(growth: Growth) -> Scorer:
 class Grower:
     """Grows as many leaves as `corpus` supports, and merges none once there are only `fewest`."""
 
-    corpus: Corpus
+    corpus: CountedRows
     search: SearchOptions
     fewest: int = 1
     scorer_of: Callable[[Growth], Scorer] = by_own_words
@@ -132,7 +132,7 @@ class _Splitter:
     n_rows: int
     seed: int
 
-    def __call__(self, drawn: Drawn, leaves: Members) -> tuple[TermProfiles, Array]:
+    def __call__(self, drawn: LeafSample, leaves: Members) -> tuple[TermProfiles, Array]:
         members, sizes, origins = [], [], []
         for leaf, rows in leaves.items():
             rate, random, labels = self.rates[leaf], drawn.random[rows], np.zeros(len(rows), int)

@@ -11,7 +11,7 @@ from dcocluster._engine.gathering import run_on_gathered
 from dcocluster._engine.jobs import Count
 from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import ratio
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.scoring import Scorer
 from dcocluster._types import Array
 
@@ -23,7 +23,7 @@ _BATCH_ENTRIES, _TASKS = 2**24, 32
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn(Chunk):
+class LeafSample(Chunk):
     """Sampled rows, with their `leaves`. Those that were not drawn at `random` fit theirs badly."""
 
     leaves: Array = field(kw_only=True)
@@ -53,14 +53,14 @@ class Draw:
         ranks[np.lexsort((fits, leaves))] = np.arange(len(leaves))
         ranks -= (np.cumsum(sizes) - sizes)[leaves]
         kept = random | (ranks + draws < (self.misfit_rates * sizes)[leaves])
-        drawn = Drawn(
+        drawn = LeafSample(
             chunk.start, chunk.stop, chunk.rows, chunk.matrix, leaves=leaves, random=random
         )
         return drawn.take(kept)
 
 
 def on_samples(
-    corpus: Corpus, draw: Draw, examine: Callable[[Drawn, Members], Outcome]
+    corpus: CountedRows, draw: Draw, examine: Callable[[LeafSample, Members], Outcome]
 ) -> list[Outcome]:
     """Draw, and let the workers `examine` the rows of each leaf.
 
@@ -89,7 +89,9 @@ def _among(wanted: Array, drawn: Any) -> Any:
     return drawn.take(wanted[drawn.leaves])
 
 
-def _task(examine: Callable[[Drawn, Members], Outcome], own: Array, drawn: Drawn) -> Outcome:
+def _task(
+    examine: Callable[[LeafSample, Members], Outcome], own: Array, drawn: LeafSample
+) -> Outcome:
     rows = np.flatnonzero((own[0] <= drawn.leaves) & (drawn.leaves <= own[-1]))
     rows = rows[np.argsort(drawn.leaves[rows], kind="stable")]
     parts = np.split(rows, np.searchsorted(drawn.leaves[rows], own[1:]))

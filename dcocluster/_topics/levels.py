@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcocluster._tables.matrices import ratio
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.estimating import PULL
 from dcocluster._topics.linking import Hierarchy
 from dcocluster._topics.model import TopicModel
@@ -32,7 +32,7 @@ _ALL_THEMES, _MOST_THEMES = 12, 24
 
 
 def topics_of(
-    corpus: Corpus,
+    corpus: CountedRows,
     leaves: ClusterSums,
     by_words: Array,
     tree: Hierarchy,

@@ -67,9 +67,15 @@ def _like_pairs(leaves: TermProfiles, parents: Array) -> Array:
 
 @kernel
 def _gains(
-    indptr: Array, indices: Array, excess: Array, usual: Array, totals: Array, n_rows: Array,
-    background: Array, pairs: Array,
-) -> Array:  # fmt: skip
+    indptr: Array,
+    indices: Array,
+    excess: Array,
+    usual: Array,
+    totals: Array,
+    n_rows: Array,
+    background: Array,
+    pairs: Array,
+) -> Array:
     """What keeping each pair apart gains, after paying for its words and for the split."""
     gains = np.zeros(len(pairs))
     for pair in range(len(pairs)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dcocluster._engine.views import Chunk
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.counts import centred, damp
 from dcocluster._topics.estimating import directions_of, estimate
 from dcocluster._topics.lifts import WordLifts
@@ -45,7 +45,7 @@ class TopicModel:
     n_passes: int = 1
 
     @staticmethod
-    def of(corpus: Corpus, topics: ClusterSums, n_passes: int = 1) -> "TopicModel":
+    def of(corpus: CountedRows, topics: ClusterSums, n_passes: int = 1) -> "TopicModel":
         centre, damped = corpus.reading.centre, corpus.reading.damped
         overall = corpus.background * topics.totals.sum()
         return TopicModel(

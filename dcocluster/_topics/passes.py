@@ -13,7 +13,7 @@ import scipy.sparse
 from dcocluster._engine.jobs import PartitionedJob
 from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import as_dtype, with_entries
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.estimating import Estimate, directions_of, estimate
 from dcocluster._topics.ranking import KEPT, rank_without_own
 from dcocluster._topics.scoring import Scorer
@@ -115,7 +115,7 @@ def _best_leaves(scorer: Scorer, chunk: Chunk) -> Array:
 
 
 def run_pass(
-    corpus: Corpus,
+    corpus: CountedRows,
     ranker: Ranker,
     sizes: Array,
     seed: Sequence[int] = (0,),

@@ -24,9 +24,13 @@ _SMALL_SHARE, _LEAST_LIFT = 0.3, 1.5
 
 
 def split(
-    counts: Sparse, rows: Array, background: Array, share: float, least: int,
+    counts: Sparse,
+    rows: Array,
+    background: Array,
+    share: float,
+    least: int,
     rng: np.random.Generator,
-) -> Array:  # fmt: skip
+) -> Array:
     """Parts from 0 up for `rows` of `counts`, which sample a `share` of the table.
 
     No part has under `least` rows.

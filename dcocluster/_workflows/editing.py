@@ -9,9 +9,9 @@ import numpy as np
 from dcocluster import _log
 from dcocluster._blocks.options import Edits
 from dcocluster._describe.agreement import agreement
+from dcocluster._describe.cluster_summary import ClusterSummary
 from dcocluster._describe.describing import describe
 from dcocluster._describe.findings import Bins, Findings, Picture
-from dcocluster._describe.portrait import Portrait
 from dcocluster._errors import InputError
 from dcocluster._fitted.editing import edited
 from dcocluster._fitted.fitted import Fitted
@@ -55,9 +55,9 @@ def edit_result(
             check_whole(url, summary)
             before, findings = read_model(url), read_findings(url)
         after = edited(before, edits)
-        regrouping, portrait = _regrouping(before, after), Portrait(after)
+        regrouping, cluster_summary = _regrouping(before, after), ClusterSummary(after)
         new = {key: value for key, value in summary.items() if key != "drift" or regrouping.is_idle}
-        new |= summarise_clusters(portrait)
+        new |= summarise_clusters(cluster_summary)
         new["agreement"] = _agreement(summary.get("agreement"), findings, after, regrouping)
         with new_result(destination) as stage, unchanged(url, summary):
             rewrite_rows(url, summary["n_rows"], regrouping, stage)
@@ -65,7 +65,7 @@ def edit_result(
                 if name.partition("/")[0] in _UNCHANGED:
                     copy_file(f"{url}/{name}", f"{stage}/{name}")
             save_model(after, f"{stage}/{MODEL}")
-            write_described(stage, new, _findings(findings, portrait, regrouping))
+            write_described(stage, new, _findings(findings, cluster_summary, regrouping))
     return out, new
 
 
@@ -100,15 +100,15 @@ def _agreement(
     return agreement(pairs, regrouping.clusters)
 
 
-def _findings(old: Findings, portrait: Portrait, regrouping: Regrouping) -> Findings:
+def _findings(old: Findings, cluster_summary: ClusterSummary, regrouping: Regrouping) -> Findings:
     """What was gathered from the rows is kept by part, and so outlasts any edit."""
-    fitted = portrait.fitted
+    fitted = cluster_summary.fitted
     if fitted.tree:
-        new = portrait.topics.findings(portrait.columns)
+        new = cluster_summary.topics.findings(cluster_summary.columns)
     else:
         sizes, labels = fitted.grouped_sums.counts, fitted.column_clusters()[0]
         picture = old.picture and _regrouped(old.picture, regrouping.clusters)
-        new = replace(describe(fitted, portrait.traits, labels, sizes), picture=picture)
+        new = replace(describe(fitted, cluster_summary.traits, labels, sizes), picture=picture)
     described = {key: vars(new)[key] for key in ("clusters", "index", "profiles", "picture")}
     return replace(old, **described, groups=fitted.groups.clusters.tolist())
 

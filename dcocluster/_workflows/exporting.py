@@ -1,10 +1,7 @@
 """Write the table that was fitted, with the cluster of each row."""
 
 import re
-import tempfile
-import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -19,17 +16,15 @@ from dcocluster._export.scanning import OwnRows, scan_records
 from dcocluster._export.writing import Target, write_table
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
-from dcocluster._ingest.context import ReadPlan
-from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.notes import Narrator, Notes
-from dcocluster._ingest.options import Input
-from dcocluster._ingest.plan import Plan
-from dcocluster._ingest.sources import list_sources
-from dcocluster._ingest.version import version_of
+from dcocluster._ingest.copying import RecordCopier
 from dcocluster._io.commit import holding
-from dcocluster._io.files import files_under, kind_of, remove
+from dcocluster._io.files import files_under, kind_of
+from dcocluster._io.scratch import temporary_folder
 from dcocluster._io.urls import absolute, redact
+from dcocluster._readers.listing import list_sources
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.source import Source
+from dcocluster._readers.versions import version_of
 from dcocluster._results.details import has_details
 from dcocluster._results.folder import FILES, is_result, read_summary, unchanged
 from dcocluster._results.history import result_at
@@ -37,6 +32,7 @@ from dcocluster._results.model_file import read_model
 from dcocluster._results.names import cluster_names
 from dcocluster._tables.table import Table
 from dcocluster._workflows.opening import opened
+from dcocluster._workflows.options import Input
 
 _PART = re.compile(r"(cluster=-?\d+/)?part-\d{13}\.(csv|parquet)")
 
@@ -67,12 +63,12 @@ def export_table(
             *((None, [target.name]) if target.is_folder else (target.name, ()))
         ) as stage,
         opened(replace(data, reading=reading.options), reading.like) as (table, engine),
-        _crew(data.scratch, engine) as crew,
+        temporary_folder(data.scratch) as folder,
     ):
         with unchanged(url, summary):
-            saved = SavedRows.of(url, summary["n_rows"], crew.own)
+            saved = SavedRows.of(url, summary["n_rows"], folder)
             details = (
-                SavedRows.details_of(url, len(saved), crew.own) if has_details(summary) else None
+                SavedRows.details_of(url, len(saved), folder) if has_details(summary) else None
             )
         placement = Placement.of_table(table, engine, fitted)
         if how := _difference(placement, saved, details, stores_of(url, summary), len(files)):
@@ -81,20 +77,13 @@ def export_table(
                 "in the same order and with the same options, or place other rows with "
                 "`dcocluster predict`."
             )
-        own = _own_rows(table, files, reading, crew, typed=target.suffix == "parquet")
+        own = _own_rows(table, files, reading, engine, folder, typed=target.suffix == "parquet")
         if own.stretches[-1].stop != len(saved) or _stamps(_files(data, fitted)) != _stamps(files):
             raise RunError(f"{table.name} changed while it was read. Run this again.")
         _log.progress(f"Writing {redact(out)}")
         write_table(own, saved, cluster_names(summary), target, stage, engine)
         table.check_unchanged()
     return len(saved)
-
-
-class _Silent(Narrator):
-    """For files whose notes have been said already."""
-
-    def hear_findings(self, notes: Notes) -> None:
-        pass
 
 
 def _files(data: Input, fitted: Fitted) -> list[Source]:
@@ -107,9 +96,12 @@ def _stamps(files: Sequence[Source]) -> list[tuple[str, int, str]]:
 
 
 def _difference(
-    placement: Placement, saved: SavedRows, details: SavedRows | None, stores: Iterator[Table],
+    placement: Placement,
+    saved: SavedRows,
+    details: SavedRows | None,
+    stores: Iterator[Table],
     n_files: int,
-) -> str | None:  # fmt: skip
+) -> str | None:
     table, engine = placement.table, placement.engine
     one_file = n_files == 1 and table.settings.get("input_format") == "txt"
     if not (how := difference(placement, saved, details, one_file)) or not table.is_text:
@@ -125,29 +117,24 @@ def _difference(
 
 
 def _own_rows(
-    table: Table, files: list[Source], reading: ReadPlan, crew: Crew, *, typed: bool
+    table: Table,
+    files: list[Source],
+    reading: ReadPlan,
+    engine: Engine,
+    folder: str,
+    *,
+    typed: bool,
 ) -> OwnRows:
     by_record = table.settings.get("layout") in ("text", "wide")
     if by_record and not (files[0].is_store or table.settings.get("transpose")):
-        plan = Plan.of(files, reading, _Silent())
-        return scan_records(plan, table.shape[0], crew, typed=typed)
+        copier = RecordCopier(files, reading, engine, folder)
+        return scan_records(copier, table.shape[0], typed=typed)
     own = carried_by(table, typed=typed)
     _log.note(
         f"{table.name} has no record for each row, so only this is written of them: "
         f"{', '.join(own.schema.names)}."
     )
     return own
-
-
-@contextmanager
-def _crew(scratch: str | None, engine: Engine) -> Iterator[Crew]:
-    folder = f"{absolute(scratch or tempfile.gettempdir())}/dcocluster-{uuid.uuid4().hex}"
-    try:
-        yield Crew(engine, folder)
-    finally:
-        # Whatever stopped the command matters more than a failure to tidy up.
-        with suppress(Exception):
-            remove(folder)
 
 
 def _check_destination(url: str, target: Target, overwrite: bool) -> None:

@@ -22,20 +22,20 @@ from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.of_topics import from_blocks, of_topics
 from dcocluster._io.commit import Destination
-from dcocluster._io.spool import Spool
+from dcocluster._io.staged_pieces import PieceFolder
 from dcocluster._io.urls import redact
 from dcocluster._prepare.survey import Survey
 from dcocluster._results.checkpoint import AnyProgress, Checkpoints, OtherFit, newest_checkpoint
 from dcocluster._results.options import CheckpointOptions
 from dcocluster._results.summary import summarise_choice
 from dcocluster._tables.table import Table
-from dcocluster._topics.corpus import Corpus
+from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.faint import Faint
 from dcocluster._topics.finishing import check_room
 from dcocluster._topics.fit import TopicProgress, fit_topics
 
 if TYPE_CHECKING:
-    from dcocluster._workflows.succession import PreviousRun, Succession
+    from dcocluster._workflows.warm_start import PreviousRun, WarmStart
 
 _Observer = Callable[[AnyProgress], object]
 
@@ -56,7 +56,7 @@ class Outcome:
     placement: Placement
     choice: Choice | None
     extras: dict[str, Any]
-    drift: Callable[[Spool], Any] | None
+    drift: Callable[[PieceFolder], Any] | None
     problem: Problem
     seed: int
 
@@ -84,8 +84,8 @@ def fitting(
             count = goal.rows[-1] if goal.rows else 1
             prepared = prepare(Survey.of(table, engine), goal.model, count, for_topics=goal.topics)
         problem = stack.enter_context(prepared)
-        succession = previous.succeeded_by(problem, seed) if previous else None
-        continued = succession if succession and succession.continues else None
+        warm_start = previous.start_for(problem, seed) if previous else None
+        continued = warm_start if warm_start and warm_start.continues else None
         goal = replace(goal, selects=False) if continued else goal
         start: list[AnyProgress] = []
         observe: _Observer = ignore
@@ -100,7 +100,7 @@ def fitting(
             stack.enter_context(checkpoints.on_stopping())
         if is_unrefined and not asked.search.refine:
             goal = replace(goal, search=replace(goal.search, refine=False), topics=False)
-        problem, fitted, choice = _fit(stack, problem, goal, succession, start, observe)
+        problem, fitted, choice = _fit(stack, problem, goal, warm_start, start, observe)
         if table.vectors and not fitted.topics:
             _log.warn("The vectors were not used: only refined clusters take them into account.")
             settings = {key: it for key, it in fitted.settings.items() if key != "vectors"}
@@ -117,7 +117,7 @@ def fitting(
             "map": goal.map and asdict(goal.map),
             "selection": choice and summarise_choice(choice),
         }
-        drift = succession.drift(placement, goal.search) if succession else None
+        drift = warm_start.drift(placement, goal.search) if warm_start else None
         extras = {name: it for name, it in extras.items() if it}
         extras["refined"] = bool(fitted.topics and goal.search.refine)
         yield Outcome(placement, choice, extras, drift, problem, seed)
@@ -127,7 +127,7 @@ def _fit(
     stack: ExitStack,
     problem: Problem,
     goal: Goal,
-    succession: "Succession | None",
+    warm_start: "WarmStart | None",
     start: list[AnyProgress],
     observe: _Observer,
 ) -> tuple[Problem, Fitted, Choice | None]:
@@ -136,7 +136,7 @@ def _fit(
     `start` has the progress that is resumed, if any. It is emptied, since the first model of a wide
     table is too large to keep.
     """
-    continued = succession if succession and succession.continues else None
+    continued = warm_start if warm_start and warm_start.continues else None
     resumed = start.pop() if start and isinstance(start[0], TopicProgress) else None
     assert not isinstance(resumed, Progress)
     if continued and continued.earlier.topics:
@@ -145,7 +145,7 @@ def _fit(
     corpus, rows, fitted, choice = None, goal.rows, None, None
     if goal.topics:
         check_room(problem, goal)
-        corpus = Corpus.of(problem)
+        corpus = CountedRows.of(problem)
     if continued:
         rows, start[:] = [continued.earlier.n_topics], start or [continued.start(goal)]
     elif corpus and not (goal.selects or start):
@@ -159,7 +159,7 @@ def _fit(
         problem = stack.enter_context(problem.sampled(count, goal.search.seed))
         blocks, choice = _fit_blocks(problem, replace(goal, rows=rows or [count]), start, observe)
         fitted = from_blocks(problem, corpus, blocks, goal) if corpus else Fitted.of_blocks(blocks)
-    return problem, succession.renumbered(fitted) if succession else fitted, choice
+    return problem, warm_start.renumbered(fitted) if warm_start else fitted, choice
 
 
 def _clusters_of(progress: AnyProgress) -> int:
@@ -170,7 +170,10 @@ def _clusters_of(progress: AnyProgress) -> int:
 def _fit_blocks(
     problem: Problem, goal: Goal, start: list[Any], observe: _Observer
 ) -> tuple[BlockFit, Choice | None]:
-    cols, search, resumed = goal.fixed_cols, goal.search, start.pop if start else type(None)
+    def resumed() -> Any:
+        return start.pop() if start else None
+
+    cols, search = goal.fixed_cols, goal.search
     if goal.map:
         return fit_map(problem, goal.map, cols, search, resumed=resumed(), observe=observe), None
     if goal.selects:

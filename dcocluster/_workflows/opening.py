@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from dcocluster._engine.connect import connect
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import EarlierTable
 from dcocluster._ingest.ingest import files_of, open_input, write_store
-from dcocluster._ingest.options import Input
 from dcocluster._io.urls import absolute, redact
+from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._store.layout import Manifest, manifest_at
 from dcocluster._store.write import holding_store
 from dcocluster._tables.table import Table
+from dcocluster._workflows.options import Input
 
 
 @contextmanager
@@ -24,9 +24,14 @@ def opened(data: Input, like: EarlierTable | None = None) -> Iterator[tuple[Tabl
 @contextmanager
 def table_in(data: Input, engine: Engine, like: EarlierTable | None = None) -> Iterator[Table]:
     with open_input(
-        data.sources, data.reading, engine, scratch=data.scratch, like=like,
-        embeddings=data.embeddings, first_rules=data.first_rules,
-    ) as it:  # fmt: skip
+        data.sources,
+        data.reading,
+        engine,
+        scratch=data.scratch,
+        like=like,
+        embeddings=data.embeddings,
+        first_rules=data.first_rules,
+    ) as it:
         try:
             yield it
         except InputError:

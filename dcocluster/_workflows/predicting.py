@@ -11,11 +11,10 @@ from dcocluster._describe.agreement import agreement
 from dcocluster._errors import InputError
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
-from dcocluster._ingest.context import EarlierTable
-from dcocluster._ingest.options import Input
 from dcocluster._io.commit import holding
 from dcocluster._io.files import files_under, kind_of
 from dcocluster._io.urls import absolute, redact
+from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._results import tables
 from dcocluster._results.history import result_at
 from dcocluster._results.model_file import read_model
@@ -23,6 +22,7 @@ from dcocluster._results.options import OutputOptions
 from dcocluster._results.row_files import row_files
 from dcocluster._tables.typing_cells import typed_ids
 from dcocluster._workflows.opening import opened
+from dcocluster._workflows.options import Input
 
 
 @contextmanager

@@ -9,13 +9,12 @@ from dcocluster import _log
 from dcocluster._blocks.options import Goal
 from dcocluster._describe.agreement import agreement
 from dcocluster._describe.breakdown_counting import CountKept
+from dcocluster._describe.cluster_summary import ClusterSummary
 from dcocluster._describe.findings import Findings
 from dcocluster._describe.gathering import count_rows, gather
-from dcocluster._describe.portrait import Portrait
 from dcocluster._describe.sampling import DrawPlaced
 from dcocluster._engine.engine import Engine
 from dcocluster._fitted.assigning import Placement
-from dcocluster._ingest.options import Input
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import write_bytes
 from dcocluster._io.urls import redact
@@ -40,6 +39,7 @@ from dcocluster._seriation.options import SeriationOptions
 from dcocluster._tables.table import Table
 from dcocluster._workflows.fitting import Outcome, Saving, fitting
 from dcocluster._workflows.opening import opened
+from dcocluster._workflows.options import Input
 
 if TYPE_CHECKING:
     from dcocluster._seriation.result import Seriation
@@ -48,9 +48,15 @@ _MOST_PAIRS = 200_000
 
 
 def fit_to_folder(
-    data: Input, goal: Goal, out: str, output: OutputOptions, checkpoints: CheckpointOptions | None,
-    *, resume: bool = False, overwrite: bool = False,
-) -> dict[str, Any]:  # fmt: skip
+    data: Input,
+    goal: Goal,
+    out: str,
+    output: OutputOptions,
+    checkpoints: CheckpointOptions | None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> dict[str, Any]:
     """Fit, select or map, and return the summary of the result."""
     # A checkpoint beside a result is that of a fit which was told to replace it.
     overwrite = overwrite or bool(resume and newest_checkpoint(out))
@@ -112,18 +118,18 @@ def examine_fit(
     placement: Placement, output: OutputOptions | None = None, files: RowFiles | None = None
 ) -> tuple[dict[str, Any], Findings]:
     """The summary and the findings, in one or two passes. The first writes rows to `files`."""
-    fitted, portrait = placement.fitted, Portrait(placement.fitted)
+    fitted, cluster_summary = placement.fitted, ClusterSummary(placement.fitted)
     lister = tables.row_lister(placement, output or OutputOptions(), files)
     draw, count = DrawPlaced.of(placement), CountKept.of(placement)
     if fitted.tree:
         listed, drawn, counted = placement.reduce(lister, draw, count)
-        findings = portrait.topics.findings(portrait.columns)
+        findings = cluster_summary.topics.findings(cluster_summary.columns)
         if 0 < len(listed.pairs) <= _MOST_PAIRS:
             pairs = sorted((*pair, count) for pair, count in listed.pairs.items())
             findings = replace(findings, labelled=pairs)
     else:
         listed, drawn, counted, tally = placement.reduce(lister, draw, count, count_rows)
-        findings = gather(placement, tally, portrait.traits)
+        findings = gather(placement, tally, cluster_summary.traits)
     findings = replace(
         findings,
         sample=draw.sample(drawn, placement),
@@ -133,7 +139,7 @@ def examine_fit(
     )
     if files:
         files.finish(listed.written, placement.table, placement.engine)
-    summary = summarise(portrait, placement.table)
+    summary = summarise(cluster_summary, placement.table)
     summary["agreement"] = agreement(listed.pairs, fitted.groups.clusters)
     return summary, findings
 

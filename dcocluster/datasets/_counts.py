@@ -48,9 +48,13 @@ def make_counts(
 
 
 def drawn_in_chunks(
-    draw: Callable[[Array, np.random.Generator], Matrix], labels: Array, n_columns: int,
-    row_total: float, store: str | os.PathLike[str] | None, rng: np.random.Generator,
-) -> Any:  # fmt: skip
+    draw: Callable[[Array, np.random.Generator], Matrix],
+    labels: Array,
+    n_columns: int,
+    row_total: float,
+    store: str | os.PathLike[str] | None,
+    rng: np.random.Generator,
+) -> Any:
     """The rows that `draw` gives for `labels`: a CSR array, or the path of their `store`."""
     n_rows, seed = len(labels), int(rng.integers(2**63))
     height = max(1, int(chunk_entries(int(n_rows * row_total), n_columns) / max(row_total, 32)))

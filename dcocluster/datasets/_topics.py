@@ -57,9 +57,13 @@ def make_topics(
 
 
 def _draw_topics(
-    themes: Array, topics: Array, n_columns: int, row_total: float,
-    labels: Array, rng: np.random.Generator,
-) -> Matrix:  # fmt: skip
+    themes: Array,
+    topics: Array,
+    n_columns: int,
+    row_total: float,
+    labels: Array,
+    rng: np.random.Generator,
+) -> Matrix:
     def ranks(weights: Array, count: int) -> Array:
         uses = rng.multinomial(count, weights / weights.sum())
         return rng.permutation(np.repeat(np.arange(len(weights), dtype=np.int32), uses))

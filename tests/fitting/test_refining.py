@@ -68,9 +68,11 @@ def test_a_large_fit_of_counts_leaves_only_small_gains(monkeypatch):
     X, classes, _ = make_counts(6000, 8000, 12, 20, row_total=20, random_state=0)
     patient = PoissonLBM(12, n_init=1, random_state=0).fit(X)
     monkeypatch.setattr("dcocluster._blocks.fit._MANY_ENTRIES", 0)
-    thrifty = PoissonLBM(12, n_init=1, random_state=0).fit(X)
-    assert thrifty.n_iter_ < patient.n_iter_
-    scores = [normalized_mutual_info_score(classes, it.row_labels_) for it in (patient, thrifty)]
+    stops_when_still = PoissonLBM(12, n_init=1, random_state=0).fit(X)
+    assert stops_when_still.n_iter_ < patient.n_iter_
+    scores = [
+        normalized_mutual_info_score(classes, it.row_labels_) for it in (patient, stops_when_still)
+    ]
     assert scores[1] > scores[0] - 0.01
 
 

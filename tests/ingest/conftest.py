@@ -6,11 +6,11 @@ import pytest
 
 from dcocluster._api.arguments import input_of
 from dcocluster._engine.connect import connect
-from dcocluster._ingest.context import EarlierTable
-from dcocluster._ingest.formats import streams
 from dcocluster._ingest.ingest import open_input
-from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
+from dcocluster._readers import streams
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable
 from tests.store.helpers import content
 
 

@@ -9,7 +9,6 @@ import tracemalloc
 import zipfile
 from collections import deque
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import charset_normalizer
@@ -17,14 +16,13 @@ import pyarrow as pa
 import pytest
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.detect.roles import assign_roles
-from dcocluster._ingest.detect.sniff import formats_of
-from dcocluster._ingest.formats import svmlight
-from dcocluster._ingest.formats.word_lists import names_in_fields
-from dcocluster._ingest.options import InputOptions
-from dcocluster._ingest.readers import PAIRS, RECORDS, first_records, matrices_of
-from dcocluster._ingest.sources import list_sources, side_file
+from dcocluster._readers import notes
+from dcocluster._readers.detect.roles import assign_roles
+from dcocluster._readers.detect.sniff import formats_of
+from dcocluster._readers.formats.word_lists import names_in_fields
+from dcocluster._readers.listing import list_sources, side_file
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read import PAIRS, RECORDS, FileReader, ReadPlan
 from tests.ingest.test_documents import docx
 
 N_CASES = 40
@@ -115,22 +113,22 @@ def any_json(rng, depth=4):
     return items if rng.random() < 0.5 else dict(zip(rng.sample(KEYS, 3), items, strict=False))
 
 
+@notes.collected()
 def parse(name, skip):
     """What a task does with a file, short of counting its words."""
-    context = Context(ReadPlan(InputOptions(skip_bad_records=skip)))
+    reading = ReadPlan(InputOptions(skip_bad_records=skip))
     if name.startswith("terms"):
-        return names_in_fields(side_file(name), context)
-    files = list_sources([name], context.options).files
-    formats = formats_of(files, context)
+        return names_in_fields(side_file(name), reading)
+    files = list_sources([name], reading.options).files
+    formats = formats_of(files, reading)
     files = [replace(it, format=formats[0]) for it in files]
-    with context.cleanup:
-        if formats[0] in PAIRS:
-            return [[*svmlight.read(file, context)] for file in files]
-        if formats[0] not in RECORDS:
-            return [[*each.blocks] for each in matrices_of(files, context)]
-        roles = assign_roles(first_records(files, context)[0], False, context)
-        context = Context(ReadPlan(context.options, wanted=roles.text))
-        return deque(chain.from_iterable(first_records(files, context)[1]))
+    reader = FileReader(files, reading)
+    if formats[0] in PAIRS:
+        return [*reader.pairs()]
+    if formats[0] not in RECORDS:
+        return [[*each.blocks] for each in reader.matrices()]
+    roles = assign_roles(reader.first_records(), False, reading)
+    return deque(FileReader(files, replace(reading, wanted=roles.text)).records())
 
 
 def outcome(name, data, skip):

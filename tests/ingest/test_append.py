@@ -7,9 +7,9 @@ import pytest
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import EarlierTable
 from dcocluster._ingest.ingest import files_of, open_input, write_store
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._store import arrays
 from dcocluster._store.read import describe_store, open_store
 from dcocluster._store.write import holding_store

@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import limits
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers import limits
+from dcocluster._readers.options import InputOptions
 from dcocluster._text import vocabulary
 
 MARKET = "%%MatrixMarket matrix coordinate real general\n"

@@ -9,17 +9,18 @@ from email.message import EmailMessage
 import pytest
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import selection
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.formats import documents, streams
-from dcocluster._ingest.options import InputOptions
-from dcocluster._ingest.sources import list_sources
+from dcocluster._readers import notes, selection, streams
+from dcocluster._readers.formats import documents
+from dcocluster._readers.listing import list_sources
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import ReadPlan
 
 
+@notes.collected()
 def texts(name, **options):
     """Each document as its reader gives it, by its id."""
-    context = Context(ReadPlan(InputOptions(**options)))
-    batches = documents.read_files(list_sources([name], context.options).files, context)
+    reading = ReadPlan(InputOptions(**options))
+    batches = documents.read_files(list_sources([name], reading.options).files, reading)
     return {row[0]: row[2] for it in batches for row in map(it.row, range(len(it)))}
 
 

@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import limits
-from dcocluster._ingest.context import EarlierTable
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers import limits
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable
 from tests.store.helpers import ingest
 
 TEXTS = ["red fox ran", "blue hen sat", "old owl flew", "wet dog slept"]

@@ -17,14 +17,14 @@ import pytest
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._ingest import ingest as ingesting
-from dcocluster._ingest import limits, plan
-from dcocluster._ingest.context import EarlierTable, ReadPlan
+from dcocluster._ingest import plan
 from dcocluster._ingest.ingest import files_of, open_input, write_store
-from dcocluster._ingest.notes import Narrator
-from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
 from dcocluster._pipeline.inputs import Inputs
 from dcocluster._pipeline.pipeline import read_pipeline
+from dcocluster._readers import limits, notes
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable, ReadPlan
 from dcocluster._store.read import open_store
 from dcocluster._store.write import holding_store
 from dcocluster._text.rules import load_rules
@@ -226,7 +226,8 @@ def test_workers_read_archives(read, cluster, monkeypatch, caplog, name, n_parti
     monkeypatch.setattr(plan, "MIN_BYTES", 1)
     monkeypatch.setattr(ingesting, "SMALL_BYTES", 0)
     files = files_of([name], options := InputOptions())
-    assert len(plan.Plan.of(files, ReadPlan(options), Narrator()).partitions()) == n_partitions
+    with notes.collected():
+        assert len(plan.Plan.of(files, ReadPlan(options)).partitions()) == n_partitions
     with (
         connect(Compute(scheduler=cluster.scheduler_address)) as workers,
         open_input([name], options, workers) as table,

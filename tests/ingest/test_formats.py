@@ -16,7 +16,7 @@ import sparse
 from sklearn.datasets import dump_svmlight_file
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.layouts import coordinates
+from dcocluster._readers import coordinates
 from dcocluster._tables.frames import encode_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -15,7 +15,7 @@ import pytest
 from dcocluster._errors import InputError
 from dcocluster._ingest import ingest as ingesting
 from dcocluster._ingest import plan
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers.options import InputOptions
 from dcocluster._store.layout import manifest_at
 from dcocluster._store.read import open_store
 from dcocluster._tables.typing_cells import typed_ids

@@ -13,7 +13,7 @@ import scipy.io
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers.options import InputOptions
 from tests.store.helpers import content, ingest
 
 VALUES = np.array([[1, 0, 2], [0, 3, 0], [4, 5, 6], [0, 0, 7]])

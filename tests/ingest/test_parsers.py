@@ -18,13 +18,14 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from sklearn.datasets import dump_svmlight_file
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.formats import fields, jsonl, streams
-from dcocluster._ingest.formats.decoding import Lines, line_blocks
 from dcocluster._ingest.ingest import scan
-from dcocluster._ingest.options import InputOptions
-from dcocluster._ingest.sources import list_sources, side_file
+from dcocluster._ingest.task_runner import TaskRunner
+from dcocluster._readers import notes, streams
+from dcocluster._readers.decoding import LineBlocks, Lines
+from dcocluster._readers.formats import fields, jsonl
+from dcocluster._readers.listing import list_sources, side_file
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._tables.numerals import Numbers, parse_cell
 from dcocluster._tables.strings import strings
 
@@ -48,8 +49,9 @@ MATRICES = arrays(
 
 
 @pytest.fixture
-def context():
-    return Context(ReadPlan(InputOptions()))
+def reading():
+    with notes.collected():
+        yield ReadPlan(InputOptions())
 
 
 @pytest.fixture
@@ -57,8 +59,11 @@ def parse(tmp_path):
     """The values of a file, without the cost of a store."""
 
     def values(name, **options):
-        plan, crew = ReadPlan(InputOptions(**options)), Crew(None, str(tmp_path / "scratch"))
-        scanned = scan(list_sources([name], plan.options).files, plan, crew)
+        plan, runner = (
+            ReadPlan(InputOptions(**options)),
+            TaskRunner(None, str(tmp_path / "scratch")),
+        )
+        scanned = scan(list_sources([name], plan.options).files, plan, runner)
         blocks = [scipy.sparse.csr_array(share.load().matrix) for share in scanned.shares]
         return scipy.sparse.vstack(blocks).toarray()
 
@@ -73,9 +78,9 @@ def parse(tmp_path):
     st.integers(4, 40),
 )
 @example(["a😀😀"], "\n", "utf-8", 4)
-def test_lines_do_not_depend_on_blocks(save, context, monkeypatch, lines, end, encoding, size):
+def test_lines_do_not_depend_on_blocks(save, reading, monkeypatch, lines, end, encoding, size):
     monkeypatch.setattr(streams, "BLOCK_BYTES", size)
-    blocks = line_blocks(side_file(save("a", end.join(lines).encode(encoding))), context)
+    blocks = LineBlocks(side_file(save("a", end.join(lines).encode(encoding))), reading)
     found = [pair for block in blocks for pair in zip(count(block.first), block.text.splitlines())]
     assert found == list(enumerate(lines, 1))
 
@@ -87,7 +92,7 @@ def test_lines_do_not_depend_on_blocks(save, context, monkeypatch, lines, end, e
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     st.integers(1, 5),
 )
-def test_what_csv_writes_is_read_back_with_its_lines(context, rows, delimiter, quoting, step):
+def test_what_csv_writes_is_read_back_with_its_lines(reading, rows, delimiter, quoting, step):
     writer = csv.writer(
         file := io.StringIO(), delimiter=delimiter, quoting=quoting, lineterminator="\n"
     )
@@ -97,17 +102,17 @@ def test_what_csv_writes_is_read_back_with_its_lines(context, rows, delimiter, q
         writer.writerow(row)
     lines = file.getvalue().splitlines(keepends=True)
     blocks = (Lines(at + 1, "".join(lines[at : at + step])) for at in range(0, len(lines), step))
-    found = list(fields.split_rows(blocks, delimiter, streams.Source("", "a"), context))
+    found = list(fields.split_rows(blocks, delimiter, streams.Source("", "a"), reading))
     assert [row for each in found for row in each.cells.to_pylist()] == rows
     assert [line for each in found for line in each.lines] == starts
 
 
 @seeded(400)
 @given(st.text('aé,""\n', max_size=12))
-def test_the_fast_splitter_agrees_with_csv_or_declines(context, text):
+def test_the_fast_splitter_agrees_with_csv_or_declines(reading, text):
     block = Lines(1, text + "\n")
     if fast := fields.split_regular(block, ","):
-        rows, rest = fields.split_any(block, ",", "a", context)
+        rows, rest = fields.split_any(block, ",", "a", reading)
         assert fast[0].cells.to_pylist() == rows.cells.to_pylist()
         assert (fast[0].lines.tolist(), fast[1]) == (rows.lines.tolist(), rest)
     else:
@@ -119,14 +124,14 @@ def test_the_fast_splitter_agrees_with_csv_or_declines(context, text):
     st.lists(st.text('a{}[],"\\\né', max_size=6), min_size=1, max_size=8),
     st.sampled_from(["lines", "array", "indented"]),
 )
-def test_json_records(save, context, small_blocks, texts, form):
+def test_json_records(save, reading, small_blocks, texts, form):
     records = [{"n": at, "text": text} for at, text in enumerate(texts)]
     lines = "\n".join(map(json.dumps, records))
     save(
         "a",
         lines if form == "lines" else json.dumps(records, indent=2 if form == "indented" else None),
     )
-    batches = jsonl.read(side_file("a"), context)
+    batches = jsonl.read(side_file("a"), reading)
     found = [batch.row(at) for batch in batches for at in range(len(batch))]
     assert found == [[str(at), text] for at, text in enumerate(texts)]
 

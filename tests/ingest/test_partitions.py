@@ -18,14 +18,16 @@ from dcocluster._cli.signals import Stopped
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError, RunError
 from dcocluster._ingest import ingest as ingesting
-from dcocluster._ingest import merge, plan, write
-from dcocluster._ingest.formats import parquet
-from dcocluster._ingest.layouts import coordinates, held
-from dcocluster._ingest.options import InputOptions
+from dcocluster._ingest import plan, write
+from dcocluster._ingest.layouts import parsed
+from dcocluster._ingest.text import merge
 from dcocluster._io import swap
 from dcocluster._io.commit import holding, visible
 from dcocluster._io.files import names_in, read_bytes, write_bytes
 from dcocluster._options import Compute
+from dcocluster._readers import coordinates
+from dcocluster._readers.formats import parquet
+from dcocluster._readers.options import InputOptions
 from dcocluster._store import arrays
 from dcocluster._tables import table as chunking
 from dcocluster._tables.arrays import table_from_array
@@ -41,7 +43,7 @@ def cut_finely(monkeypatch, size=1500):
     for module, name, value in [
         (plan, "MIN_BYTES", size),
         (plan, "MAX_BYTES", size),
-        (held, "HELD_BYTES", size),
+        (parsed, "PART_BYTES", size),
         (coordinates, "BLOCK_ENTRIES", 200),
         (merge, "BYTES_PER_BUCKET", 2**13),
         (ingesting, "SMALL_BYTES", 0),

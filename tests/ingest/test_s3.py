@@ -8,8 +8,8 @@ import pytest
 
 from dcocluster._errors import InputError
 from dcocluster._ingest.ingest import open_input
-from dcocluster._ingest.options import InputOptions
 from dcocluster._io.files import filesystem
+from dcocluster._readers.options import InputOptions
 from dcocluster._store.read import describe_store, open_store
 from tests.ingest.test_folders import pack
 from tests.s3 import s3_bucket  # noqa: F401

@@ -11,7 +11,7 @@ from sklearn.datasets import dump_svmlight_file
 
 from dcocluster._cli.signals import Stopped
 from dcocluster._errors import InputError
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers.options import InputOptions
 from tests.failures.events import happening
 from tests.ingest.test_partitions import cut_finely, saved
 from tests.store.helpers import content, ingest

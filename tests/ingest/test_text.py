@@ -9,11 +9,11 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import EarlierTable
-from dcocluster._ingest.formats import streams
 from dcocluster._ingest.ingest import open_input
-from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
+from dcocluster._readers import streams
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._text.languages import function_words
 from tests.store.helpers import content, ingest
 
@@ -37,8 +37,8 @@ def corpus(n_documents=60):
 def texts(monkeypatch):
     """A corpus in docs.csv, which is read in many batches and merges."""
     monkeypatch.setattr(streams, "BLOCK_BYTES", 500)
-    monkeypatch.setattr("dcocluster._ingest.layouts.corpus.SEGMENT_BYTES", 2000)
-    monkeypatch.setattr("dcocluster._ingest.merge.BYTES_PER_BUCKET", 2**16)
+    monkeypatch.setattr("dcocluster._ingest.text.segments.SEGMENT_BYTES", 2000)
+    monkeypatch.setattr("dcocluster._ingest.text.merge.BYTES_PER_BUCKET", 2**16)
     pd.DataFrame({"id": range(60), "text": corpus()}).to_csv("docs.csv", index=False)
     return corpus()
 

@@ -18,8 +18,8 @@ from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._ingest import ingest as ingesting
 from dcocluster._ingest import plan
-from dcocluster._ingest.options import InputOptions
 from dcocluster._options import Compute
+from dcocluster._readers.options import InputOptions
 from dcocluster._store import arrays
 from tests.store.helpers import content, ingest
 

@@ -9,12 +9,12 @@ import pytest
 from scipy.stats import binomtest
 
 from dcocluster._describe.breakdown import rising
-from dcocluster._describe.breakdown_scales import Scale
+from dcocluster._describe.breakdown_scales import Categories
 
 
 def counted(cells, kind=None):
     cells = pa.chunked_array([pa.array(cells, kind)])
-    scale = Scale.of(cells, cells[:0])
+    scale = Categories.of(cells, cells[:0])
     counts = np.bincount(scale.places(cells), minlength=len(scale.labels) + 2)
     return dict(zip([*scale.labels, "(other)", "(missing)"], counts.tolist(), strict=True))
 

@@ -10,7 +10,8 @@ import scipy.sparse
 from distributed import Client
 
 from dcocluster import RunError, datasets
-from dcocluster._io import assembly, spool
+from dcocluster._io import assembly
+from dcocluster._io import staged_pieces as spool
 from dcocluster._io.commit import holding
 from dcocluster._io.files import files_under, filesystem, read_bytes
 from dcocluster._tables import table

@@ -61,8 +61,8 @@ def test_a_mixed_corpus_in_any_order_and_any_cut(count, monkeypatch, ngrams):
     stop = [*function_words()["english"], *function_words()["french"]]
     oracle = CountVectorizer(stop_words=stop, ngram_range=(1, ngrams))
     np.testing.assert_array_equal(expected.values, oracle.fit_transform(texts).toarray())
-    monkeypatch.setattr("dcocluster._ingest.formats.streams.BLOCK_BYTES", 500)
-    monkeypatch.setattr("dcocluster._ingest.layouts.corpus.SEGMENT_BYTES", 2000)
+    monkeypatch.setattr("dcocluster._readers.streams.BLOCK_BYTES", 500)
+    monkeypatch.setattr("dcocluster._ingest.text.segments.SEGMENT_BYTES", 2000)
     found = count(*texts[::-1], ngrams=ngrams)
     assert (found.columns, found.settings) == (expected.columns, expected.settings)
 

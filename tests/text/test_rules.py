@@ -9,8 +9,8 @@ import pytest
 
 import dcocluster
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import EarlierTable
-from dcocluster._ingest.options import InputOptions
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._store.read import open_store
 from dcocluster._tables.table import Columns
 from dcocluster._text.rules import load_rules, save_rules

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import EarlierTable
+from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._tables.strings import strings
 from dcocluster._tables.table import Columns
 from dcocluster._text.spelling import Spelling

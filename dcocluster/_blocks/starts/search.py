@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._blocks.loop import Effort, Point, Rows, Run, ascend, run_at
+from dcocluster._blocks.loop import Point, Rows, Run, StoppingRule, ascend, run_at
 from dcocluster._blocks.method import Method, Model, Shape
 from dcocluster._blocks.problem import FEW_STARTS, Problem
 from dcocluster._blocks.progress import Observer, Progress
@@ -27,18 +27,20 @@ def rank(run: Run) -> tuple[int, float]:
     return -run.n_empty_rows, run.criterion
 
 
-def trial(starts: Starts, start: Steps[Model], effort: Effort) -> Steps[Run]:
+def trial(starts: Starts, start: Steps[Model], stopping: StoppingRule) -> Steps[Run]:
     """A short run on the sample."""
     model = yield from start
-    short = replace(effort, max_iter=min(effort.max_iter, _TRIAL_ITERATIONS), hurried=True)
+    short = replace(
+        stopping, max_iter=min(stopping.max_iter, _TRIAL_ITERATIONS), always_moves_columns=True
+    )
     return (yield from ascend(starts.method, starts.sample, Point(model), short))
 
 
-def carry_on(method: Method, sample: Rows, run: Run, effort: Effort) -> Steps[Run]:
+def carry_on(method: Method, sample: Rows, run: Run, stopping: StoppingRule) -> Steps[Run]:
     """The rest of a run on the sample."""
-    if run.converged or len(run.history) >= effort.max_iter:
+    if run.converged or len(run.history) >= stopping.max_iter:
         return run
-    return (yield from ascend(method, sample, run.point, effort))
+    return (yield from ascend(method, sample, run.point, stopping))
 
 
 def compete(
@@ -46,7 +48,7 @@ def compete(
     starts: Starts,
     shape: Shape,
     n_starts: int,
-    effort: Effort,
+    stopping: StoppingRule,
     rng: np.random.Generator,
     *,
     until_agreed: bool,
@@ -58,12 +60,16 @@ def compete(
 
     Even a lone finalist goes on if the table `is_sampled`, since its passes are cheap here.
     """
-    method, sample, hurried = problem.method, problem.sample, replace(effort, hurried=True)
+    method, sample, always_moves_columns = (
+        problem.method,
+        problem.sample,
+        replace(stopping, always_moves_columns=True),
+    )
     _log.progress(f"Trying {'up to ' * until_agreed}{n_starts} starts")
     pairs = zip(starts.first(n_starts), rng.spawn(n_starts), strict=True)
-    trials = [partial(_try, starts, start, shape, each, effort) for start, each in pairs]
+    trials = [partial(_try, starts, start, shape, each, stopping) for start, each in pairs]
     points, n_tried = (resumed.points, resumed.n_tried) if resumed else ((), 0)
-    runs = problem.run([run_at(method, sample, point, effort) for point in points], shape)
+    runs = problem.run([run_at(method, sample, point, stopping) for point in points], shape)
     n_finalists = max(1, n_starts // _STARTS_PER_FINALIST)
     at_once = min(problem.at_once(shape), FEW_STARTS if until_agreed else _STARTS_AT_ONCE)
     while n_tried < n_starts:
@@ -76,20 +82,20 @@ def compete(
         observe(Progress("starts", tuple(run.point for run in runs), n_tried))
     if n_finalists > 1 or is_sampled:
         _log.progress("Running the best starts on")
-        rest = [partial(carry_on, method, sample, run, hurried) for run in runs]
+        rest = [partial(carry_on, method, sample, run, always_moves_columns) for run in runs]
         runs = problem.run_on_sample(rest, shape)
         observe(Progress("starts", tuple(run.point for run in runs), n_tried))
     best = max(runs, key=rank)
     if count := _n_rearrangements(problem, shape, n_starts):
-        rearranged = partial(_rearranged, starts, best, count, hurried, rng)
+        rearranged = partial(_rearranged, starts, best, count, always_moves_columns, rng)
         (best,) = problem.run_on_sample([rearranged], shape)
     return best
 
 
 def _try(
-    starts: Starts, start: Start, shape: Shape, rng: np.random.Generator, effort: Effort
+    starts: Starts, start: Start, shape: Shape, rng: np.random.Generator, stopping: StoppingRule
 ) -> Steps[Run]:
-    run = yield from trial(starts, start(shape, rng), effort)
+    run = yield from trial(starts, start(shape, rng), stopping)
     # What comes next takes a new pass, so the columns' sums need not leave a worker.
     return replace(run, sums=replace(run.sums, columns=np.empty((shape.rows, 0))))
 
@@ -115,16 +121,16 @@ def _n_rearrangements(problem: Problem, shape: Shape, n_starts: int) -> int:
 
 
 def _rearranged(
-    starts: Starts, run: Run, count: int, effort: Effort, rng: np.random.Generator
+    starts: Starts, run: Run, count: int, stopping: StoppingRule, rng: np.random.Generator
 ) -> Steps[Run]:
     """Split and merge up to `count` times, for as long as that moves rows and gains."""
     method, sample = starts.method, starts.sample
     labels = yield from moves.labels_of(method, sample, run.model)
     for _ in range(count):
         model = yield from starts.split_and_merged(run, labels, rng)
-        new = yield from ascend(method, sample, Point(model), effort)
+        new = yield from ascend(method, sample, Point(model), stopping)
         gain, run = new.criterion - run.criterion, max(run, new, key=rank)
-        if gain <= effort.tol * sample.entries:
+        if gain <= stopping.tol * sample.entries:
             break
         before, labels = labels, (yield from moves.labels_of(method, sample, run.model))
         if moves.agreement(before, labels) >= _AGREEMENT:
@@ -141,7 +147,7 @@ def converge(
     problem: Problem,
     starts: Callable[[], Starts],
     point: Point,
-    effort: Effort,
+    stopping: StoppingRule,
     seed: int,
     *,
     drop_empty_columns: bool,
@@ -161,7 +167,7 @@ def converge(
             fallback, best = run.point, run.criterion
 
     while True:
-        ascent = ascend(problem.method, problem.rows, point, effort, watch)
+        ascent = ascend(problem.method, problem.rows, point, stopping, watch)
         del point
         run = yield from ascent
         if not (run.n_empty_rows or run.n_empty_columns):
@@ -177,4 +183,4 @@ def converge(
         del run, model
     if fallback is None:
         return run
-    return (yield from run_at(problem.method, problem.rows, fallback, effort))
+    return (yield from run_at(problem.method, problem.rows, fallback, stopping))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from dcocluster import _log
-from dcocluster._blocks.loop import Effort, Point, Rows, Run, ascend
+from dcocluster._blocks.loop import Point, Rows, Run, StoppingRule, ascend
 from dcocluster._blocks.method import Method, Model, Shape
 from dcocluster._blocks.problem import Problem
 from dcocluster._blocks.starts import moves, weighting
@@ -20,7 +20,7 @@ from dcocluster._types import Array
 
 Start = Callable[[Shape, np.random.Generator], Steps[Model]]
 
-_SURPLUS = Effort(max_iter=5, tol=0.0, hurried=True)
+_SURPLUS = StoppingRule(max_iter=5, tol=0.0, always_moves_columns=True)
 _MIN_PASSES, _MAX_PASSES = 4, 8
 _TEMPERATURES = np.geomspace(0.15, 1, 7)[:-1]
 
@@ -83,7 +83,7 @@ class Starts:
         method, sums = self.method, run.sums
         if shape.rows < len(sums.sizes) and not method.options.diagonal:
             model = moves.merged(method, run, shape.rows)
-            run = yield from ascend(method, self.sample, Point(model), Effort(1, 0.0))
+            run = yield from ascend(method, self.sample, Point(model), StoppingRule(1, 0.0))
             sums = run.sums
         elif shape.rows != len(sums.sizes) or run.n_empty_rows:
             labels = yield from moves.labels_of(method, self.sample, run.model)

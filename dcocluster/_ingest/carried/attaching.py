@@ -15,11 +15,11 @@ import scipy.sparse
 
 from dcocluster import _log
 from dcocluster._errors import InputError
-from dcocluster._ingest import scratch
 from dcocluster._ingest.carried.word_vectors import WordVectors
-from dcocluster._ingest.context import ReadPlan
-from dcocluster._ingest.crew import Crew
-from dcocluster._ingest.scanned import Scanned, Share
+from dcocluster._ingest.scanned import RowRange, Scanned
+from dcocluster._ingest.task_runner import TaskRunner
+from dcocluster._io import scratch
+from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._store import layout
 from dcocluster._store.write import chunks_of, loaded
 from dcocluster._tables.arrays import is_instance, table_from_array
@@ -71,7 +71,7 @@ class _Saved:
 
 
 def scanned_with_vectors(
-    scanned: Scanned, name: str, embeddings: Any, reading: ReadPlan, crew: Crew
+    scanned: Scanned, name: str, embeddings: Any, reading: ReadPlan, runner: TaskRunner
 ) -> Scanned:
     bounds = np.cumsum([0, *(share.n_rows for share in scanned.shares)])
     chunks = [partial(_matrix, share, scanned.columns.count) for share in scanned.shares]
@@ -79,7 +79,7 @@ def scanned_with_vectors(
     rows = _Rows(
         name, bounds, chunks, lambda: scanned.terms() if scanned.terms else names, scanned.settings
     )
-    settings, saved = _vectors_for(rows, embeddings, reading, lambda: crew)
+    settings, saved = _vectors_for(rows, embeddings, reading, lambda: runner)
     shares = scanned.shares
     if saved:
         starts = zip(shares, bounds.tolist(), strict=False)
@@ -88,12 +88,12 @@ def scanned_with_vectors(
 
 
 def table_with_vectors(
-    table: Table, embeddings: Any, reading: ReadPlan, crew: Callable[[], Crew]
+    table: Table, embeddings: Any, reading: ReadPlan, runner: Callable[[], TaskRunner]
 ) -> Table:
-    """`crew` is called only if vectors have to be made."""
+    """`runner` is called only if vectors have to be made."""
     names = table.columns.names
     rows = _Rows(table.name, table.bounds, chunks_of(table), lambda: names, table.settings)
-    settings, saved = _vectors_for(rows, embeddings, reading, crew)
+    settings, saved = _vectors_for(rows, embeddings, reading, runner)
     vectors = table.vectors if "vectors" in settings else None
     if saved:
         vectors = Vectors(settings["vectors"]["kind"], saved.dimensions, saved)
@@ -133,7 +133,7 @@ def _described(vectors: Mapping[str, Any] | None) -> str:
 
 
 def _vectors_for(
-    rows: _Rows, embeddings: Any, reading: ReadPlan, crew: Callable[[], Crew]
+    rows: _Rows, embeddings: Any, reading: ReadPlan, runner: Callable[[], TaskRunner]
 ) -> tuple[dict[str, Any], _Saved | None]:
     """The settings of `rows`, and vectors to take the place of any that they have."""
     settings, options, saved = dict(rows.settings), reading.options, None
@@ -141,27 +141,27 @@ def _vectors_for(
     if embeddings is not None:
         if options.word_vectors or options.embedding_column:
             raise InputError("embeddings goes with neither --word-vectors nor --embedding-column.")
-        saved = _save_embeddings(embeddings, rows, crew())
+        saved = _save_embeddings(embeddings, rows, runner())
         own = {"kind": "embeddings", "dimensions": saved.dimensions, "column": None}
     elif options.word_vectors or (wanted and _identity(own) != _identity(wanted)):
         words = WordVectors.of(reading, has_text=False)
         if words and _identity(own) != _identity(words.settings()):
             check_alike(own := words.settings(), reading, rows.name)
-            saved = _save_term_vectors(words, rows, reading, crew())
+            saved = _save_term_vectors(words, rows, reading, runner())
     elif reading.predicting and not (wanted or options.embedding_column):
         own = None
     check_alike(own, reading, rows.name)
     return {**settings, "vectors": own} if own else settings, saved
 
 
-def _save_embeddings(embeddings: Any, rows: _Rows, crew: Crew) -> _Saved:
+def _save_embeddings(embeddings: Any, rows: _Rows, runner: TaskRunner) -> _Saved:
     table = table_from_array(_as_array(embeddings), _NAME)
     if table.shape[0] != rows.bounds[-1]:
         raise InputError(
             f"{_NAME} has {table.shape[0]:,} rows, and {rows.name} has {rows.bounds[-1]:,}. "
             "Give one vector for each row, in the same order."
         )
-    return _save(_embedded, chunks_of(table), table.bounds, table.shape[1], crew)
+    return _save(_embedded, chunks_of(table), table.bounds, table.shape[1], runner)
 
 
 def _as_array(embeddings: Any) -> Any:
@@ -189,7 +189,9 @@ def _place(start: int, row: int) -> str:
     return f"{_NAME}[{start + row}]"
 
 
-def _save_term_vectors(words: WordVectors, rows: _Rows, reading: ReadPlan, crew: Crew) -> _Saved:
+def _save_term_vectors(
+    words: WordVectors, rows: _Rows, reading: ReadPlan, runner: TaskRunner
+) -> _Saved:
     if (terms := rows.terms()) is None:
         raise InputError(
             f"{rows.name} has no column names, so --word-vectors cannot find its words. "
@@ -201,7 +203,7 @@ def _save_term_vectors(words: WordVectors, rows: _Rows, reading: ReadPlan, crew:
         raise words.unknown(rows.name)
     _log.note(f"The word vectors of {rows.name} come from its terms, not from the whole text.")
     return _save(
-        partial(_summed, vectors.of_rows), rows.chunks, rows.bounds, words.dimensions, crew
+        partial(_summed, vectors.of_rows), rows.chunks, rows.bounds, words.dimensions, runner
     )
 
 
@@ -210,14 +212,17 @@ def _summed(of_rows: Callable[[Matrix], Array], counts: Matrix, _: int) -> Array
 
 
 def _save(
-    make: Callable[[Matrix, int], Array], chunks: Sequence[Any], bounds: Array, dimensions: int,
-    crew: Crew,
-) -> _Saved:  # fmt: skip
-    folder = f"{crew.own}/vectors"
+    make: Callable[[Matrix, int], Array],
+    chunks: Sequence[Any],
+    bounds: Array,
+    dimensions: int,
+    runner: TaskRunner,
+) -> _Saved:
+    folder = f"{runner.own}/vectors"
     jobs = [(f"{folder}/{at}", chunk, int(bounds[at])) for at, chunk in enumerate(chunks)]
     # `make` may hold the vectors of all terms, so it is sent with few tasks.
-    cuts = np.unique(np.linspace(0, len(jobs), 4 * crew.capacity + 1, dtype=int)).tolist()
-    list(crew.map(partial(_run, make), [jobs[start:stop] for start, stop in pairwise(cuts)]))
+    cuts = np.unique(np.linspace(0, len(jobs), 4 * runner.capacity + 1, dtype=int)).tolist()
+    list(runner.map(partial(_run, make), [jobs[start:stop] for start, stop in pairwise(cuts)]))
     return _Saved(folder, bounds, dimensions)
 
 
@@ -226,7 +231,7 @@ def _run(make: Callable[[Matrix, int], Array], jobs: Sequence[tuple[str, Any, in
         scratch.save(url, make(loaded(_NAME, chunk), start).tobytes())
 
 
-def _matrix(share: Share, width: int) -> Matrix:
+def _matrix(share: RowRange, width: int) -> Matrix:
     """A file that declares no shape may have fewer columns than it has names."""
     matrix = scipy.sparse.csr_array(share.load().matrix)
     matrix.resize(share.n_rows, width)

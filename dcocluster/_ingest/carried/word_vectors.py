@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dcocluster._errors import AccessError, InputError
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.formats.decoding import Lines, line_blocks
-from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.options import InputOptions
 from dcocluster._io.files import accessing, filesystem
 from dcocluster._io.urls import absolute, redact
+from dcocluster._readers import notes
+from dcocluster._readers.decoding import LineBlocks, Lines
+from dcocluster._readers.options import InputOptions
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.source import Source
 from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._types import Array
 from dcocluster._vectors.cells import STORED, numbers_in
@@ -73,13 +74,15 @@ def _load(source: str) -> Lexicon:
                 )
             info = fs.info(path)
         modified = str(info.get("ETag") or info.get("mtime"))
-        return _read(Source(source, redact(source), size=info["size"], modified=modified))
+        # Each process reads the file, and none has to say how.
+        with notes.collected():
+            return _read(Source(source, redact(source), size=info["size"], modified=modified))
 
 
 @lru_cache(1)
 def _read(source: Source) -> Lexicon:
     words, tables, declared, width = [], [], None, 0
-    for block in line_blocks(source, Context(ReadPlan(InputOptions()))):
+    for block in LineBlocks(source, ReadPlan(InputOptions())):
         if not width and (first := re.search(r"\S.*", block.text)):
             width = len(re.findall(r"[^ \t]+", first[0])) - 1
             if header := re.fullmatch(r"([0-9]+)\s+([0-9]+)\s*", first[0]):

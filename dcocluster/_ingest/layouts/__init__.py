@@ -1,1 +1,1 @@
-"""From records or matrices to blocks of rows: documents, wide tables and triplets."""
+"""The scan of tables that are not text: wide tables, triplets and SVMlight pairs."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.formats.records import Records, name_key
+from dcocluster._readers.records import Records, name_key
 from dcocluster._tables.numerals import Kind, Numbers
 from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._types import Array

@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import scratch
-from dcocluster._ingest.context import Context
+from dcocluster._io import scratch
+from dcocluster._readers import notes
+from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._types import Array
 
@@ -68,16 +69,20 @@ class Axis:
         return np.argsort(order), self.keys.take(order)
 
 
-def index_base(axes: Sequence[Axis], name: str, context: Context) -> int:
+def index_base(axes: Sequence[Axis], name: str, reading: ReadPlan) -> int:
     lowest = [axis.numbers.min() for axis in axes if axis.numbers is not None]
-    base: int | None = context.plan.setting("index_base")
+    base: int | None = reading.setting("index_base")
     if base is None:
         base = 0 if 0 in lowest else 1
         if lowest:
-            context.note(name, f"numbers count from {base}. --index-base changes that.")
-    if base and 0 in lowest:
-        raise InputError(f"{name} has a row or column 0, but counts from 1. Check --index-base.")
+            notes.note(name, f"numbers count from {base}. --index-base changes that.")
+    check_index_base(base, 0 in lowest, f"{name} has a row or column 0")
     return base
+
+
+def check_index_base(base: int, has_zero: bool, finding: str) -> None:
+    if base and has_zero:
+        raise InputError(f"{finding}, but counts from 1. Check --index-base.")
 
 
 def save_positions(url: str, position_of: Array) -> Array:

@@ -7,10 +7,9 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import limits
-from dcocluster._ingest.context import Context
-from dcocluster._ingest.formats.records import name_key
 from dcocluster._ingest.layouts.cells import Cells
+from dcocluster._readers import limits, notes
+from dcocluster._readers.records import name_key
 from dcocluster._tables.numerals import Kind
 from dcocluster._types import Array
 
@@ -33,7 +32,7 @@ class Levels:
         for column, place in other._places.items():
             self._add(column, other._found[column], place)
 
-    def codes(self, intended: Collection[str], context: Context) -> dict[int, dict[str, int]]:
+    def codes(self, intended: Collection[str]) -> dict[int, dict[str, int]]:
         """The code of each level of each column, in alphabetical order.
 
         Warns of levels that look like mistakes, except in the columns that are `intended`.
@@ -42,7 +41,7 @@ class Levels:
         for column, levels in self._found.items():
             codes[column] = {level: code for code, level in enumerate(sorted(levels))}
             if self._places[column][1] not in intended:
-                _warn_of_mistakes(sorted(levels), _place(*self._places[column]), context)
+                _warn_of_mistakes(sorted(levels), _place(*self._places[column]))
         return codes
 
     def _add(self, column: int, levels: Iterable[str], place: tuple[str, str]) -> None:
@@ -70,18 +69,18 @@ def _level_names(cells: Cells, codes: Array) -> list[str]:
     ]
 
 
-def _warn_of_mistakes(levels: list[str], place: str, context: Context) -> None:
+def _warn_of_mistakes(levels: list[str], place: str) -> None:
     spellings: dict[str, str] = {}
     for level in levels:
         other = spellings.setdefault(name_key(level).rstrip("."), level)
         # Short codes may differ only in case, as the genotypes Aa and aa do.
         if other != level and len(level) > 2:
-            context.warn(
+            notes.warn(
                 f"{place} has both {other!r} and {level!r}, which stay different categories."
             )
             return
     if len(levels) > 2 and all(_MEASURE.fullmatch(level) for level in levels):
-        context.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
+        notes.warn(f"{place} has units, as in {levels[0]!r}. Remove them if it holds numbers.")
 
 
 def _place(source: str, name: str) -> str:

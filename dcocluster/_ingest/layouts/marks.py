@@ -7,9 +7,10 @@ from itertools import groupby
 import numpy as np
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context
 from dcocluster._ingest.layouts.cells import Cells
-from dcocluster._ingest.layouts.held import Held
+from dcocluster._ingest.layouts.parsed import ParsedPart
+from dcocluster._readers import notes
+from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._tables.numerals import Kind
 from dcocluster._types import Array
 
@@ -34,18 +35,18 @@ class Marked:
                     )
 
 
-def marks_of_files(found: Iterable[tuple[Held, Marked]], context: Context) -> dict[int, str]:
+def marks_of_files(found: Iterable[tuple[ParsedPart, Marked]], reading: ReadPlan) -> dict[int, str]:
     """By the number of each file, from what was found in its parts."""
     marks = {}
     for file, own in groupby(found, lambda each: each[0].file):
         examples: dict[Kind, str] = {}
         for part, marked in own:  # noqa: B007
             examples = marked.examples | examples
-        marks[file] = context.options.decimal or _mark(examples, part, context)
+        marks[file] = reading.options.decimal or _mark(examples, part)
     return marks
 
 
-def _mark(examples: Mapping[Kind, str], file: Held, context: Context) -> str:
+def _mark(examples: Mapping[Kind, str], file: ParsedPart) -> str:
     points = [Kind.POINT] + [Kind.POINT_OR_THOUSANDS] * (file.delimiter is None)
     point = next((examples[kind] for kind in points if kind in examples), None)
     if (comma := examples.get(Kind.COMMA)) and point:
@@ -54,7 +55,7 @@ def _mark(examples: Mapping[Kind, str], file: Held, context: Context) -> str:
             "Correct one, or set --decimal, or name a column of codes in --category-columns."
         )
     if comma:
-        context.note(file.source, "read commas as decimal marks.")
+        notes.note(file.source, "read commas as decimal marks.")
         return "comma"
     for kind in [Kind.COMMA_OR_THOUSANDS] + [Kind.POINT_OR_THOUSANDS] * (file.delimiter == ";"):
         if kind in examples and not point:

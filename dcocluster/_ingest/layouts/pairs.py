@@ -4,29 +4,29 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dcocluster._errors import InputError
-from dcocluster._ingest import limits
-from dcocluster._ingest.context import Context
-from dcocluster._ingest.formats import svmlight
-from dcocluster._ingest.formats.decoding import peek
-from dcocluster._ingest.formats.streams import Source
-from dcocluster._ingest.plan import Partition, Plan
+from dcocluster._ingest.layouts.keys import check_index_base
+from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.saved import Saved, SavedFile
 from dcocluster._ingest.scan import Scanner
+from dcocluster._readers import limits, notes
+from dcocluster._readers.decoding import peek
+from dcocluster._readers.read import FileReader
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.source import Source
 from dcocluster._tables.matrices import entries
 from dcocluster._tables.table import Columns
+from dcocluster._types import Spread
 
 
 @dataclass(frozen=True)
 class _Read:
-    def __call__(self, files: Partition, folder: str, context: Context) -> tuple[list[Saved], bool]:
+    def __call__(self, reader: FileReader, folder: str, _: Spread) -> tuple[list[Saved], bool]:
         """The blocks, each as wide as it needs, and whether one has a column 0."""
         blocks, has_zero = list[Saved](), False
-        for file in files:
-            for block in svmlight.read(file, context):
-                if block.matrix.shape[0]:
-                    has_zero = has_zero or not entries(block.matrix)[1].all()
-                    blocks.append(Saved.of(block, file.name, f"{folder}/{len(blocks)}"))
+        for file, block in reader.pairs():
+            if block.matrix.shape[0]:
+                has_zero = has_zero or not entries(block.matrix)[1].all()
+                blocks.append(Saved.of(block, file.name, f"{folder}/{len(blocks)}"))
         return blocks, has_zero
 
 
@@ -35,8 +35,7 @@ def read_pairs(plan: Plan, scanner: Scanner) -> SavedFile:
     for _, (own, zero) in scanner.scan(_Read(), plan.partitions(), _restored):
         blocks += own
         has_zero |= zero
-    with scanner.centrally() as context:
-        base = _index_base(plan.files[0], has_zero, context)
+    base = _index_base(plan.files[0], has_zero, scanner.reading)
     like = None if plan.reading.setting("transpose") else plan.reading.like
     width = max([1, *(block.n_columns for block in blocks)]) - base
     width = max(width, like.columns.count if like else 0)
@@ -50,14 +49,13 @@ def _restored(saved: Any) -> tuple[list[Saved], bool]:
     return [Saved(**each) for each in saved[0]], saved[1]
 
 
-def _index_base(first: Source, has_zero: bool, context: Context) -> int:
-    base: int | None = context.plan.setting("index_base")
+def _index_base(first: Source, has_zero: bool, reading: ReadPlan) -> int:
+    base: int | None = reading.setting("index_base")
     if base is None and first.format == "ldac":
         base = 0
     if base is None:
         # scikit-learn may say so in a comment.
         base = 0 if has_zero or re.search(r"(?m)^#.*zero-based", peek(first)) else 1
-        context.note(first.name, f"columns count from {base}. --index-base changes that.")
-    if base and has_zero:
-        raise InputError(f"{first.name} has a column 0, but counts from 1. Check --index-base.")
+        notes.note(first.name, f"columns count from {base}. --index-base changes that.")
+    check_index_base(base, has_zero, f"{first.name} has a column 0")
     return base

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dcocluster._ingest.context import Context
-from dcocluster._ingest.detect.totals import adds_up, is_total
+from dcocluster._readers import notes
+from dcocluster._readers.detect.totals import adds_up, is_total
 from dcocluster._types import Array
 from dcocluster._wording import listed
 
@@ -38,20 +38,18 @@ class Summary:
         self._sums_the_others &= other._sums_the_others
         self._total_rows += other._total_rows
 
-    def total_columns(self, names: list[str], source: str, context: Context) -> Array:
+    def total_columns(self, names: list[str], source: str) -> Array:
         """The columns that are named as a total and are the sum of the others. Says any doubt."""
         named = np.array([is_total(name) for name in names]) & self._numeric
         for at in np.flatnonzero(named | self._sums_the_others):
             name, sums = names[at], self._sums_the_others[at]
             if named[at] and sums:
-                context.note(source, f"left out the totals in {name!r} (--keep-totals).")
+                notes.note(source, f"left out the totals in {name!r} (--keep-totals).")
             elif sums and self.n_rows > 3:
-                context.warn(f"{source}: {name!r} is the sum of the other columns, and was kept.")
+                notes.warn(f"{source}: {name!r} is the sum of the other columns, and was kept.")
             elif named[at] and at == len(named) - 1:
-                context.note(source, f"kept {name!r}, which is not the sum of the other columns.")
+                notes.note(source, f"kept {name!r}, which is not the sum of the other columns.")
         if self._total_rows:
-            context.warn(
-                f"{source}: kept the rows {listed(self._total_rows)}, which may be totals."
-            )
+            notes.warn(f"{source}: kept the rows {listed(self._total_rows)}, which may be totals.")
         dropped: Array = named & self._sums_the_others
         return dropped

@@ -15,18 +15,20 @@ import numpy as np
 import pyarrow as pa
 
 from dcocluster._errors import InputError
-from dcocluster._ingest import limits, scratch
-from dcocluster._ingest.context import Context
-from dcocluster._ingest.detect.roles import Roles, triplet_order
-from dcocluster._ingest.formats.records import Records, is_blank
 from dcocluster._ingest.layouts.cells import Cells
-from dcocluster._ingest.layouts.coordinates import block_bounds, block_of, dealt
-from dcocluster._ingest.layouts.held import Held, HeldTable
 from dcocluster._ingest.layouts.keys import Axis, composed, index_base, numbered, save_positions
 from dcocluster._ingest.layouts.marks import Marked, marks_of_files
+from dcocluster._ingest.layouts.parsed import ParsedPart, ParsedTable
 from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.saved import Saved, SavedFile
 from dcocluster._ingest.scan import Scanner
+from dcocluster._io import scratch
+from dcocluster._io.scratch import Range
+from dcocluster._readers import limits, notes
+from dcocluster._readers.coordinates import block_bounds, block_of, deal_entries
+from dcocluster._readers.detect.roles import Roles, triplet_order
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.records import Records, is_blank
 from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._tables.table import Block, Columns
 from dcocluster._tables.typing_cells import Traits
@@ -34,7 +36,6 @@ from dcocluster._types import Array
 from dcocluster._wording import counted, listed
 
 _AXES = "rows", "columns"
-_Range = tuple[str, int, int]
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,13 @@ class _Triplets:
         unused = [records.names[at] for at in self.roles.features(records) if at not in used]
         return arrays | {"unused": strings(unused)}, {}
 
-    def check_totals(self, totals: Records, context: Context) -> bool:
+    def check_totals(self, totals: Records) -> bool:
         if not is_blank(totals.columns(_positions(totals, self.roles)[:2])).any():
             raise InputError(
                 f"{totals.place(0)} is named as a total. "
                 "Remove the totals, or pass --keep-totals if they are data."
             )
-        context.note(totals.place(0), "left out the totals.")
+        notes.note(totals.place(0), "left out the totals.")
         return False
 
 
@@ -69,20 +70,20 @@ class _Frame:
     """The blocks of rows, the `strings` of each in scratch, and the names of the columns."""
 
     bounds: Array
-    strings: list[_Range]
+    strings: list[Range]
     names: Strings
     base: int
 
 
 def read_triplets(plan: Plan, scanner: Scanner) -> SavedFile:
     assert plan.roles
-    held, folder = HeldTable.of(plan, _Triplets(plan.roles), scanner), scanner.crew.own
-    with scanner.centrally() as context:
-        marks = marks_of_files(zip(held.parts, held.each(_marked), strict=True), context)
-    if not (n_entries := sum(held.each(partial(_number, marks)))):
+    held, folder = ParsedTable.of(plan, _Triplets(plan.roles), scanner), scanner.runner.own
+    marks = marks_of_files(zip(held.parts, held.each(_marked), strict=True), scanner.reading)
+    if not (n_entries := sum(held.each(partial(_number, marks, scanner.task_reading)))):
         raise InputError("The triplets hold no sound record. Check the file.")
     name, parts = held.parts[-1].source, [part.folder for part in held.parts]
-    (frame,) = scanner.each(partial(_merge, name, n_entries, f"{folder}/strings"), [parts])
+    merge = partial(_merge, name, n_entries, f"{folder}/strings", scanner.task_reading)
+    (frame,) = scanner.each(merge, [parts])
     pieces = defaultdict(list)
     for found in held.each(partial(_deal, frame.bounds)):
         for block, piece in found.items():
@@ -92,9 +93,8 @@ def read_triplets(plan: Plan, scanner: Scanner) -> SavedFile:
     built = partial(_build, name, len(frame.names), folder)
     blocks, n_cells = zip(*scanner.each(built, tasks), strict=True)
     if n_repeats := n_entries - sum(n_cells):
-        with scanner.centrally() as context:
-            records = counted(n_repeats, "record")
-            context.note("", f"Added up {records} with the same row and column as another.")
+        records = counted(n_repeats, "record")
+        notes.note("", f"Added up {records} with the same row and column as another.")
     names, base, like = as_numpy(frame.names), frame.base, plan.reading.like
     positional = names[0] == str(base) and names[-1] == str(base + len(names) - 1)
     unnamed = positional and like is not None and like.columns.names is None
@@ -121,16 +121,16 @@ def _positions(records: Records, roles: Roles) -> list[int]:
     return free
 
 
-def _marked(part: Held, context: Context) -> Marked:
+def _marked(part: ParsedPart) -> Marked:
     marked = Marked()
     for cells, saved in part.batches():
         marked.add(cells, np.ones(len(cells.names), bool))
         if unused := saved["unused"].to_pylist():
-            context.note(part.source, f"the triplets do not use {listed(unused)}.")
+            notes.note(part.source, f"the triplets do not use {listed(unused)}.")
     return marked
 
 
-def _number(marks: Mapping[int, str], part: Held, context: Context) -> int:
+def _number(marks: Mapping[int, str], reading: ReadPlan, part: ParsedPart) -> int:
     """Save the sound records under the part's own numbers, and count them."""
     mark, values, columns = marks[part.file], [], defaultdict(list)
     for cells, saved in part.batches():
@@ -140,7 +140,7 @@ def _number(marks: Mapping[int, str], part: Held, context: Context) -> int:
             problem = (
                 f"{cells.describe(row, 0)} is not a number" if wordy[row] else "a key is empty"
             )
-            context.broken(cells.origin.place(row), problem)
+            reading.broken(cells.origin.place(row), problem)
         sound = ~(keyless | wordy)
         values.append(cells.values(mark)[sound].prod(axis=1))
         for name in saved.keys() & {*_AXES, "labels"}:
@@ -159,11 +159,11 @@ def _number(marks: Mapping[int, str], part: Held, context: Context) -> int:
     return len(entries["values"])
 
 
-def _merge(name: str, n_entries: int, url: str, parts: Sequence[str], context: Context) -> _Frame:
+def _merge(name: str, n_entries: int, url: str, reading: ReadPlan, parts: Sequence[str]) -> _Frame:
     axes = [Axis.of([f"{part}/{axis}" for part in parts]) for axis in _AXES]
-    base = index_base(axes, name, context)
+    base = index_base(axes, name, reading)
     # New rows keep their own numbers as names, and need no empty rows before them.
-    row_of, row_names = axes[0].arranged(base, fill_gaps=context.plan.like is None)
+    row_of, row_names = axes[0].arranged(base, fill_gaps=reading.like is None)
     column_of, column_names = axes[1].arranged(base, fill_gaps=True)
     limits.check_shape(name, len(row_names), len(column_names), n_entries)
     lengths, labels = np.zeros(len(row_names) + 1, np.int64), None
@@ -184,27 +184,24 @@ def _merge(name: str, n_entries: int, url: str, parts: Sequence[str], context: C
     return _Frame(bounds, ranges, column_names, base)
 
 
-def _deal(bounds: Array, part: Held, _: Context) -> dict[int, _Range]:
+def _deal(bounds: Array, part: ParsedPart) -> dict[int, Range]:
     """Where in scratch each block finds its share of the part's entries."""
     own, url = scratch.load(f"{part.folder}/entries"), f"{part.folder}/dealt"
     rows, columns = (
         scratch.load(f"{part.folder}/{axis}.positions")["positions"][own[axis]] for axis in _AXES
     )
-    pieces = {
-        block: scratch.pack(rows=entries[0], columns=entries[1], values=entries[2])
-        for block, entries in dealt((rows, columns, own["values"]), bounds)
-    }
-    ranges = pairwise(scratch.save_pieces(url, [*pieces.values()]))
-    return {block: (url, *ends) for block, ends in zip(pieces, ranges, strict=True)}
+    return deal_entries((rows, columns, own["values"]), bounds, url)
 
 
 def _build(
-    name: str, width: int, folder: str, task: tuple[range, list[_Range]], _: Context
+    name: str, width: int, folder: str, task: tuple[range, list[Range]]
 ) -> tuple[Saved, int]:
     """A block, and how many of its cells had a record."""
-    span, ranges = task
-    named, *pieces = map(scratch.unpack, scratch.load_pieces(ranges))
-    matrix = block_of([(it["rows"], it["columns"], it["values"]) for it in pieces], span, width)
+    span, (strings_at, *pieces) = task
+    named, matrix = (
+        scratch.unpack(*scratch.load_pieces([strings_at])),
+        block_of(pieces, span, width),
+    )
     n_cells = matrix.nnz
     names, labels = (as_numpy(named[it]) if it in named else None for it in ("names", "labels"))
     return Saved.of(Block(matrix, names, labels), name, f"{folder}/block-{span.start}"), n_cells

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.context import Context, ReadPlan
-from dcocluster._ingest.detect.roles import Roles
-from dcocluster._ingest.formats.records import Records, name_key
 from dcocluster._ingest.layouts.cells import Cells
-from dcocluster._ingest.layouts.held import Held, HeldTable
 from dcocluster._ingest.layouts.levels import Levels, level_codes
 from dcocluster._ingest.layouts.marks import Marked, marks_of_files
+from dcocluster._ingest.layouts.parsed import ParsedPart, ParsedTable
 from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.scan import Scanner
+from dcocluster._readers.detect.roles import Roles
+from dcocluster._readers.read_plan import ReadPlan
+from dcocluster._readers.records import Records, name_key
 from dcocluster._tables.numerals import Kind
 from dcocluster._tables.table import Columns, match_names
 from dcocluster._tables.typing_cells import Traits
@@ -50,11 +50,11 @@ class _Features:
         return Cells.of(records, [features[at] for at in order], self.roles.worded)
 
     def beside(self, records: Records) -> tuple[dict[str, Any], Traits]:
-        carried, traits = self.roles.cargo.take(records, self.roles.id)
+        carried, traits = self.roles.kept.take(records, self.roles.id)
         names, labels = self.roles.names_and_labels(records)
         return {"names": names, "labels": labels, **carried}, traits
 
-    def check_totals(self, totals: Records, context: Context) -> bool:
+    def check_totals(self, totals: Records) -> bool:
         return True
 
 
@@ -85,7 +85,7 @@ class TypedTable:
     source: str
     names: list[str]
     declared: Array
-    held: HeldTable
+    held: ParsedTable
     types: Types
 
     @staticmethod
@@ -97,7 +97,7 @@ class TypedTable:
             raise InputError(f"{first.source} has no column left to fit. Check the column options.")
         # A category is named as its file writes it, so it cannot be taken as a number.
         roles = replace(roles, worded=(*roles.categories, *_worded(first, own, reading)))
-        held = HeldTable.of(plan, _Features(first.source, own, roles), scanner)
+        held = ParsedTable.of(plan, _Features(first.source, own, roles), scanner)
         if not (body := [part for part in held.parts if not part.is_totals]):
             raise InputError(f"{first.source} holds only totals or notes. Check the file.")
         names = _spelled_as_before(own, first.source, reading)
@@ -108,13 +108,12 @@ class TypedTable:
         for found, own_levels in held.each(partial(_look_over, numeric), body):
             marked.append(found)
             levels.merge(own_levels)
-        with scanner.centrally() as context:
-            marks = marks_of_files(zip(body, marked, strict=True), context)
-            types = Types(numeric, levels.codes(roles.categories, context), marks)
+        marks = marks_of_files(zip(body, marked, strict=True), scanner.reading)
+        types = Types(numeric, levels.codes(roles.categories), marks)
         return TypedTable(first.source, names, declared, held, types)
 
 
-def _look_over(numeric: Array, part: Held, _: Context) -> tuple[Marked, Levels]:
+def _look_over(numeric: Array, part: ParsedPart) -> tuple[Marked, Levels]:
     marked, levels = Marked(), Levels(np.flatnonzero(~numeric).tolist())
     for cells, _beside in part.batches():
         marked.add(cells, numeric)

@@ -1,0 +1,86 @@
+"""The scan of documents, which also settles the rules for their words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dcocluster import _log
+from dcocluster._ingest.carried.word_vectors import WordVectors
+from dcocluster._ingest.plan import Plan
+from dcocluster._ingest.scan import Scanner
+from dcocluster._ingest.text.segments import CountedText, Segment, count_documents
+from dcocluster._ingest.text_rules import saved_rules, text_options_of
+from dcocluster._readers.detect.roles import Roles
+from dcocluster._readers.read import FileReader
+from dcocluster._text.choosing import announce_new_languages, counts_alike
+from dcocluster._text.markup.cleaning import announce_markup
+from dcocluster._text.survey import TextSurvey
+from dcocluster._text.tokens import Tokenizer
+from dcocluster._types import Spread
+from dcocluster._wording import counted
+
+_Counted = tuple[list[Segment], TextSurvey]
+
+
+@dataclass(frozen=True, eq=False)
+class _Count:
+    roles: Roles
+    tokenizer: Tokenizer
+    words: WordVectors | None
+    n_buckets: int
+
+    def __call__(self, reader: FileReader, folder: str, spread: Spread) -> _Counted:
+        segments, survey = list[Segment](), TextSurvey()
+        rules = self.roles, self.tokenizer, self.words, self.n_buckets
+        for segment, found in count_documents(reader.records(), *rules, folder, spread):
+            segments.append(segment)
+            survey.add(found)
+            if spread is not map:
+                _log.progress(f"Reading: {sum(it.n_rows for it in segments):,} documents so far")
+        return segments, survey
+
+
+def scan_documents(plan: Plan, n_buckets: int, scanner: Scanner) -> CountedText:
+    """Count all the documents, and again if their language turns out to need other counts."""
+    assert plan.roles
+    assert plan.tokenizer
+    roles, rules = plan.roles, plan.tokenizer
+    wanted = tuple(filter(None, (*roles.text, roles.id, roles.label, *roles.kept.columns)))
+    reading = replace(plan.reading, wanted=wanted, embedding=roles.kept.embedding)
+    scanner, count = replace(scanner, reading=reading), _Count(roles, rules, plan.words, n_buckets)
+    segments, survey = _count_all(count, plan, scanner)
+    announce_markup(survey.markup, survey.totals["documents"])
+    if saved_rules(reading) or reading.first_rules:
+        announce_new_languages(rules, survey)
+    else:
+        options = text_options_of(reading)
+        rules = options.final_rules(count.tokenizer, survey)
+        options.announce(rules, survey)
+        if not counts_alike(count.tokenizer, rules):
+            again = replace(count, tokenizer=rules)
+            segments, _ = _count_all(again, plan, replace(scanner, silent=True))
+    if plan.words:
+        _announce_coverage(plan, plan.words, segments)
+    return CountedText(segments, rules)
+
+
+def _count_all(count: _Count, plan: Plan, scanner: Scanner) -> _Counted:
+    segments, survey = list[Segment](), TextSurvey()
+    for _, (own, found) in scanner.scan(count, plan.partitions(), _restored):
+        segments += own
+        survey.add(found)
+        _log.progress(f"Reading: {counted(survey.totals.get('documents', 0), 'document')} so far")
+    return segments, survey
+
+
+def _restored(saved: Any) -> _Counted:
+    return [Segment(**each) for each in saved[0]], TextSurvey(**saved[1])
+
+
+def _announce_coverage(plan: Plan, words: WordVectors, segments: Sequence[Segment]) -> None:
+    n_known, n_words = (sum(each.known_words[at] for each in segments) for at in (0, 1))
+    if n_words and not (n_known or plan.reading.like):
+        raise words.unknown(plan.files[0].name)
+    if n_known < n_words:
+        say = _log.warn if n_known < n_words / 2 else _log.note
+        say(f"The word vectors cover {n_known / n_words:.1%} of the words.")

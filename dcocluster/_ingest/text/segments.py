@@ -1,0 +1,189 @@
+"""Documents: the rules for their words, and their counts, a segment of some megabytes at a time."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import scipy.sparse
+
+from dcocluster._ingest.carried import arrays as carried_arrays
+from dcocluster._ingest.carried.word_vectors import WordVectors
+from dcocluster._io import scratch
+from dcocluster._readers.detect.roles import Roles
+from dcocluster._readers.formats.literals import decoded
+from dcocluster._readers.records import Records
+from dcocluster._store import layout
+from dcocluster._tables.strings import Strings, as_numpy
+from dcocluster._tables.table import Block
+from dcocluster._tables.typing_cells import Traits, shared
+from dcocluster._text.markup.cleaning import VALUES, clean_all
+from dcocluster._text.survey import TextSurvey, survey
+from dcocluster._text.tokens import Tokenizer
+from dcocluster._text.vocabulary import Terms, deal
+from dcocluster._types import Array, Sparse, Spread
+
+# Large segments meet each word fewer times, and two hold the largest partition. Smaller ones are
+# for sending to other threads.
+SEGMENT_BYTES, _SENT_SHARE, _SEGMENT_ROWS = 36 * 2**20, 8, 2**18
+_EXCERPT_CHARACTERS = 160
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Counted documents in scratch. The file `url`.terms has a piece for each bucket of terms.
+
+    If it `carries` vectors or kept columns, they are in `url`.carried. `known_words` counts the
+    words that have a vector, and all words.
+    """
+
+    url: str
+    n_rows: int
+    labelled: bool
+    offsets: list[int]
+    traits: Traits
+    carries: bool
+    known_words: list[int]
+
+
+@dataclass(frozen=True)
+class CountedText:
+    """All the segments in order. They may still hold stop words of `rules`."""
+
+    segments: list[Segment]
+    rules: Tokenizer
+
+
+@dataclass(frozen=True, eq=False)
+class _Documents:
+    texts: Strings
+    names: Strings | None
+    labels: Strings | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """What is carried stays with the reader, while the documents may be sent to be counted."""
+
+    documents: _Documents
+    carried: dict[str, Any]
+    traits: Traits
+
+
+def count_documents(
+    batches: Iterable[Records],
+    roles: Roles,
+    tokenizer: Tokenizer,
+    words: WordVectors | None,
+    n_buckets: int,
+    folder: str,
+    spread: Spread,
+) -> Iterator[tuple[Segment, TextSurvey]]:
+    """Count the documents into `folder`."""
+    size = SEGMENT_BYTES if spread is map else SEGMENT_BYTES // _SENT_SHARE
+    lexicon, waiting = words.load() if words else None, deque[tuple[dict[str, Any], Traits]]()
+
+    def batch_of(records: Records) -> _Batch:
+        documents = _Documents(roles.texts(records), *roles.names_and_labels(records))
+        return _Batch(documents, *roles.kept.take(records, roles.id))
+
+    def segments() -> Iterator[_Documents]:
+        for batch in _segments(map(batch_of, batches), size, words.dimensions if words else 0):
+            waiting.append((batch.carried, batch.traits))
+            yield batch.documents
+
+    counted = spread(partial(_count, tokenizer, n_buckets, bool(words)), segments())
+    for at, (found, counts, terms, every_word) in enumerate(counted):
+        (carried, traits), known = waiting.popleft(), [0, 0]
+        if lexicon and every_word:
+            vectors = lexicon.of_terms(every_word[0], tokenizer.spelling.spell)
+            carried[layout.VECTORS] = vectors.of_rows(every_word[1])
+            totals = every_word[1].sum(axis=0)
+            known = [int(totals[np.diff(vectors.parts.indptr) > 0].sum()), int(totals.sum())]
+        scratch.save(url := f"{folder}/{at}", counts)
+        offsets = scratch.save_pieces(f"{url}.terms", terms)
+        if carried:
+            scratch.save(f"{url}.carried", scratch.pack(**carried))
+        n_rows = found.totals["documents"]
+        yield Segment(url, n_rows, bool(roles.label), offsets, traits, bool(carried), known), found
+
+
+def load_block(url: str, columns: Array, n_columns: int) -> Block:
+    """A segment's rows. `columns` has the column of each of its terms, bucket by bucket, or -1."""
+    # Imported here because Numba is slow to load, and only text needs it.
+    from dcocluster._text.sorting import in_columns
+
+    saved, by_term = scratch.load(url), np.empty(len(columns), np.int32)
+    by_term[saved["dealt"]] = columns
+    counts, indptr = saved["counts"].astype(np.int32), saved["indptr"]
+    arrays = in_columns(counts, saved["terms"], indptr, by_term, n_columns)
+    matrix = scipy.sparse.csr_array(arrays, (len(indptr) - 1, n_columns))
+    matrix.has_canonical_format = True
+    strings = (
+        as_numpy(saved[it]) if it in saved else None for it in ("names", "labels", "excerpts")
+    )
+    return Block(matrix, *strings)
+
+
+def _segments(batches: Iterable[_Batch], size: int, dimensions: int) -> Iterator[_Batch]:
+    """Each row is yet to get a vector of `dimensions`, which counts towards the `size`."""
+
+    def joined(parts: list[_Batch]) -> _Batch:
+        fields = zip(*(vars(part.documents).values() for part in parts), strict=True)
+        return _Batch(
+            _Documents(*(None if each[0] is None else pa.concat_arrays(each) for each in fields)),
+            carried_arrays.joined([part.carried for part in parts]),
+            shared(part.traits for part in parts),
+        )
+
+    held: list[_Batch] = []
+    n_bytes = n_rows = 0
+    for batch in batches:
+        held.append(batch)
+        texts = batch.documents.texts
+        n_bytes += sum(it.nbytes for it in (texts, *batch.carried.values()))
+        n_bytes, n_rows = n_bytes + len(texts) * dimensions, n_rows + len(texts)
+        if n_bytes >= size or n_rows >= _SEGMENT_ROWS:
+            segment, held, n_bytes, n_rows = joined(held), [], 0, 0
+            yield segment
+    if held:
+        yield joined(held)
+
+
+def _count(
+    tokenizer: Tokenizer, n_buckets: int, every_word: bool, documents: _Documents
+) -> tuple[TextSurvey, bytes, list[bytes], tuple[Strings, Sparse] | None]:
+    """With `every_word`, the single words are counted too, and none is a stop word."""
+    texts, markup = (documents.texts, {}) if tokenizer.keep_markup else _cleaned(documents.texts)
+    spellings, counts = tokenizer.count(texts)
+    terms, buckets = Terms.of(spellings, counts), deal(spellings, n_buckets)
+    packed = scratch.pack(
+        counts=counts.data.astype(np.min_scalar_type(counts.data.max(initial=0))),
+        terms=counts.indices,
+        indptr=counts.indptr,
+        dealt=np.concatenate(buckets),
+        names=documents.names,
+        labels=documents.labels,
+        excerpts=_excerpts(texts),
+    )
+    found = replace(survey(texts, terms, counts, tokenizer.spelling), markup=markup)
+    pieces = [scratch.pack(**vars(terms.take(each))) for each in buckets]
+    return found, packed, pieces, Tokenizer(tokenizer.spelling).count(texts) if every_word else None
+
+
+def _cleaned(texts: Strings) -> tuple[Strings, dict[str, int]]:
+    texts, n_values = decoded(texts)
+    texts, markup = clean_all(texts)
+    return texts, {**markup, VALUES: n_values}
+
+
+def _excerpts(texts: Strings) -> Strings:
+    # Leading spaces go first, since a reader may or may not have kept them. That copies all.
+    if pc.any(pc.utf8_is_space(pc.utf8_slice_codeunits(texts, 0, 1))).as_py():
+        texts = pc.utf8_ltrim_whitespace(texts)
+    starts = pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(texts, 0, _EXCERPT_CHARACTERS))
+    return pc.replace_substring_regex(starts, r"[ \t-\r]{2,}|[\t-\r]", " ")

@@ -1,0 +1,1 @@
+"""Readers take files, and give batches of records or matrices, and notes. Start at `read.py`."""
