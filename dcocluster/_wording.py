@@ -14,5 +14,8 @@ def listed(names: Sequence[object], most: int = 8) -> str:
 
 
 def quoted(value: object) -> str:
-    text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    """A long value is cut short. A path keeps its end, which tells it from its neighbours."""
+    if len(text := str(value)) <= 60:
+        return repr(text)
+    is_path = "/" in text.partition(" ")[0]
+    return repr(f"...{text[-57:]}" if is_path else f"{text[:57]}...")

@@ -22,12 +22,13 @@ MEMORY = "/dev/shm"
 if os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 4 * 2**30:
     tempfile.tempdir = os.environ.setdefault("TMPDIR", MEMORY)
 
-# The first file compiles most kernels, while the other process runs three that need none of those.
-# The long files follow, so that short ones are left to even out the end.
+# The first file of a run compiles most kernels, while the other process runs some that need none of
+# those. The long files follow, so that short ones are left to even out the end.
 FIRST = (
     "tests/failures/test_sick_workers.py",
     "tests/failures/test_kernel_cache.py",
     "tests/ingest/test_any_bytes.py",
+    "tests/topics/test_sequence.py",
     "tests/seriation/",
     "tests/writers/",
     "tests/topics/",

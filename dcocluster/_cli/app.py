@@ -13,6 +13,7 @@ from dcocluster import __version__
 from dcocluster._cli.commands import edit, export, info, ingest, predict, report
 from dcocluster._cli.fitting import fit, map_, select, seriate
 from dcocluster._cli.groups import with_groups
+from dcocluster._cli.run import forget
 from dcocluster._cli.run import run as run_
 from dcocluster._cli.signals import Stopped, stoppable
 from dcocluster._console import LogFormat, messages, set_log_format
@@ -21,7 +22,20 @@ from dcocluster._log import logger
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     each.__name__.rstrip("_"): each
-    for each in (ingest, fit, select, edit, predict, export, map_, seriate, report, info, run_)
+    for each in (
+        ingest,
+        fit,
+        select,
+        edit,
+        predict,
+        export,
+        map_,
+        seriate,
+        report,
+        info,
+        run_,
+        forget,
+    )
 }
 _LogFormatFlag = Annotated[
     LogFormat,

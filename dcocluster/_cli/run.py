@@ -1,6 +1,6 @@
-"""`dcocluster run`."""
+"""The commands of pipelines: `run` and `forget`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +9,13 @@ from dcocluster._cli.describe import say, show_result
 from dcocluster._cli.process import loaded
 from dcocluster._io.urls import redact
 from dcocluster._options import Compute
+from dcocluster._wording import counted
+
+_PipelineFile = Annotated[str, typer.Argument(help="A pipeline file.", metavar="PIPELINE.yaml")]
+_Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="Override a key, as fit.rows=12.", metavar="KEY=VALUE"),
+]
 
 
 def _print_schema(wanted: bool) -> None:
@@ -20,12 +27,9 @@ def _print_schema(wanted: bool) -> None:
 
 
 def run(
-    file: Annotated[str, typer.Argument(help="A pipeline file.", metavar="PIPELINE.yaml")],
+    file: _PipelineFile,
     compute: Compute,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", help="Override a key, as fit.rows=12.", metavar="KEY=VALUE"),
-    ] = None,
+    overrides: _Overrides = None,
     seed: Annotated[int | None, typer.Option(help="Override fit.seed.", min=0)] = None,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Fit from fresh starts, even if nothing changed.")
@@ -50,12 +54,23 @@ def run(
     plan, summary = (
         (RunPlan.of(pipeline, fresh), None) if dry_run else run_pipeline(pipeline, fresh=fresh)
     )
+    if dry_run:
+        plan.inputs.listing.selection.announce()
     if summary is None:
         say(*plan.describe())
         return
     show_result(summary, redact(plan.folder))
     if "drift" in summary:
-        say(_drift_line(summary["drift"]), *map(_emerging_line, summary["drift"]["emerging"]))
+        drift = summary["drift"]
+        say(_drift_line(drift), *map(_emerging_line, drift["emerging"]), *_changes(drift))
+
+
+def _changes(drift: Mapping[str, Any]) -> Iterator[str]:
+    for split in drift["splits"]:
+        yield f"Cluster {split['cluster']} has split off cluster {split['from']}."
+    for end in drift["ends"]:
+        into = "" if end["into"] is None else f" Most of its rows are in cluster {end['into']}."
+        yield f"Cluster {end['cluster']} has ended.{into}"
 
 
 def _emerging_line(topic: Mapping[str, Any]) -> str:
@@ -69,3 +84,19 @@ def _drift_line(drift: Mapping[str, Any]) -> str:
         f"{drift['n_removed_rows']:,} removed, {drift['n_new_columns']:,} new columns. "
         f"{drift['n_moved_rows']:,} of {drift['n_old_rows']:,} earlier rows changed cluster."
     )
+
+
+def forget(
+    file: _PipelineFile,
+    ids: Annotated[str, typer.Option(help="File of ids, one per line.", metavar="FILE")],
+    compute: Compute,
+    overrides: _Overrides = None,
+) -> None:
+    """Remove documents from a pipeline's store and from every run, and keep them out."""
+    from dcocluster._pipeline.pipeline import read_pipeline
+    from dcocluster._workflows import forgetting
+
+    loaded()
+    pipeline = read_pipeline(file, overrides or []).with_flags(None, compute)
+    count = forgetting.forget(pipeline.path, forgetting.read_ids(ids), pipeline.compute)
+    say(f"Forgot {counted(count, 'document')}: {redact(pipeline.path)}")

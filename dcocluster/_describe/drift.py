@@ -13,6 +13,7 @@ from dcocluster._fitted.emerging import Emerging
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._io.staged_pieces import PieceFolder
 from dcocluster._tables.table import RowInfo
+from dcocluster._types import Sparse
 
 # A term has come when it is among the first now and was not even near them, and likewise gone.
 _TOP_TERMS = 10
@@ -25,7 +26,14 @@ def measure_drift(
     """Rows are matched by name."""
     fitted = placement.fitted
     count = max(earlier.groups.span, fitted.groups.span)
-    before, after, both, came, went = count_moves(old_rows, placement, count, spool).tolist()
+    moves = count_moves(old_rows, placement, count, spool)
+    both, before, after = (
+        moves[1:, 1:],
+        moves.sum(axis=1)[1:].tolist(),
+        moves.sum(axis=0)[1:].tolist(),
+    )
+    came, went = ((both.sum(axis=axis) - both.diagonal()).tolist() for axis in (0, 1))
+    n_old = int(both.sum())
     numbers = {*earlier.groups.numbers, *fitted.groups.numbers}
     old_terms, terms = _terms(earlier, count), _terms(fitted, count)
     columns: dict[str, Any] = {
@@ -38,17 +46,37 @@ def measure_drift(
         "terms_went": map(_only_in, old_terms, terms),
     }
     return {
-        "n_old_rows": sum(both),
-        "n_new_rows": sum(after) - sum(both),
-        "n_removed_rows": sum(before) - sum(both),
+        "n_old_rows": n_old,
+        "n_new_rows": sum(after) - n_old,
+        "n_removed_rows": sum(before) - n_old,
         "n_moved_rows": sum(came),
         "n_new_columns": len(_column_names(fitted) - _column_names(earlier)),
+        **_begun_and_ended(moves[:, 2:], moves[2:], earlier, fitted),
         "clusters": [
             dict(zip(columns, values, strict=True))
             for values in zip(*columns.values(), strict=True)
             if values[0] in numbers
         ],
     }
+
+
+def _begun_and_ended(
+    arriving: Sparse, leaving: Sparse, earlier: Fitted, fitted: Fitted
+) -> dict[str, Any]:
+    """The clusters that were split off an earlier one, and those that are no more.
+
+    `arriving` has a column for each of today's clusters, and `leaving` a line for each earlier one.
+    """
+    old, new = set(earlier.groups.numbers), set(fitted.groups.numbers)
+
+    def main_cluster(rows: Sparse) -> int | None:
+        """Unless most of the rows are in only one of the runs."""
+        counts = rows.toarray().ravel()
+        return int(counts[2:].argmax()) if counts[2:].sum() > counts[:2].sum() else None
+
+    begun = [{"cluster": at, "from": main_cluster(arriving[:, [at]])} for at in sorted(new - old)]
+    ended = [{"cluster": at, "into": main_cluster(leaving[[at]])} for at in sorted(old - new)]
+    return {"splits": [each for each in begun if each["from"] is not None], "ends": ended}
 
 
 def _terms(fitted: Fitted, count: int) -> list[list[str]]:

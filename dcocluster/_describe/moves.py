@@ -8,10 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
 from dcocluster._engine.engine import Engine
 from dcocluster._fitted.assigning import Placement
@@ -19,7 +21,7 @@ from dcocluster._fitted.emerging import Arrivals
 from dcocluster._fitted.placed import Placed
 from dcocluster._io.staged_pieces import Piece, PieceFolder
 from dcocluster._tables.table import RowReader, Table
-from dcocluster._types import Array
+from dcocluster._types import Array, Sparse
 
 _BUCKET_ROWS = 2**22
 _SAMPLE_ROWS, _SAMPLE_ENTRIES = 50_000, 5_000_000
@@ -34,18 +36,18 @@ class OldRows:
     count: int
 
 
-def count_moves(old: OldRows, placement: Placement, n_clusters: int, spool: PieceFolder) -> Array:
-    """Five lines of counts by cluster, with -1 first.
+def count_moves(old: OldRows, placement: Placement, n_clusters: int, spool: PieceFolder) -> Sparse:
+    """The rows by their earlier cluster and by today's, as a sparse square table.
 
-    They are the rows before, after, in both runs, moved in and moved out.
+    Cluster c has line and column c + 2. The first are for a row that is absent from that run, and
+    the second for a row in no cluster.
     """
     n_buckets = -(-(old.count + placement.table.shape[0]) // _BUCKET_ROWS)
     dealer, on_workers = _Dealer(spool, n_buckets), placement.engine.map
     (before,) = spool.map(dealer.deal_old, [old], on_workers)
     (after,) = placement.reduce(partial(dealer.deal_new, placement.table.row_info))
     buckets = list(zip(before.buckets, after.buckets, strict=True))
-    counts: Array = np.sum(spool.map(partial(_match, spool, n_clusters), buckets, on_workers), 0)
-    return counts
+    return reduce(add, spool.map(partial(_match, spool, n_clusters), buckets, on_workers))
 
 
 def find_arrivals(old: OldRows, table: Table, engine: Engine, spool: PieceFolder) -> Arrivals:
@@ -102,12 +104,14 @@ class _Dealer:
         return _Dealt([[self.spool.leave(place, it, f"{run}{at}")] for at, it in enumerate(own)])
 
 
-def _match(spool: PieceFolder, n_clusters: int, bucket: Sequence[list[Piece]]) -> Array:
+def _match(spool: PieceFolder, n_clusters: int, bucket: Sequence[list[Piece]]) -> Sparse:
     (old_keys, old), (keys, new) = (_keyed(spool, pieces) for pieces in bucket)
     found = pd.Index(old_keys).get_indexer(keys)
-    before, after = old[found[found >= 0]], new[found >= 0]
-    lines = old, new, after, after[before != after], before[before != after]
-    return np.array([np.bincount(it + 1, minlength=n_clusters + 1) for it in lines])
+    gone = np.delete(old, found[found >= 0])
+    before = np.append(np.append(old, -2)[found], gone) + 2
+    after = np.append(new, np.full(len(gone), -2)) + 2
+    shape = n_clusters + 2, n_clusters + 2
+    return scipy.sparse.csr_array((np.ones(len(before), np.int64), (before, after)), shape)
 
 
 def _sample(spool: PieceFolder, size: int, bucket: Sequence[list[Piece]]) -> Arrivals:

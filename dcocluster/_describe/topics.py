@@ -111,8 +111,8 @@ class TopicDescriber:
 
     @cached_property
     def _leaves(self) -> TermProfiles:
-        """As if all of their rows had been sampled."""
-        return self._tree.leaves.with_sizes(self._tree.sizes)
+        """As if all of their rows had been sampled. A leaf is empty if they were all forgotten."""
+        return self._tree.leaves.with_sizes(self._tree.sizes.clip(1))
 
     @cached_property
     def _excess(self) -> Sparse:

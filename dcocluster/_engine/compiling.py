@@ -17,6 +17,7 @@ from dcocluster._engine.numba_internals import (
     cache_under,
     load_lightly,
     on_compiling,
+    target_cpu,
 )
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -29,9 +30,10 @@ _IMPORT = re.compile(rf"\n(?:from|import) ((?:\.|{_PACKAGE}\b)[\w.]*)(?: import 
 def kernel(function: _Function, **options: bool) -> _Function:
     """Compile `function` on first use, to run without the GIL.
 
-    Numba keys its cache by CPU model and features, so machines of different kinds can share one.
+    Each kind of CPU has files of its own in the cache. Numba would list them in one index, and two
+    machines that compile at once could then give the same file to both.
     """
-    cache_under(function, _fingerprint(function.__module__))
+    cache_under(function, f"{_fingerprint(function.__module__)}_{_cpu_key()}")
     compiled = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         dispatcher = compiled(cache=True)(function)
@@ -65,6 +67,11 @@ def _say_compiling() -> None:
 
 
 on_compiling(_announce)
+
+
+@cache
+def _cpu_key() -> str:
+    return hashlib.sha256(target_cpu().encode()).hexdigest()[:8]
 
 
 @cache

@@ -6,9 +6,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils, event
+from numba.core.codegen import get_host_cpu_features
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic, models, register_model
 
@@ -66,6 +67,13 @@ def cache_under(function: Callable[..., Any], key: str) -> None:
     writes the new index before the new code, so another process can load the old code in between.
     """
     function.__qualname__ += f"_{key}"
+
+
+def target_cpu() -> str:
+    """The name and the features of the CPU that Numba compiles for."""
+    name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return f"{binding.get_process_triple()} {name} {features}"
 
 
 def on_compiling(callback: Callable[[Any], None]) -> None:

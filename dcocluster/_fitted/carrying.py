@@ -1,7 +1,7 @@
 """Carry topics over to a table that has since grown or changed. Only their start differs."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,21 +10,26 @@ from dcocluster._blocks.block_fit import BlockFit
 from dcocluster._blocks.columns import fit_columns
 from dcocluster._blocks.options import Goal
 from dcocluster._blocks.problem import Problem
-from dcocluster._blocks.progress import ignore
 from dcocluster._engine.sweep import Sums
 from dcocluster._fitted.continuity import Inheritance
 from dcocluster._fitted.emerging import Emerging
 from dcocluster._fitted.fitted import Fitted
-from dcocluster._fitted.grouping import Grouping
-from dcocluster._fitted.inherited_rows import inherited_sums
+from dcocluster._fitted.inherited_rows import FirstLabels, inherited_sums
 from dcocluster._tables.matrices import ratio
 from dcocluster._topics.counted_rows import CountedRows
+from dcocluster._topics.faint import Faint
 from dcocluster._topics.finishing import finish
-from dcocluster._topics.fit import KNOWN_TOPICS, Observer, TopicProgress, Topics, continue_topics
-from dcocluster._topics.growing import Grower, Growth
-from dcocluster._topics.model import TopicModel
+from dcocluster._topics.fit import (
+    KNOWN_TOPICS,
+    Observer,
+    TopicProgress,
+    Topics,
+    continue_topics,
+    fit_leaves,
+)
 from dcocluster._topics.profiles import TermProfiles
-from dcocluster._topics.scoring import Scorer
+from dcocluster._topics.revising import Revision
+from dcocluster._topics.sums import ClusterSums
 from dcocluster._types import Array
 
 
@@ -35,55 +40,113 @@ def carry_topics(
     goal: Goal,
     resumed: TopicProgress | None,
     observe: Observer,
+    *,
+    revise: bool,
 ) -> Fitted:
-    """The earlier clusters keep their numbers and names, and their leaves grow on within them.
+    """The earlier clusters keep their numbers and names.
 
-    Unless the number of clusters was given, each of `emerging` becomes one more.
+    Unless their number was given, each of `emerging` becomes one more, and a run that is to
+    `revise` them fits new leaves, by which they may be split or merged.
     """
     earlier, corpus = inherited.earlier, CountedRows.of(problem)
-    tree = earlier.tree if earlier.tree and not earlier.tree.given else None
-    emerging = emerging if tree else ()
-    labels = inherited.first_labels([topic.rows for topic in emerging])
-    start = partial(inherited_sums, problem, corpus, inherited.placement, labels)
-    schedule = replace(KNOWN_TOPICS, at_least=1 if tree else earlier.n_topics)
-    run = continue_topics(corpus, start, schedule, goal.search, resumed, observe)
-    topics = Topics(run, stability=_inherited_stability(earlier, len(run.sums)))
-
-    added = np.arange(len(emerging))
-    parents = np.append(earlier.part_topics, earlier.n_topics + added)
-    clusters = np.append(earlier.groups.clusters, earlier.groups.span + added)
-    if tree:
-        leaves = tree.leaves.on_columns(inherited.places(problem), corpus.background)
-        leaves = leaves.with_sizes(tree.sizes * corpus.n_rows / tree.sizes.sum())
-        leaves = TermProfiles.joined([leaves, *(topic.profile for topic in emerging)])
-        # An edit may have split a topic, and the parts of a leaf must stay in its cluster.
-        pairs, groups = np.unique(np.column_stack([parents, clusters]), axis=0, return_inverse=True)
-        scorer_of = partial(_within_topics, TopicModel.of(corpus, run.sums), pairs[:, 0])
-        grower = Grower(corpus, goal.search, scorer_of=scorer_of)
-        growth = grower.grow(Growth.of(leaves, groups.ravel()), ignore)
-        parents, clusters = pairs[growth.parents].T
-        topics = replace(topics, leaves=growth.leaves, parents=parents)
-    else:
-        clusters = clusters[np.argsort(parents)]
-
+    grows = bool(earlier.tree and not earlier.tree.given)
+    known = _KnownTopics.of(inherited, emerging if grows else ())
+    start = partial(inherited_sums, problem, corpus, inherited.placement, known.labels)
+    carried = _revised(corpus, known, start, goal, resumed, observe) if grows and revise else None
+    if carried is None:
+        schedule = replace(KNOWN_TOPICS, at_least=1 if grows else earlier.n_topics)
+        resumed = resumed if resumed and resumed.stage == "topics" and not resumed.kept else None
+        run = continue_topics(corpus, start, schedule, goal.search, resumed, observe)
+        carried = Topics(run, stability=known.stability), known.clusters
+    topics, clusters = carried
+    if grows and topics.leaves is None:
+        leaves = _earlier_leaves(problem, corpus, inherited, emerging)
+        topics = replace(topics, leaves=leaves, parents=known.parents)
+    clusters = clusters if topics.parents is None else clusters[topics.parents]
     columns = partial(_inherited_columns, problem, inherited, goal)
-    found = finish(problem, corpus, topics, columns, given=not tree, clusters=clusters)
-    clusters = clusters[found.origins]
-    names = {at: name for at, name in earlier.groups.names.items() if at in clusters}
-    return Fitted.of_topics(found, Grouping(clusters, names))
+    found = finish(problem, corpus, topics, columns, given=not grows, clusters=clusters)
+    return Fitted.of_topics(found, earlier.groups.followed_by(clusters[found.origins]))
 
 
-def _inherited_stability(earlier: Fitted, count: int) -> Array | None:
-    """A topic keeps that of the fit which found it. One that has emerged since has NaN."""
-    if earlier.stability is None:
-        return None
-    topics, sizes = earlier.part_topics, earlier.part_sizes
-    weighted = np.bincount(topics, earlier.stability * sizes, count)
-    return ratio(weighted, np.bincount(topics, sizes, count), np.nan)
+@dataclass(frozen=True, eq=False)
+class _KnownTopics:
+    """The topics that a run starts from: the earlier ones, and then those that have emerged.
+
+    `parents` gives the topic of each earlier leaf, and of the one leaf of each new topic. Each
+    topic has one of the `clusters`, and may be fixed against splits and merges.
+    """
+
+    labels: FirstLabels
+    parents: Array
+    clusters: Array
+    is_fixed: Array
+    stability: Array | None
+    next_number: int
+
+    @staticmethod
+    def of(inherited: Inheritance, emerging: Sequence[Emerging]) -> "_KnownTopics":
+        earlier, added = inherited.earlier, np.arange(len(emerging))
+        groups, sizes = earlier.groups, earlier.part_sizes
+        # If an edit has split a topic, each of its parts goes on as a topic.
+        both = np.column_stack([earlier.part_topics, groups.clusters])
+        pairs, parents = np.unique(both, axis=0, return_inverse=True)
+        parents, clusters, count = parents.ravel(), pairs[:, 1], len(pairs) + len(added)
+        # The user has named these clusters, or merged them from several topics.
+        is_edited = np.isin(clusters, [*groups.names]) | (np.bincount(clusters)[clusters] > 1)
+        stability = earlier.stability
+        if stability is not None:
+            weighted = np.bincount(parents, stability * sizes, count)
+            stability = ratio(weighted, np.bincount(parents, sizes, count), np.nan)
+        return _KnownTopics(
+            FirstLabels.of(parents, sizes, [topic.rows for topic in emerging]),
+            np.append(parents, len(pairs) + added),
+            np.append(clusters, groups.next_number + added),
+            np.append(is_edited, np.ones(len(added), bool)),
+            stability,
+            groups.next_number + len(added),
+        )
 
 
-def _within_topics(model: TopicModel, topics: Array, growth: Growth) -> Scorer:
-    return model.scorer().with_leaves(growth.leaves.weights(), topics[growth.parents])
+def _revised(
+    corpus: CountedRows,
+    known: _KnownTopics,
+    start: Callable[[], ClusterSums],
+    goal: Goal,
+    resumed: TopicProgress | None,
+    observe: Observer,
+) -> tuple[Topics, Array] | None:
+    """The revised topics and their clusters, or None if the table is too faint to give leaves."""
+    search, progress = goal.search, resumed
+    # A checkpoint of an earlier release has no such leaves.
+    if not (progress and (progress.kept or progress.stage == "leaves")):
+        progress = TopicProgress("start")
+    if progress.stage != "topics":
+        if isinstance(found := fit_leaves(corpus, None, search, progress, observe), Faint):
+            return None
+        progress = found
+    assert progress.kept
+    revision = Revision.of(
+        corpus, start(), progress.kept, known.is_fixed, search.seed, distinct=progress.distinct
+    )
+    first = partial(revision.start, corpus)
+    run = continue_topics(corpus, first, KNOWN_TOPICS, search, progress, observe)
+    origins, heirs = revision.heirs()
+    clusters = np.where(
+        heirs < 0, known.next_number + np.cumsum(heirs < 0) - 1, known.clusters[heirs]
+    )
+    stability = None if known.stability is None else known.stability[origins]
+    return Topics(run, revision.leaves, revision.parents, revision.points, stability), clusters
+
+
+def _earlier_leaves(
+    problem: Problem, corpus: CountedRows, inherited: Inheritance, emerging: Sequence[Emerging]
+) -> TermProfiles:
+    """The earlier leaves on today's columns, and then a leaf for each topic that has emerged."""
+    tree = inherited.earlier.tree
+    assert tree
+    leaves = tree.leaves.on_columns(inherited.places(problem), corpus.background)
+    leaves = leaves.with_sizes(tree.sizes.clip(1) * corpus.n_rows / tree.sizes.sum())
+    return TermProfiles.joined([leaves, *(topic.profile for topic in emerging)])
 
 
 def _inherited_columns(

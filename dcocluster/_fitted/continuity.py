@@ -1,6 +1,5 @@
 """Carry a fit over to a table that has since grown or changed."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -57,13 +56,6 @@ class Inheritance:
         placement = Placement.of_matched(problem.survey, earlier, positions)
         return Inheritance(placement, columns, positions)
 
-    def first_labels(self, topics: Sequence[Array] = ()) -> FirstLabels:
-        """By the earlier model's topics. A row that it cannot read joins the largest part's."""
-        known, sizes = self.earlier.part_topics, self.earlier.part_sizes
-        return FirstLabels(
-            np.append(known, known[sizes.argmax()]), self.earlier.n_topics, (*topics,)
-        )
-
     def topics(self) -> Array:
         """The topic of each earlier part, and then -1."""
         return np.append(self.earlier.part_topics, -1)
@@ -79,8 +71,9 @@ class Inheritance:
     def start(self, problem: Problem, n_col_clusters: ColumnClusters, seed: int) -> Point:
         """The earlier clusters with today's parameters."""
         shape = problem.shape(self.earlier.n_topics, n_col_clusters)
+        labels = FirstLabels.of(self.earlier.part_topics, self.earlier.part_sizes)
         with inheriting(problem, self.placement) as heir:
-            (sums,) = heir.run([moves.sums_of(heir.rows, self.first_labels())], shape)
+            (sums,) = heir.run([moves.sums_of(heir.rows, labels)], shape)
         return Point(self.model(problem, n_col_clusters, seed, sums))
 
     def model(

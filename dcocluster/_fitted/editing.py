@@ -24,13 +24,23 @@ def edited(fitted: Fitted, edits: Edits) -> Fitted:
         joined = {heirs[each] for each in merge}
         heirs = {old: min(joined) if new in joined else new for old, new in heirs.items()}
     names = {heirs[number]: name for number, name in sorted(groups.names.items(), reverse=True)}
-    unused, groups = groups.span, Grouping(np.array([heirs[it] for it in groups.clusters]), names)
+    unused, groups = (
+        groups.next_number,
+        Grouping(np.array([heirs[it] for it in groups.clusters]), names),
+    )
     for number in edits.splits:
         number = _known(groups, "--split", heirs.get(number, number))
         groups = _split(_tree_of(fitted, "--split"), groups, number, max(unused, groups.span))
     given = {_known(groups, "--name", heirs.get(at, at)): name for at, name in edits.names.items()}
     names = {number: name for number, name in {**groups.names, **given}.items() if name}
-    return replace(fitted, grouping=Grouping(groups.clusters, names))
+    before = fitted.groups
+    name_terms = {
+        number: terms
+        for number, terms in before.name_terms.items()
+        if np.array_equal(before.parts(number), groups.parts(number))
+    }
+    n_issued = 0 if edits.rows else before.n_issued
+    return replace(fitted, grouping=Grouping(groups.clusters, names, name_terms, n_issued))
 
 
 def _tree_of(fitted: Fitted, flag: str) -> Tree:

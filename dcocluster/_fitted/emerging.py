@@ -90,7 +90,7 @@ class _NewTopicSearch:
             damp(sample.matrix, self.damped),
             np.isin(sample.rows, self.arrivals.new),
         )
-        if is_new.all():
+        if is_new.all() or not is_new.any():
             return []
         topics = self.topics[sample.parts]
         fits = np.where(topics < 0, -np.inf, self.lifts.fits(counts, topics.clip(0)))

@@ -12,11 +12,15 @@ from dcocluster._types import Array
 class Grouping:
     """The cluster of each part: a leaf of a tree, or a row cluster of any other model.
 
-    Numbers outlast edits and nightly runs, so some may be unused.
+    Numbers outlast edits and nightly runs, so some may be unused. A pipeline does not give
+    the first `n_issued` of them to new clusters. It holds the automatic names steady by keeping
+    their terms in `name_terms`.
     """
 
     clusters: Array
     names: Mapping[int, str] = field(default_factory=dict)
+    name_terms: Mapping[int, list[str]] = field(default_factory=dict)
+    n_issued: int = 0
 
     @staticmethod
     def by_size(groups: Array, sizes: Array) -> "Grouping":
@@ -32,6 +36,15 @@ class Grouping:
     def span(self) -> int:
         """One more than the highest number."""
         return int(self.clusters.max()) + 1
+
+    @property
+    def next_number(self) -> int:
+        return max(self.span, self.n_issued)
+
+    def followed_by(self, clusters: Array) -> "Grouping":
+        """The grouping of a later run, in which the numbers that go on keep their names."""
+        names = {number: name for number, name in self.names.items() if number in clusters}
+        return Grouping(clusters, names, n_issued=self.next_number)
 
     def parts(self, cluster: int) -> Array:
         return np.flatnonzero(self.clusters == cluster)

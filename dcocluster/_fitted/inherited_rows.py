@@ -1,6 +1,6 @@
 """Today's rows with the parts that an earlier model gives them. Those stay on the workers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
@@ -57,6 +57,12 @@ class FirstLabels:
     n_old: int
     topics: tuple[Array, ...] = ()
 
+    @staticmethod
+    def of(clusters: Array, sizes: Array, topics: Sequence[Array] = ()) -> "FirstLabels":
+        """A row that the earlier model cannot read joins the cluster of its largest part."""
+        with_unread = np.append(clusters, clusters[sizes.argmax()])
+        return FirstLabels(with_unread, int(clusters.max()) + 1, (*topics,))
+
     @property
     def n_clusters(self) -> int:
         return self.n_old + len(self.topics)
@@ -75,7 +81,8 @@ def inherited_sums(
     problem: Problem, corpus: CountedRows, earlier: Placement, labels: FirstLabels
 ) -> ClusterSums:
     """The sums of `corpus` in the clusters that `labels` makes of the `earlier` model's parts."""
-    sizes = np.bincount(earlier.fitted.part_topics, earlier.fitted.part_sizes, labels.n_clusters)
+    part_sizes = earlier.fitted.part_sizes
+    sizes = np.bincount(labels.clusters[: len(part_sizes)], part_sizes, labels.n_clusters)
     with inheriting(problem, earlier) as heir:
         rows = replace(corpus, view=heir.rows.view.derive(corpus.reading))
         sums = run_pass(rows, ByLabels(labels.labels, labels.n_clusters), sizes)

@@ -1,25 +1,20 @@
-"""Files or objects to a store: for good, or for the duration of one command."""
+"""Read files or objects to their end, and open them as a table for the duration of a command."""
 
-import hashlib
-import json
-import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine, ThreadEngine
 from dcocluster._errors import InputError, RunError
-from dcocluster._ingest.layouts.alignment import align
 from dcocluster._ingest.scanned import Scanned
 from dcocluster._ingest.task_runner import MARKERS, TaskRunner
 from dcocluster._ingest.write import write_rows
-from dcocluster._io.commit import Destination
 from dcocluster._io.files import remove, write_bytes, writing
-from dcocluster._io.scratch import ScratchLost, temporary_folder
-from dcocluster._io.urls import absolute, is_local, redact
+from dcocluster._io.scratch import ScratchLost
+from dcocluster._io.temporary import temporary_folder
+from dcocluster._io.urls import is_local, redact
 from dcocluster._readers import notes
 from dcocluster._readers.listing import list_sources
 from dcocluster._readers.options import InputOptions
@@ -28,8 +23,7 @@ from dcocluster._readers.source import Source, Sources
 from dcocluster._readers.versions import VERSION, version_of
 from dcocluster._store import layout
 from dcocluster._store.draft import Draft
-from dcocluster._store.read import StoredByColumn, is_store, open_root, open_store, table_of
-from dcocluster._store.write import new_store
+from dcocluster._store.read import StoredByColumn, is_store, open_store
 from dcocluster._tables.table import Table
 from dcocluster._wording import counted
 
@@ -47,60 +41,6 @@ def _listed(sources: Sources, options: InputOptions, version: int) -> list[Sourc
     if isinstance(sources, Source):
         return [sources]
     return list_sources(sources, options, version).announced()
-
-
-def write_store(
-    files: list[Source],
-    destination: Destination,
-    options: InputOptions,
-    engine: Engine,
-    *,
-    append: bool,
-    provenance: Mapping[str, Any] | None = None,
-    replaced: Mapping[str, Any] | None = None,
-    embeddings: Any = None,
-) -> None:
-    """Read `files` into a new store, or `append` them to the one that is there, if any.
-
-    `provenance` is stored in the same commit as the rows, in place of the earlier one.
-    `replaced` are the settings of a store whose rules the new one keeps.
-    """
-    out, digest = destination.url, _digest(files) if append else None
-    root = manifest = None
-    if append and layout.root_attributes(out) is not None:
-        root, manifest = open_root(out)
-        if manifest is None:
-            raise InputError(
-                f"{redact(out)} was not written by dcocluster. Ingest it to a new store."
-            )
-        if digest and digest == manifest.last_append:
-            # An append that was killed just after its commit looks like one that failed.
-            _log.warn(
-                f"The last append to {redact(out)} added these very files. Nothing was added."
-            )
-            return
-        earlier = table_of(out, root, manifest)
-        reading = ReadPlan(
-            options, EarlierTable(earlier.columns, earlier.settings), earlier.shape[0]
-        )
-        provenance = manifest.provenance if provenance is None else provenance
-    else:
-        if append:
-            _log.note(f"{redact(out)} holds no store yet, so this starts one.")
-        reading = ReadPlan(options, replaced=replaced or {})
-    spread = None if isinstance(engine, ThreadEngine) else engine.map
-    with ExitStack() as commit, _task_runner(files, destination.folder, engine) as runner:
-        scanned = scan(files, reading, runner, embeddings)
-        if manifest:
-            draft = Draft.after(
-                commit.enter_context(destination.commit(layout.ROOT, (), spread)), out, root
-            )
-            scanned = _following(scanned, earlier, draft.dense, files[0].name)
-        else:
-            draft = _new_draft(commit.enter_context(new_store(destination, spread)), out, scanned)
-        draft = draft.with_strings(*scanned.strings)
-        written = write_rows(scanned, draft, runner, manifest.origin if manifest else "")
-        draft.finish(replace(written, provenance=dict(provenance or {}), last_append=digest))
 
 
 def scan(
@@ -130,7 +70,9 @@ def scan(
                 "--terms names the columns of a matrix, and the input is text. Drop it."
             )
         else:
-            segments = scan_documents(plan, count_buckets(files, plan.tokenizer.ngrams), scanner)
+            segments = scan_documents(
+                plan, count_buckets(files, plan.tokenizer.ngrams, reading), scanner
+            )
             scanned = merge_terms(plan, segments, runner)
         scanned = with_side_files(scanned, reading, runner.own)
     if files[0].url:
@@ -174,9 +116,9 @@ def open_input(
     else:
         name = redact(sources[0]) + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
     with _temporary(scratch) as url:
-        with _task_runner(files, url, engine) as own:
+        with task_runner_for(files, url, engine) as own:
             scanned = scan(files, reading, own, embeddings)
-            draft = _new_draft(url, url, scanned).with_strings(*scanned.strings)
+            draft = new_draft(url, url, scanned).with_strings(*scanned.strings)
             with writing(url):
                 draft.finish(write_rows(scanned, draft, own))
         yield replace(open_store(url), name=name)
@@ -213,19 +155,21 @@ def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
 
 
 @contextmanager
-def _task_runner(files: list[Source], store: str, engine: Engine) -> Iterator[TaskRunner]:
+def task_runner_for(files: list[Source], store: str, engine: Engine) -> Iterator[TaskRunner]:
     """Scratch is inside the store, where workers see it and a rerun finds it."""
     small = (
         all(it.url and not it.is_store for it in files)
         and sum(it.size for it in files) < SMALL_BYTES
     )
-    folder, kept = f"{store}/{layout.SCRATCH}", False
     if not is_local(store) and (small or isinstance(engine, ThreadEngine)):
-        folder = absolute(tempfile.mkdtemp(prefix="dcocluster-"))
+        with temporary_folder(None) as folder:
+            yield TaskRunner(None if small else engine, folder)
+        return
+    folder, kept = f"{store}/{layout.SCRATCH}", False
     try:
         yield TaskRunner(None if small else engine, folder)
     except BaseException as error:
-        kept = folder.startswith(store) and not isinstance(error, InputError | ScratchLost)
+        kept = not isinstance(error, InputError | ScratchLost)
         raise
     finally:
         with suppress(OSError, InputError, RunError):
@@ -234,30 +178,6 @@ def _task_runner(files: list[Source], store: str, engine: Engine) -> Iterator[Ta
                 remove(each)
 
 
-def _new_draft(folder: str, name: str, scanned: Scanned) -> Draft:
+def new_draft(folder: str, name: str, scanned: Scanned) -> Draft:
     width = scanned.columns.count if scanned.dense else None
     return Draft.new(folder, name, scanned.dtype, width).carrying(scanned.settings)
-
-
-def _following(scanned: Scanned, earlier: Table, dense: bool, name: str) -> Scanned:
-    """`scanned` with its columns where the rows before it have theirs."""
-    settings = dict(earlier.settings)
-    if "too_common" in settings and "too_common" in scanned.settings:
-        settings["too_common"] = scanned.settings["too_common"]
-    settings |= {key: it for key, it in scanned.settings.items() if key in ("types", "date_order")}
-    if scanned.terms:
-        # The merge has put the earlier terms first.
-        columns = replace(earlier.columns, count=scanned.columns.count, names=None)
-        return replace(scanned, columns=columns, settings=settings)
-    fixed = dense or (scanned.columns.names is None and "index_base" not in scanned.settings)
-    columns, alignment = align(earlier.columns, scanned.columns, name, fixed=fixed)
-    shares = [share.then(partial(alignment.place, columns.count)) for share in scanned.shares]
-    return replace(scanned, columns=columns, shares=shares, settings=settings)
-
-
-def _digest(files: list[Source]) -> str | None:
-    """Stands for the files as they are now, unless one of them has no date to tell."""
-    if not all(file.modified for file in files):
-        return None
-    stamps = [(redact(file.url), file.size, file.modified) for file in files]
-    return hashlib.sha256(json.dumps(stamps).encode()).hexdigest()

@@ -1,5 +1,6 @@
 """Blocks of rows in scratch, for everything but text."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,6 +36,7 @@ class Saved:
     dense: bool
     whole: bool
     strings: list[str]
+    checksum: int
     base: int = 0
     kept: list[int] | None = None
 
@@ -47,11 +49,12 @@ class Saved:
             arrays |= {"indices": matrix.indices, "indptr": matrix.indptr}
         values = np.ascontiguousarray(matrix.data if sparse else matrix)
         # As bytes, since Arrow lacks some of NumPy's types.
-        scratch.save(url, scratch.pack(values=values.view(np.uint8), **arrays))
+        scratch.save(url, content := scratch.pack(values=values.view(np.uint8), **arrays))
         n_rows, n_columns = map(int, matrix.shape)
         strings = layout.optional(block.labels is not None, block.excerpts is not None)
         kind = values.dtype.str, not sparse, bool(holds_exactly(np.int32, values))
-        return Saved(url, n_rows, n_columns, int(np.count_nonzero(values)), *kind, strings)
+        n_entries = int(np.count_nonzero(values))
+        return Saved(url, n_rows, n_columns, n_entries, *kind, strings, zlib.crc32(content))
 
     def load_names(self) -> Array | None:
         names = scratch.load(self.url).get("names")

@@ -28,6 +28,9 @@ from dcocluster._tables.table import Columns
 from dcocluster._types import Spread
 from dcocluster._wording import counted
 
+# It rises whenever a marker gains a field, so that none of an earlier release is taken.
+_MARKER_VERSION = 2
+
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 # Takes the rows of a partition, and leaves them in a folder of scratch. It may spread heavy work.
@@ -119,7 +122,7 @@ class _Task(Generic[Found]):
         if not (self.restore and all(file.modified for file in files)):
             return uuid.uuid4().hex
         rules = self.reading.options, self.reading.version, self.reading.saved, self.read
-        facts = repr((__version__, self.folder, rules, files))
+        facts = repr((__version__, _MARKER_VERSION, self.folder, rules, files))
         return hashlib.sha256(facts.encode(errors="replace")).hexdigest()[:32]
 
 

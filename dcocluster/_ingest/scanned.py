@@ -13,11 +13,15 @@ from dcocluster._types import Array
 
 @dataclass(frozen=True, eq=False)
 class RowRange:
-    """Consecutive rows, which any worker can `load`. `n_entries` counts the non-zeros."""
+    """Consecutive rows, which any worker can `load`. `n_entries` counts the non-zeros.
+
+    `load_strings` may be a quicker way to a block whose matrix is not needed.
+    """
 
     n_rows: int
     n_entries: int
     load: Callable[[], Block]
+    load_strings: Callable[[], Block] | None = None
 
     def then(self, change: Callable[[Block], Block]) -> "RowRange":
         return replace(self, load=partial(_changed, self.load, change))
@@ -28,6 +32,9 @@ class Scanned:
     """`strings` are the optional arrays of the store that the rows fill.
 
     The terms of text stay off the client: `columns` then has no names, and `terms` loads them.
+    `term_files` count every term so far. The earlier rows lack `n_missed` entries of the new
+    columns. Words that `max_terms` keeps out have `n_displaced` more than the columns before them.
+    `checksum` stands for the content of the input, wherever it came from.
     """
 
     columns: Columns
@@ -37,6 +44,10 @@ class Scanned:
     strings: Sequence[str]
     settings: Mapping[str, Any]
     terms: Callable[[], Array] | None = None
+    term_files: Sequence[str] = ()
+    n_missed: int = 0
+    n_displaced: int = 0
+    checksum: int = 0
 
     @property
     def n_rows(self) -> int:

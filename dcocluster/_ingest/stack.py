@@ -22,6 +22,7 @@ from dcocluster._readers.read import PAIRS, FileReader
 from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._store import layout
 from dcocluster._tables.matrices import as_dtype
+from dcocluster._tables.strings import checksum, strings
 from dcocluster._tables.table import Block
 from dcocluster._tables.typing_cells import shared
 from dcocluster._types import Spread
@@ -55,8 +56,11 @@ def stack_matrices(plan: Plan, scanner: Scanner) -> Scanned:
         .then(partial(alignment.place, columns.count))
         for block, alignment in blocks
     ]
-    strings = sorted({path for block, _ in blocks for path in block.strings})
-    return Scanned(columns, shares, dtype, dense, strings, settings)
+    extras = sorted({path for block, _ in blocks for path in block.strings})
+    names = None if columns.names is None else strings(columns.names)
+    of_columns = checksum(names, strings([repr(columns.levels)]))
+    total = of_columns + sum(block.checksum for block, _ in blocks)
+    return Scanned(columns, shares, dtype, dense, extras, settings, checksum=total)
 
 
 def _carried(settings: Mapping[str, Any]) -> list[Any]:

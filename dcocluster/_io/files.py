@@ -3,7 +3,7 @@
 import os
 import posixpath
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from dcocluster._io.urls import absolute, has_credentials, is_local, is_s3, reda
 if TYPE_CHECKING:
     from zarr.abc.store import Store
 
+_PASSING_ERRORS = "Payload", "Timeout", "HTTPClientError", "CredentialRetrievalError"
 _ABSENT = FileNotFoundError, NotADirectoryError
 # Workers and other processes write too, so a cached listing would go stale.
 _REMOTE = {"use_listings_cache": False}
@@ -95,6 +96,11 @@ def files_under(url: str) -> dict[str, int]:
     return {at: info["size"] for at, info in inside if at and not at.endswith("/")}
 
 
+def version_stamp(info: Mapping[str, Any]) -> str:
+    """What changes with a file's content among its details, as each storage spells that."""
+    return str(next(filter(None, map(info.get, ("ETag", "mtime", "etag", "last_modified"))), ""))
+
+
 def read_bytes(url: str) -> bytes | None:
     """A file's content, or None if there is none."""
     fs, path = filesystem(url)
@@ -137,7 +143,7 @@ def accessing(url: str) -> Iterator[None]:
         # The libraries behind remote file systems each have their own exceptions.
         remote = type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp"))
         lineage = " ".join(each.__name__ for each in type(error).__mro__)
-        if remote and any(word in lineage for word in ("Payload", "Timeout", "HTTPClientError")):
+        if remote and any(word in lineage for word in _PASSING_ERRORS):
             raise RunError(redact(f"The connection to {url} failed ({error}). Retry.")) from error
         denied = PermissionError | FileNotFoundError | NotADirectoryError | FileExistsError
         if not (remote or isinstance(error, denied)):

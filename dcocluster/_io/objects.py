@@ -1,8 +1,12 @@
 """What a lease and a commit need of an object store, as far as any fsspec storage gives it."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from dcocluster._errors import RunError
+from dcocluster._outages import patience
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,21 @@ class ObjectStore:
         return True
 
     def copy(self, source: str, target: str, size: int) -> None:
-        """Copy on the server, so that nothing arrives once `source` is gone."""
+        """Copy on the server, so that nothing arrives once `source` is gone.
+
+        Azure answers before a copy has ended, and shows an empty object until then. The source is
+        deleted next, so this waits for all `size` bytes.
+        """
         self.fs.cp_file(source, target)
+        deadline, pause = time.monotonic() + patience(), 0.05
+        while self.fs.size(target) != size:
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"The copy to {target} has not ended after {patience():g} s. Nothing is lost: "
+                    "run this again to finish it."
+                )
+            time.sleep(pause := min(2 * pause, 2))
+            self.fs.invalidate_cache(target)
 
     def delete(self, paths: Sequence[str]) -> None:
         for path in paths:

@@ -5,10 +5,8 @@ They hold named arrays or tables in Arrow's format, so nothing is ever unpickled
 
 import io
 import os
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
 from itertools import accumulate, groupby
 from typing import Any, TypeAlias
 
@@ -16,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 
 from dcocluster._errors import RunError
-from dcocluster._io.files import accessing, filesystem, remove, write_bytes, writing
-from dcocluster._io.urls import absolute, is_local, redact
+from dcocluster._io.files import accessing, filesystem, write_bytes, writing
+from dcocluster._io.urls import is_local, redact
 from dcocluster._tables.strings import as_numpy, strings
 
 # A file, and where some of its bytes start and stop.
@@ -26,18 +24,6 @@ Range: TypeAlias = tuple[str, int, int]
 
 class ScratchLost(RunError):
     """A file that an earlier task wrote is not there."""
-
-
-@contextmanager
-def temporary_folder(within: str | None, suffix: str = "") -> Iterator[str]:
-    """The address of a new folder, in the system's temporary one by default. It is then removed."""
-    url = f"{absolute(within or tempfile.gettempdir())}/dcocluster-{uuid.uuid4().hex}{suffix}"
-    try:
-        yield url
-    finally:
-        # Whatever stopped the command matters more than a failure to tidy up.
-        with suppress(Exception):
-            remove(url)
 
 
 def pack(**arrays: Any) -> bytes:

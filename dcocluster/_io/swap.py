@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import compress
+from urllib.parse import quote
 
 from dcocluster._io.files import (
     files_under,
@@ -38,13 +39,14 @@ _Copy = tuple[str, str, int]
 
 def plan_swap(url: str, name: str, root: str | None, replaces: Collection[str]) -> None:
     """Put beside the new files of the stage `name` all that `swap` needs."""
-    stage, old = f"{url}/{name}", sorted(names_in(url) & {*replaces} - {root})
+    stage, present = f"{url}/{name}", names_in(url)
+    old = sorted(at for at in {*replaces} - {root} if at.partition("/")[0] in present)
     if is_local(url):
         os.mkdir(f"{stage}/{_OLD}")
     elif old:
         files = files_under(url)
-        present = (at for at in files if at.partition("/")[0] in old)
-        old = sorted(at for at in present if f"{name}/{NEW}/{at}" not in files)
+        within = (at for at in files if f"{at}/".startswith(tuple(f"{each}/" for each in old)))
+        old = sorted(at for at in within if f"{name}/{NEW}/{at}" not in files)
     if root and replaces:
         write_bytes(f"{stage}/{_MARKER}", MARKER_TEXT + name.encode())
     write_bytes(f"{stage}/{PLAN}", json.dumps({"root": root, "old": old}).encode())
@@ -72,7 +74,7 @@ def _swap_on_disk(folder: str, stage: str, root: str | None, old: list[str]) -> 
         _move(f"{stage}/{_MARKER}", f"{folder}/{root}")
     for name in old:
         with suppress(FileNotFoundError):
-            os.rename(f"{folder}/{name}", f"{stage}/{_OLD}/{name}")
+            os.rename(f"{folder}/{name}", f"{stage}/{_OLD}/{quote(name, safe='')}")
     _move(f"{stage}/{_OLD}", f"{stage}/removed")
     for name in sorted(names_in(f"{stage}/{NEW}"), key=lambda name: (name == root, name)):
         _move(f"{stage}/{NEW}/{name}", f"{folder}/{name}")

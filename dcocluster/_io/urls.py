@@ -3,7 +3,9 @@
 import os
 import re
 
-_USER = re.compile(r"(?<=://)(?:[^/\s:@]*:\S*|[^/\s]*)@")
+# Azure writes a container where others write a user, as in abfss://container@account.
+_NOT_AZURE = "(?<!abfs://)(?<!abfss://)(?<!wasb://)(?<!wasbs://)"
+_USER = re.compile(rf"(?<=://)(?:[^/\s:@]*:\S*|{_NOT_AZURE}[^/\s]*)@")
 _QUERY = re.compile(r"(://[^\s?]*)\?[^\s=]*=\S*")
 
 

@@ -20,7 +20,8 @@ _FROM_POD = (
 _FROM_CONTAINER = "envFrom image imagePullPolicy securityContext workingDir"
 _LISTENING = [
     "--protocol=tls",
-    "--host=$(DCOCLUSTER_POD_IP)",
+    # An IPv6 address needs the brackets, and Dask accepts them around any other.
+    "--host=[$(DCOCLUSTER_POD_IP)]",
     f"--tls-ca-file={_TLS_FOLDER}/tls.crt",
     f"--tls-cert={_TLS_FOLDER}/tls.crt",
     f"--tls-key={_TLS_FOLDER}/tls.key",

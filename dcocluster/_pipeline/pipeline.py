@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import posixpath
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from dcocluster._kubernetes.options import KubernetesOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
 from dcocluster._pipeline.document import Document, Keys
-from dcocluster._pipeline.options import ContinuityOptions
+from dcocluster._pipeline.options import ContinuityOptions, RetentionOptions
 from dcocluster._pipeline.schema import FORMAT_VERSION, SECTIONS, PipelineFile
 from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import CheckpointOptions, OutputOptions
@@ -28,10 +29,12 @@ SIDE_FILES = ("ids", "labels", "terms")
 
 @dataclass(frozen=True)
 class Pipeline:
-    """Paths are absolute."""
+    """The settings of the pipeline whose file is called `name`. Paths are absolute."""
 
+    name: str
     sources: list[str]
     reading: InputOptions
+    retention: RetentionOptions
     goal: Goal
     continuity: ContinuityOptions
     checkpoints: CheckpointOptions
@@ -58,7 +61,11 @@ class Pipeline:
         if goal.model.model is None and model.model == "poisson":
             # The table decides.
             fit["model"] = None
-        return {"input": reading, "fit": fit, "output": asdict(self.output)}
+        return {
+            "input": reading | asdict(self.retention),
+            "fit": fit,
+            "output": asdict(self.output),
+        }
 
 
 def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
@@ -81,9 +88,15 @@ def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
     parts = counts("rows"), counts("cols"), group("fit", ModelOptions), group("fit", SearchOptions)
     with _placed(document, "fit"):
         goal = Goal.of(*parts)
+    if values["input"]["window"] and not values["input"]["time_column"]:
+        raise InputError(
+            f"{document.place(('input', 'window'))}: a window needs dates. Set input.time_column."
+        )
     kubernetes = _kubernetes(values["cluster"], document)
     return Pipeline(
+        name=posixpath.splitext(redact(absolute(url)).rpartition("/")[2])[0],
         sources=values["input"]["sources"],
+        retention=group("input", RetentionOptions),
         reading=group("input", InputOptions),
         goal=goal,
         continuity=group("fit", ContinuityOptions),

@@ -23,10 +23,8 @@ class RunPlan:
     def of(pipeline: Pipeline, forced: bool, earlier: "RunPlan | None" = None) -> "RunPlan":
         """Files that an `earlier` plan has hashed are not read again."""
         history = History(pipeline.path)
-        previous, inputs = (
-            history.latest(),
-            Inputs.of(pipeline, history.store, earlier.inputs.prints if earlier else {}),
-        )
+        previous, seen = history.latest(), earlier.inputs.prints if earlier else {}
+        inputs = Inputs.of(pipeline, history.store, seen, fresh=forced)
         return RunPlan(pipeline, history, inputs, previous, history.next_name(), forced)
 
     @property

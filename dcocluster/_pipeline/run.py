@@ -33,6 +33,7 @@ def run_pipeline(
 ) -> tuple[RunPlan, dict[str, Any] | None]:
     """Bring the output up to date. Returns what was planned, and the summary of any new run."""
     plan = RunPlan.of(pipeline, fresh)
+    plan.inputs.listing.selection.announce()
     if not plan.idle:
         store_url = plan.history.store
         with holding(pipeline.path) as out, holding_store(store_url, True, out) as store:
@@ -41,6 +42,9 @@ def run_pipeline(
                 return plan, _run(plan, out, store)
     assert plan.previous
     plan.history.link(plan.previous.name)
+    if pipeline.keep and plan.history.beyond(pipeline.keep):
+        with holding(pipeline.path):
+            plan.history.prune(pipeline.keep)
     return plan, None
 
 
@@ -77,6 +81,7 @@ def _run(plan: RunPlan, out: Destination, store: Destination) -> dict[str, Any]:
             saving = Saving(run, pipeline.checkpoints, "if it suits")
             with fitting(table, engine, pipeline.goal, saving, previous) as outcome:
                 clock.lap("fit")
+                outcome.extras["pipeline"] = {"name": pipeline.name, "run": plan.name}
                 summary = write_fit(outcome, run, pipeline.output)
                 clock.lap("export")
     plan.history.publish(out, plan.name, _manifest(plan, clock))

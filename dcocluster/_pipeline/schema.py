@@ -10,7 +10,7 @@ from dcocluster._blocks.options import SearchOptions
 from dcocluster._kubernetes.options import KubernetesOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute, with_commas
-from dcocluster._pipeline.options import ContinuityOptions
+from dcocluster._pipeline.options import ContinuityOptions, RetentionOptions
 from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import CheckpointOptions, OutputOptions
 
@@ -41,7 +41,7 @@ def _section(name: str, groups: list[Any], **keys: Any) -> Any:
 
 _Input = _section(
     "Input",
-    [InputOptions],
+    [InputOptions, RetentionOptions],
     sources=(
         Annotated[list[_Path], BeforeValidator(_as_list, json_schema_input_type=str | list[str])],
         Field(min_length=1, description="Files, folders, globs or URLs, or one store."),

@@ -10,6 +10,7 @@ import scipy.sparse
 
 from dcocluster._io import scratch
 from dcocluster._io.scratch import Range
+from dcocluster._io.temporary import temporary_folder
 from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._types import Array, Matrix, Sparse
 
@@ -23,7 +24,7 @@ def sorted_blocks(
     batches: Iterable[Entries], shape: tuple[int, int], reading: ReadPlan
 ) -> Iterator[Sparse]:
     """CSR blocks of all the rows, from batches of rows, columns and values. Repeats add up."""
-    with scratch.temporary_folder(reading.scratch) as folder:
+    with temporary_folder(reading.scratch) as folder:
         lengths, urls = np.zeros(shape[0] + 1, np.int64), list[str]()
         for rows, columns, values in batches:
             urls.append(f"{folder}/{len(urls)}")

@@ -10,12 +10,12 @@ from itertools import takewhile
 from typing import Any
 
 from dcocluster._errors import InputError
-from dcocluster._io.files import accessing, filesystem
+from dcocluster._io.files import accessing, filesystem, version_stamp
 from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._readers.archives import Archive
 from dcocluster._readers.names import ARCHIVES, printable, suffix
 from dcocluster._readers.options import InputOptions
-from dcocluster._readers.selection import FileSelection
+from dcocluster._readers.selection import FileSelection, kind_of_most
 from dcocluster._readers.source import Source
 from dcocluster._readers.versions import RULES, VERSION
 from dcocluster._store.layout import ROOT, UNFINISHED
@@ -35,15 +35,23 @@ class Listing:
         return self.files
 
 
-def list_sources(sources: Sequence[str], options: InputOptions, version: int = VERSION) -> Listing:
+def list_sources(
+    sources: Sequence[str],
+    options: InputOptions,
+    version: int = VERSION,
+    known: Collection[str] = (),
+) -> Listing:
     """Sources stay in the order given, and the files of each are sorted.
 
     A document's id is its path from the deepest folder that holds everything that was given.
+    `known` are the ids of the files that a pipeline has read before. They decide what kind of file
+    a folder holds, and none of them is left out, whatever has arrived beside it.
     """
     if not sources:
         raise InputError("No input was given. Name a file, a folder or a glob.")
     side_files = options.ids, options.labels, options.terms, *(options.stop_lists or ())
-    selection = FileSelection(options, RULES[version], {absolute(it) for it in side_files if it})
+    excluded = {absolute(name) for name in side_files if name}
+    selection = FileSelection(options, RULES[version], excluded, kind_of_most(known))
     found: dict[str, Source] = {}
     roots = []
     for given in map(os.fspath, sources):
@@ -56,17 +64,24 @@ def list_sources(sources: Sequence[str], options: InputOptions, version: int = V
         roots.append(root)
         if not kept:
             raise InputError(
-                f"{redact(given)} holds no file to read. Hidden and binary files are skipped, "
+                f"{redact(given)} holds no {selection.kind} file any more. Restore its files, or "
+                "run with --fresh to read another kind."
+                if selection.kind
+                else f"{redact(given)} holds no file to read. Hidden and binary files are skipped, "
                 "so export such documents as text."
             )
         found.update((file.url, file) for file in kept)
     levels = zip(*(root.rstrip("/").split("/") for root in roots), strict=False)
     common = "/".join(level[0] for level in takewhile(lambda level: len(set(level)) == 1, levels))
-    files = [
-        replace(file, row_id=printable(redact(url).removeprefix(redact(f"{common}/"))))
-        for url, file in found.items()
-    ]
-    return Listing(files, selection)
+
+    def with_id(file: Source) -> Source:
+        return replace(file, row_id=printable(redact(file.url).removeprefix(redact(f"{common}/"))))
+
+    for file in selection.left_out if known else ():
+        if with_id(file).row_id in known:
+            found[file.url] = file
+            selection.take_back(file)
+    return Listing([*map(with_id, found.values())], selection)
 
 
 def side_file(url: str, problem: str = "") -> Source:
@@ -119,7 +134,7 @@ def _outside_stores(paths: Collection[str]) -> list[str]:
 
 
 def _source(url: str, name: str, info: dict[str, Any]) -> Source:
-    modified = str(info.get("ETag") or info.get("mtime") or "")
+    modified = version_stamp(info)
     return Source(url, printable(name), size=info.get("size") or 0, modified=modified)
 
 

@@ -36,6 +36,8 @@ HIDDEN = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/|_temporary/|_delta_log/|_(committed|started)_"
     r"|(_SUCCESS|_(common_)?metadata|Thumbs\.db|desktop\.ini)$)|~$|_\$folder\$$"
 )
+UNFINISHED = re.compile(r"\.(part|partial|filepart|crdownload|tmp|_COPYING_)$", re.IGNORECASE)
+CHECKSUM = re.compile(r"\.(md5|sha\d*|crc)(sum)?$", re.IGNORECASE)
 UNDERSCORED = re.compile(r"(^|/)_")
 README = re.compile(r"(^|/)(readme|licen[cs]e)[^/]*$", re.IGNORECASE)
 

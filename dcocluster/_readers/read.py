@@ -21,7 +21,16 @@ from dcocluster._store.write import loaded_chunks
 from dcocluster._tables.table import Block, Table, numbered_rows
 from dcocluster._types import Spread
 
-__all__ = ["PAIRS", "RECORDS", "UNTYPED", "EarlierTable", "FileReader", "ReadPlan", "Source"]
+__all__ = [
+    "PAIRS",
+    "RECORDS",
+    "UNTYPED",
+    "EarlierTable",
+    "FileReader",
+    "NoRecords",
+    "ReadPlan",
+    "Source",
+]
 
 # A reader takes a `Source` and a `ReadPlan`, and is imported when a file needs it.
 # These give batches of `Records`. If a file can be cut into spans, they then return its `Extent`.
@@ -47,6 +56,10 @@ _MATRICES = {
 }
 
 
+class NoRecords(InputError):
+    """The files are empty, or hold only their headers."""
+
+
 class FileReader:
     """Reads `files`, whose formats are known and of one kind, or one span of a file.
 
@@ -67,7 +80,7 @@ class FileReader:
     def first_records(self) -> Records:
         if (first := next(self.records(), None)) is None:
             name = self.files[0].name
-            raise InputError(f"{name} holds no records. Check the file and --header-line.")
+            raise NoRecords(f"{name} holds no records. Check the file and --header-line.")
         return first
 
     def whole_records(self) -> Iterator[Any]:

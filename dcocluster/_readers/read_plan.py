@@ -1,6 +1,6 @@
 """What every reader is given: the options, and the settings of any earlier table."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,7 @@ class ReadPlan:
     with vectors. `replaced` are the settings of a table that is being made again, whose versions
     of the rules carry over. `first_rules` asks for version 1 of them all. A reader that has to sort
     a matrix keeps its temporary files under `scratch`, or else in the system's temporary folder.
+    `term_files` count the terms of the earlier rows. They are None unless the new store is to last.
     """
 
     options: InputOptions
@@ -39,6 +40,7 @@ class ReadPlan:
     embedding: str | None = None
     first_rules: bool = False
     scratch: str | None = None
+    term_files: Sequence[str] | None = None
 
     @property
     def version(self) -> int:

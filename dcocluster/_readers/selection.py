@@ -3,7 +3,7 @@
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 
@@ -26,15 +26,20 @@ _PRINTED_PER_VOTE = 10
 
 @dataclass
 class FileSelection:
-    """Chooses by the `rules`, and keeps what there is to say about it."""
+    """Chooses by the `rules`, and keeps what there is to say about it.
+
+    With a `kind`, the files do not vote on theirs. `left_out` are those that might have been read.
+    """
 
     options: InputOptions
     rules: ReadingRules
     excluded: Collection[str]
+    kind: str | None = None
     skipped: dict[str, list[str]] = field(default_factory=dict)
     opened: list[str] = field(default_factory=list)
     reordered: str | None = None
     warnings: list[str] = field(default_factory=list)
+    left_out: list[Source] = field(default_factory=list)
 
     def announce(self) -> None:
         for reason, files in self.skipped.items():
@@ -45,6 +50,11 @@ class FileSelection:
             _log.note(self.reordered)
         for warning in dict.fromkeys(self.warnings):
             _log.warn(warning)
+
+    def take_back(self, file: Source) -> None:
+        """No longer say that `file` was skipped."""
+        skipped = {why: [it for it in own if it != file.name] for why, own in self.skipped.items()}
+        self.skipped = {why: own for why, own in skipped.items() if own}
 
     def of_archive(self, archive: Archive) -> list[Source]:
         """As of the folder that it unpacks to, or as the file itself if it holds only one."""
@@ -61,7 +71,10 @@ class FileSelection:
             files = self._with_tenx_names(self._with_members(files))
         files = [file for file in files if file.url not in self.excluded]
         files = self._without("binary", files, _is_binary)
-        if main := self._main_kind(files):
+        if self.rules.unfinished_files:
+            files = self._without("unfinished", files, lambda it: names.UNFINISHED.search(it.url))
+            files = self._without("checksum", files, lambda it: names.CHECKSUM.search(it.url))
+        if main := self.kind or self._main_kind(files):
             files = self._without(f"non-{main}", files, lambda it: _kind_of(it) != main)
         if self.rules.folder_contents and any(names.suffix(it.url) in names.PAGES for it in files):
             files = self._without(
@@ -76,6 +89,7 @@ class FileSelection:
         for file in files:
             if unwanted(file):
                 self.skipped.setdefault(reason, []).append(file.name)
+                self.left_out += [] if reason in ("replaced", "special") else [file]
             else:
                 kept.append(file)
         return kept
@@ -178,6 +192,12 @@ class FileSelection:
                 )
                 break
         return files
+
+
+def kind_of_most(paths: Iterable[str]) -> str | None:
+    """The kind that most of these files are of: text, table, or a format of matrix."""
+    kinds = Counter(_kind(names.format_by_name(path)) for path in paths)
+    return max(kinds, key=kinds.__getitem__, default=None)
 
 
 def _is_binary(file: Source) -> bool:

@@ -4,7 +4,7 @@ A change to the rows that any input gives needs a named rule here, and a new ver
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dcocluster._errors import check_version
@@ -26,6 +26,8 @@ class ReadingRules:
     nested_fields: bool = False
     # A file of names may have other fields on each line.
     names_in_fields: bool = False
+    # Unfinished uploads and checksums are no data.
+    unfinished_files: bool = False
 
 
 RULES = {
@@ -39,6 +41,7 @@ RULES = {
         names_in_fields=True,
     ),
 }
+RULES[3] = replace(RULES[2], unfinished_files=True)
 VERSION = max(RULES)
 
 

@@ -42,7 +42,7 @@ def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:
     if index and findings.terms and len(set(index["measures"])) == 1:
         index |= {"measures": index["measures"][:1], "decimals": []}
     return {
-        "title": re.split(r"[/\\]", summary["input"].rstrip("/"))[-1],
+        "title": _title(summary),
         "n_rows": summary["n_rows"],
         "n_leaves": tree and tree["n_leaves"],
         "summary": {key: summary[key] for key in _AS_THEY_ARE if key in summary},
@@ -66,6 +66,12 @@ def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:
         "groups": None if tree else findings.groups,
         **{key: vars(findings)[key] for key in ("sample", "profiles", "nodes", "order")},
     }
+
+
+def _title(summary: Summary) -> str:
+    if pipeline := summary.get("pipeline"):
+        return f"{pipeline['name']}, run {int(pipeline['run'])}"
+    return re.split(r"[/\\]", summary["input"].rstrip("/"))[-1]
 
 
 def _cluster(

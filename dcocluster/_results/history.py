@@ -13,7 +13,7 @@ from typing import Any
 
 from dcocluster import _log
 from dcocluster._errors import InputError, RunError, check_version
-from dcocluster._io.commit import Destination
+from dcocluster._io.commit import Destination, read_root
 from dcocluster._io.files import (
     kind_of,
     names_in,
@@ -48,7 +48,7 @@ class History:
         return f"{self.url}/runs/{name}"
 
     def latest(self) -> Finished | None:
-        if not kind_of(f"{self.url}/{LATEST}"):
+        if not kind_of(f"{self.url}/{LATEST}") or read_root(self.url, LATEST) is None:
             return None
         (name,) = self._read(LATEST, "run")
         inputs, settings = self._read(f"runs/{name}/{MANIFEST}", "input_digest", "settings")
@@ -56,7 +56,7 @@ class History:
 
     def next_name(self) -> str:
         """An unfinished run keeps its number, so that the next try finds its checkpoint."""
-        return f"{int(next(self._finished(), 0)) + 1:06d}"
+        return f"{int(next(self.finished(), 0)) + 1:06d}"
 
     def publish(self, out: Destination, name: str, manifest: Mapping[str, Any]) -> None:
         """Finish a run whose result is written, and make it the latest."""
@@ -80,23 +80,31 @@ class History:
                 os.symlink(target, f"{link}.partial", target_is_directory=True)
                 os.replace(f"{link}.partial", link)
 
+    def beyond(self, keep: int) -> list[str]:
+        """The runs before the last `keep`, but never the latest, which may have been set back.
+
+        An older folder without a manifest is what an earlier removal left.
+        """
+        kept, latest = list(islice(self.finished(), keep)), self.latest()
+        older = (name for name in self.names() if kept and int(name) < int(kept[-1]))
+        return [name for name in older if not (latest and name == latest.name)]
+
     def prune(self, keep: int) -> None:
-        """Remove runs but the last `keep`. The new result stands even if this fails."""
+        """Remove the runs that are `beyond` those to keep. A new one stands even if this fails."""
         try:
-            kept = list(islice(self._finished(), keep))
-            # An older folder without a manifest is what an earlier removal left.
-            for name in (name for name in self._names() if int(name) < int(kept[-1])):
+            for name in self.beyond(keep):
                 remove(self.folder(name))
                 _log.note(f"Removed run {name}, to keep {keep}.")
         except (OSError, InputError, RunError) as error:
             _log.warn(redact(f"Cannot remove old runs from {self.url} ({error})."))
 
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
+        """All runs, newest first."""
         return sorted(filter(str.isdecimal, names_in(f"{self.url}/runs")), key=int, reverse=True)
 
-    def _finished(self) -> Iterator[str]:
+    def finished(self) -> Iterator[str]:
         """The finished runs, newest first."""
-        return (name for name in self._names() if kind_of(f"{self.folder(name)}/{MANIFEST}"))
+        return (name for name in self.names() if kind_of(f"{self.folder(name)}/{MANIFEST}"))
 
     def _read(self, name: str, *keys: str) -> list[Any]:
         shown, text = redact(f"{self.url}/{name}"), read_bytes(f"{self.url}/{name}") or b""

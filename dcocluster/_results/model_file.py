@@ -102,8 +102,7 @@ def save_model(fitted: Fitted, url: str) -> None:
         "nodes": fitted.nodes,
         "topics": TOPICS.save(fitted.topics),
         "tree": TREE.save(fitted.tree),
-        "grouping": grouping
-        and {"clusters": grouping.clusters, "names": sorted(grouping.names.items())},
+        "grouping": grouping and _saved_grouping(grouping),
         "norms": _QUANTILES.save(fitted.quantiles),
         "stability": fitted.stability,
     }
@@ -151,6 +150,21 @@ def load_progress(head: Progress, url: str) -> Progress | TopicProgress | None:
     return load_document(url, progress)
 
 
+def _saved_grouping(grouping: Grouping) -> dict[str, Any]:
+    return {
+        "clusters": grouping.clusters,
+        "names": sorted(grouping.names.items()),
+        "name_terms": sorted(grouping.name_terms.items()),
+        "n_issued": grouping.n_issued,
+    }
+
+
+def _grouping_from(saved: Any) -> Grouping:
+    """Formats before 4 have only the clusters and the names."""
+    names, name_terms = dict(saved["names"]), dict(saved.get("name_terms", ()))
+    return Grouping(saved["clusters"], names, name_terms, saved.get("n_issued", 0))
+
+
 def _fitted_from(saved: Any) -> Fitted:
     options, own, grouping = _OPTIONS.load(saved["options"]), saved["columns"], saved["grouping"]
     levels = {at: tuple(names) for at, names in own["levels"]}
@@ -167,7 +181,7 @@ def _fitted_from(saved: Any) -> Fitted:
         nodes=saved["nodes"],
         topics=TOPICS.load(saved["topics"]),
         tree=TREE.load(saved["tree"]),
-        grouping=grouping and Grouping(grouping["clusters"], dict(grouping["names"])),
+        grouping=grouping and _grouping_from(grouping),
         quantiles=_QUANTILES.load(saved["norms"]),
         stability=saved["stability"],
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-_TERMS_IN_NAME = 3
+TERMS_IN_NAME = 3
 
 
 def cluster_names(summary: Mapping[str, Any]) -> dict[int, str]:
@@ -14,7 +14,7 @@ def cluster_names(summary: Mapping[str, Any]) -> dict[int, str]:
 def name_by_terms(entry: Mapping[str, Any]) -> str:
     """For an entry of `row_clusters` or of `themes`."""
     level = "cluster" if "cluster" in entry else "theme"
-    return ", ".join(entry["terms"][:_TERMS_IN_NAME]) or f"{level.title()} {entry[level]}"
+    return ", ".join(entry["terms"][:TERMS_IN_NAME]) or f"{level.title()} {entry[level]}"
 
 
 def themes_in(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -28,4 +28,5 @@ def themes_in(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def is_named(cluster: Mapping[str, Any]) -> bool:
     """Whether the user gave this entry of `row_clusters` its name."""
-    return "name" in cluster and cluster["name"] != name_by_terms(cluster)
+    differs = "name" in cluster and cluster["name"] != name_by_terms(cluster)
+    return bool(cluster.get("named", differs))

@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dcocluster import _log
 from dcocluster._io.files import files_under, filesystem, read_bytes, write_bytes
@@ -22,14 +24,20 @@ _PARTS = "rows.parquet"
 
 @dataclass(frozen=True, eq=False)
 class Regrouping:
-    """A row's new cluster is `clusters` of its number in the column `source`."""
+    """A row's new cluster is `clusters` of its number in the column `source`.
+
+    The rows whose names are among `dropped` are left out.
+    """
 
     source: str
     clusters: Array
     is_idle: bool
+    dropped: Collection[str] = ()
 
     def applied(self, table: Any) -> tuple[Array, dict[str, Array]]:
         """The names and the other columns. Only the rows could tell the next best clusters."""
+        if self.dropped:
+            table = table.filter(pc.invert(pc.is_in(table["name"], pa.array([*self.dropped]))))
         kept = [it for it in table.column_names if self.is_idle or not _NEXT_BEST.fullmatch(it)]
         columns = {name: table[name].to_numpy() for name in kept}
         columns["cluster"] = np.append(self.clusters, -1)[columns[self.source]]

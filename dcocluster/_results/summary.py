@@ -59,7 +59,9 @@ def summarise_clusters(cluster_summary: ClusterSummary) -> dict[str, Any]:
     sizes, clusters = groups.total(fitted.part_sizes), []
     for number in groups.numbers:
         own = _row_cluster(number, sizes[number], cluster_summary.features(number))
-        clusters.append(own | {"name": groups.names.get(number, own["name"])})
+        automatic = ", ".join(groups.name_terms.get(number, ())) or own["name"]
+        name = {"name": groups.names.get(number, automatic), "named": number in groups.names}
+        clusters.append(own | name)
     if fitted.stability is not None:
         stability = ratio(groups.total(fitted.stability * fitted.part_sizes), sizes).round(3)
         for each in clusters:

@@ -33,8 +33,6 @@ TOPIC_PROGRESS = Schema(
     TopicProgress,
     "stage n_tried distinct parents",
     run=Schema(Passes, "count n_hard converged", sums=_SUMS),
-    growth=Schema(
-        Growth, "pens tries tried_sizes n_rounds stalls", {"pens": "parents"}, leaves=PROFILES
-    ),
+    growth=Schema(Growth, "tries tried_sizes n_rounds stalls", leaves=PROFILES),
     kept=_SUMS,
 )

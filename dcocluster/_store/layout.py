@@ -22,7 +22,11 @@ ROOT = "zarr.json"
 UNFINISHED = ".dcocluster-unfinished"
 # What an ingest has scanned, until it commits.
 SCRATCH = ".dcocluster-scratch"
+# What later appends need to know of the earlier ones.
+HISTORY = ".dcocluster-appends"
 
+# All that a new store replaces, beside the root.
+CONTENTS = "X", "obs", "obsm", "var", HISTORY, UNFINISHED
 DENSE, DATA, INDICES, INDPTR = "X", "X/data", "X/indices", "X/indptr"
 ROW_NAMES, LABELS, EXCERPTS = "obs/_index", "obs/label", "obs/excerpt"
 COLUMN_NAMES, VECTORS = "var/_index", "obsm/X_vectors"

@@ -145,6 +145,19 @@ def table_of(url: str, root: Any, manifest: Manifest | None) -> Table:
     return Table(redact(url), columns, bounds, entries, *readers, settings, check, *carried)
 
 
+def carried_readers(root: Any, url: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What reads a range of each carried array just as it is stored, by its path."""
+    return {
+        path: _Named(
+            url,
+            DenseRows(PackedArray.of(root[path], url))
+            if path == layout.VECTORS
+            else PackedStrings.of(root[path], url),
+        )
+        for path in layout.carried(settings)
+    }
+
+
 def _vectors(root: Any, url: str, settings: Mapping[str, Any]) -> Vectors | None:
     if not (made := settings.get("vectors")):
         return None

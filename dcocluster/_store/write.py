@@ -71,7 +71,7 @@ def new_store(
     destination: Destination, spread: Spread | None = None
 ) -> AbstractContextManager[str]:
     """A folder for a `Draft`, which takes the place of any store once the block has ended."""
-    return destination.commit(layout.ROOT, ("X", "obs", "obsm", "var", layout.UNFINISHED), spread)
+    return destination.commit(layout.ROOT, layout.CONTENTS, spread)
 
 
 def loaded(name: str, block: Any) -> Matrix:

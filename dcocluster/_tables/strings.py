@@ -1,5 +1,6 @@
 """Arrays of strings, in Arrow."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -31,3 +32,16 @@ def string_buffers(texts: Strings) -> tuple[Array, Array]:
     for array in arrays:
         array.flags.writeable = False
     return arrays[0], arrays[1][texts.offset : texts.offset + len(texts) + 1]
+
+
+def checksum(*arrays: Any) -> int:
+    """A CRC-32 of arrays of NumPy or of large strings. Any that are None are passed over."""
+    total = 0
+    for array in arrays:
+        if isinstance(array, np.ndarray):
+            total = zlib.crc32(np.ascontiguousarray(array).data, total)
+        elif array is not None:
+            data, offsets = string_buffers(array)
+            total = zlib.crc32(data[offsets[0] : offsets[-1]].data, total)
+            total = zlib.crc32(np.diff(offsets).data, total)
+    return total

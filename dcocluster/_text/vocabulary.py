@@ -19,6 +19,7 @@ from dcocluster._types import Array, Sparse
 _TINY_CORPUS = 20
 _LARGE_CORPUS = 10_000
 _DEFAULT_MAX_DF = 0.8
+N_KEYS = 2**16
 _MIXER = np.uint32(0x9E3779B1)
 
 
@@ -61,17 +62,26 @@ class Terms:
         return Terms(self.spellings.take(positions), *parts)
 
 
-def deal(spellings: Strings, n_buckets: int) -> list[Array]:
-    """The positions of the terms in each bucket."""
+def bucket_keys(spellings: Strings) -> Array:
+    """A number under `N_KEYS` for each term. Each bucket has a range of them.
+
+    Stores keep counts under these keys, so they must never change.
+    """
     data, offsets = string_buffers(spellings)
     starts, lengths = offsets[:-1], np.diff(offsets)
-    if n_buckets == 1 or not len(data):
-        return [np.arange(len(spellings) * (at == 0)) for at in range(n_buckets)]
     keys, lasts = lengths.astype(np.uint32), offsets[1:] - 1
     for places in (starts, (starts + lasts) >> 1, np.maximum(starts, lasts - 1), lasts):
-        keys += data.take(places, mode="clip")
+        keys += data.take(places, mode="clip") if len(data) else 0
         keys *= _MIXER
-    buckets = ((keys >> 16) * (lengths > 0) * n_buckets >> 16).astype(np.uint16)
+    mixed: Array = (keys >> 16) * (lengths > 0)
+    return mixed
+
+
+def deal(spellings: Strings, n_buckets: int) -> list[Array]:
+    """The positions of the terms in each bucket."""
+    if n_buckets == 1:
+        return [np.arange(len(spellings))]
+    buckets = (bucket_keys(spellings) * n_buckets // N_KEYS).astype(np.uint16)
     order = np.argsort(buckets, kind="stable")
     return np.split(order, np.cumsum(np.bincount(buckets, minlength=n_buckets))[:-1])
 

@@ -112,7 +112,7 @@ def fit_topics(
         if wanted:
             n_rows = int(max(n_rows * _ENTRIES_TO_START / corpus.entries, _ROWS_PER_TOPIC * wanted))
         with corpus.sample(n_rows, search.seed) as rows:
-            found = _fit_leaves(rows, wanted, search, progress, observe)
+            found = fit_leaves(rows, wanted, search, progress, observe)
         if isinstance(found, Faint):
             return found
         progress = found
@@ -120,9 +120,7 @@ def fit_topics(
     assert leaves is not None
 
     _log.progress(f"Linking {counted(len(leaves), 'leaf', 'leaves')}")
-    profiles = TermProfiles.of_sums(leaves, corpus.background)
-    points = points_by_confusion(leaves.confusion, search.seed)
-    by_words = _WORDS_WEIGHT * points_by_words(profiles.scaled_excess, leaves.sizes, _WORD_AXES)
+    profiles, points, by_words = leaf_points(corpus, leaves, search.seed)
     if (parents := progress.parents) is None:
         tree = Hierarchy.of(np.hstack([points, by_words]), leaves.sizes)
         parents = topics_of(corpus, leaves, by_words, tree, wanted, distinct=progress.distinct)
@@ -140,6 +138,15 @@ def fit_topics(
     return Topics(run, points=pooled, stability=stability)
 
 
+def leaf_points(
+    corpus: CountedRows, leaves: ClusterSums, seed: int
+) -> tuple[TermProfiles, Array, Array]:
+    """The profiles of the leaves, and the two points of each: by confusions, and by words."""
+    profiles = TermProfiles.of_sums(leaves, corpus.background)
+    by_words = _WORDS_WEIGHT * points_by_words(profiles.scaled_excess, leaves.sizes, _WORD_AXES)
+    return profiles, points_by_confusion(leaves.confusion, seed), by_words
+
+
 def continue_topics(
     corpus: CountedRows,
     start: Callable[[], ClusterSums],
@@ -149,11 +156,12 @@ def continue_topics(
     observe: Observer,
 ) -> Passes:
     """The last step alone, from topics that were found before."""
-    run = resumed.run if resumed and resumed.run else Passes(start())
-    return anneal(corpus, run, schedule, search, _observing(observe, TopicProgress("topics")))
+    progress = resumed or TopicProgress("topics")
+    run = progress.run or Passes(start())
+    return anneal(corpus, run, schedule, search, _observing(observe, progress))
 
 
-def _fit_leaves(
+def fit_leaves(
     corpus: CountedRows,
     wanted: int | None,
     search: SearchOptions,
@@ -235,7 +243,7 @@ def _first_growth(leaves: ClusterSums, corpus: CountedRows, fewest: int) -> Grow
     leaves = leaves.without_empty()
     profiles = TermProfiles.of_sums(leaves, corpus.background)
     profiles = profiles.with_sizes(leaves.sizes * corpus.n_rows / leaves.sizes.sum())
-    return Growth.of(merged(profiles, np.zeros(len(leaves), int), fewest, len(leaves))[0])
+    return Growth.of(merged(profiles, fewest, len(leaves))[0])
 
 
 def _observing(observe: Observer, progress: TopicProgress) -> Callable[[Passes], object]:

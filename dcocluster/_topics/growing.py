@@ -28,34 +28,27 @@ _LEAST_ROWS = 5
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """Leaves after some rounds. The parts of a leaf keep its one of the `parents`.
+    """Leaves after some rounds.
 
     A leaf has been tried `tries` times since it had `tried_sizes` rows. In `stalls` rounds, the
     leaves did not become more.
     """
 
     leaves: TermProfiles
-    parents: Array
     tries: Array
     tried_sizes: Array
     n_rounds: int = 0
     stalls: int = 0
 
     @staticmethod
-    def of(leaves: TermProfiles, parents: Array | None = None) -> "Growth":
-        zeros = np.zeros(len(leaves), int)
-        return Growth(leaves, zeros if parents is None else parents, zeros, leaves.sizes)
+    def of(leaves: TermProfiles) -> "Growth":
+        return Growth(leaves, np.zeros(len(leaves), int), leaves.sizes)
 
     @property
     def is_open(self) -> bool:
         """Whether another round may find more leaves."""
         has_untried = np.mean(self.tries == 0) > _FEW or self.n_rounds < _TRIES
         return bool(has_untried) and self.stalls < _STALLS
-
-
-def by_own_words(growth: Growth) -> Scorer:
-    """Sends a row to its best leaf among all."""
-    return Scorer(growth.leaves.weights())
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +58,6 @@ class Grower:
     corpus: CountedRows
     search: SearchOptions
     fewest: int = 1
-    scorer_of: Callable[[Growth], Scorer] = by_own_words
 
     def grow(self, growth: Growth, observe: Callable[[Growth], object]) -> Growth:
         while growth.is_open and growth.n_rounds < min(_MOST_ROUNDS, self.search.max_iter):
@@ -93,21 +85,20 @@ class Grower:
         sampled = np.clip(quota(leaves.sizes, _ALL_SAMPLES), _LEAST_SAMPLE, _MOST_SAMPLE)
         rates = np.minimum(sampled / leaves.sizes, 1)
         seed = int(np.random.default_rng([self.search.seed, growth.n_rounds]).integers(2**63))
-        draw = Draw(self.scorer_of(growth), rates, rates * trying * _MISFITS, seed)
+        draw = Draw(Scorer(leaves.weights()), rates, rates * trying * _MISFITS, seed)
         splitter = _Splitter(leaves.background, rates, trying, self.least, self.corpus.n_rows, seed)
         found = on_samples(self.corpus, draw, splitter)
         parts = TermProfiles.joined([each for each, _ in found])
         origins = np.concatenate([each for _, each in found])
-        # The largest part under each parent stays, however small.
+        # The largest part stays, however small.
         kept = parts.sizes >= self.least
-        kept[_largest(parts.sizes, growth.parents[origins])] = True
+        kept[parts.sizes.argmax()] = True
         parts, origins = parts.take(np.flatnonzero(kept)), origins[kept]
-        new, places = merged(parts, growth.parents[origins], self.fewest, self.most)
+        new, places = merged(parts, self.fewest, self.most)
         origins = origins[_largest(parts.sizes, places)]
         changed = np.abs(np.log(new.sizes / growth.tried_sizes[origins])) > _CHANGE
         return Growth(
             leaves=new,
-            parents=growth.parents[origins],
             tries=np.where(changed, 0, (growth.tries + trying)[origins]),
             tried_sizes=np.where(changed, new.sizes, growth.tried_sizes[origins]),
             n_rounds=growth.n_rounds + 1,

@@ -14,17 +14,12 @@ _NEIGHBOURS, _BLOCK = 4, 256
 _LOOKS = 20
 
 
-def merged(
-    leaves: TermProfiles, parents: Array, fewest: int, most: int
-) -> tuple[TermProfiles, Array]:
-    """From `fewest` to `most` leaves, and the one that each went into.
-
-    Leaves merge only with others of the same one of `parents`.
-    """
+def merged(leaves: TermProfiles, fewest: int, most: int) -> tuple[TermProfiles, Array]:
+    """Returns from `fewest` to `most` leaves, and the one that each old leaf went into."""
     places, pairs, gains = np.arange(len(leaves)), np.empty((0, 2), int), np.empty(0)
     while len(leaves) > fewest:
         if not len(pairs):
-            pairs = _like_pairs(leaves, parents)
+            pairs = _like_pairs(leaves)
             gains = np.full(len(pairs), np.nan)
         arrays = leaves.rests * leaves.totals, leaves.totals, leaves.n_rows, leaves.background
         unknown = np.isnan(gains)
@@ -39,8 +34,8 @@ def merged(
                 groups[pair[1]], free[pair], count = pair[0], False, count - 1
         if count == len(leaves):
             break
-        left, groups = np.unique(groups, return_inverse=True)
-        leaves, parents, places = leaves.pooled(groups), parents[left], groups[places]
+        groups = np.unique(groups, return_inverse=True)[1]
+        leaves, places = leaves.pooled(groups), groups[places]
         # A union has the neighbours of its parts.
         gains[~free[pairs].all(axis=1)] = np.nan
         pairs, firsts = np.unique(np.sort(groups[pairs], axis=1), axis=0, return_index=True)
@@ -49,7 +44,7 @@ def merged(
     return leaves, places
 
 
-def _like_pairs(leaves: TermProfiles, parents: Array) -> Array:
+def _like_pairs(leaves: TermProfiles) -> Array:
     """Each leaf with its nearest. To one with no significant words, the blandest are nearest."""
     excess = leaves.excess.data.clip(0) * np.log(leaves.lifts.data.clip(1))
     points = with_entries(leaves.counts, np.sqrt(excess, dtype=np.float32))
@@ -58,10 +53,10 @@ def _like_pairs(leaves: TermProfiles, parents: Array) -> Array:
     by_word, count = scipy.sparse.csr_array(points.T), min(_NEIGHBOURS + 1, len(leaves))
     nearest = []
     for at in (slice(start, start + _BLOCK) for start in range(0, len(leaves), _BLOCK)):
-        likeness = (points[at] @ by_word).toarray() + blandness - 2 * (parents[at, None] != parents)
+        likeness = (points[at] @ by_word).toarray() + blandness
         nearest.append(np.argpartition(-likeness, count - 1)[:, :count])
     first, second = np.repeat(np.arange(len(leaves)), count), np.vstack(nearest).ravel()
-    kept = (first != second) & (parents[first] == parents[second])
+    kept = first != second
     return np.unique(np.sort(np.column_stack([first, second])[kept], axis=1), axis=0)
 
 

@@ -55,7 +55,7 @@ def edit_result(
             check_whole(url, summary)
             before, findings = read_model(url), read_findings(url)
         after = edited(before, edits)
-        regrouping, cluster_summary = _regrouping(before, after), ClusterSummary(after)
+        regrouping, cluster_summary = regrouping_of(before, after), ClusterSummary(after)
         new = {key: value for key, value in summary.items() if key != "drift" or regrouping.is_idle}
         new |= summarise_clusters(cluster_summary)
         new["agreement"] = _agreement(summary.get("agreement"), findings, after, regrouping)
@@ -65,11 +65,11 @@ def edit_result(
                 if name.partition("/")[0] in _UNCHANGED:
                     copy_file(f"{url}/{name}", f"{stage}/{name}")
             save_model(after, f"{stage}/{MODEL}")
-            write_described(stage, new, _findings(findings, cluster_summary, regrouping))
+            write_described(stage, new, findings_after(findings, cluster_summary, regrouping))
     return out, new
 
 
-def _regrouping(before: Fitted, after: Fitted) -> Regrouping:
+def regrouping_of(before: Fitted, after: Fitted) -> Regrouping:
     old, new = before.groups, after.groups
     heirs = np.full(old.span, -1)
     heirs[old.clusters] = new.clusters
@@ -100,7 +100,9 @@ def _agreement(
     return agreement(pairs, regrouping.clusters)
 
 
-def _findings(old: Findings, cluster_summary: ClusterSummary, regrouping: Regrouping) -> Findings:
+def findings_after(
+    old: Findings, cluster_summary: ClusterSummary, regrouping: Regrouping
+) -> Findings:
     """What was gathered from the rows is kept by part, and so outlasts any edit."""
     fitted = cluster_summary.fitted
     if fitted.tree:

@@ -19,7 +19,7 @@ from dcocluster._fitted.fitted import Fitted
 from dcocluster._ingest.copying import RecordCopier
 from dcocluster._io.commit import holding
 from dcocluster._io.files import files_under, kind_of
-from dcocluster._io.scratch import temporary_folder
+from dcocluster._io.temporary import temporary_folder
 from dcocluster._io.urls import absolute, redact
 from dcocluster._readers.listing import list_sources
 from dcocluster._readers.read_plan import ReadPlan
@@ -75,7 +75,7 @@ def export_table(
             raise InputError(
                 f"{table.name} is not the input of {redact(result)}: {how}. Give the same files, "
                 "in the same order and with the same options, or place other rows with "
-                "`dcocluster predict`."
+                "`dcocluster predict`. If a pipeline has left rows out, give its store."
             )
         own = _own_rows(table, files, reading, engine, folder, typed=target.suffix == "parquet")
         if own.stretches[-1].stop != len(saved) or _stamps(_files(data, fitted)) != _stamps(files):

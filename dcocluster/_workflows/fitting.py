@@ -118,6 +118,7 @@ def fitting(
             "selection": choice and summarise_choice(choice),
         }
         drift = warm_start.drift(placement, goal.search) if warm_start else None
+        extras |= warm_start.summary_entries() if warm_start else {}
         extras = {name: it for name, it in extras.items() if it}
         extras["refined"] = bool(fitted.topics and goal.search.refine)
         yield Outcome(placement, choice, extras, drift, problem, seed)

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from dcocluster._engine.connect import connect
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError
-from dcocluster._ingest.ingest import files_of, open_input, write_store
+from dcocluster._ingest.ingest import files_of, open_input
+from dcocluster._ingest.storing import write_store
 from dcocluster._io.urls import absolute, redact
 from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._store.layout import Manifest, manifest_at

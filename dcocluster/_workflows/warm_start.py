@@ -11,6 +11,7 @@ from dcocluster._blocks.problem import Problem
 from dcocluster._blocks.progress import Progress
 from dcocluster._describe.drift import describe_emerging, measure_drift
 from dcocluster._describe.moves import OldRows, find_arrivals
+from dcocluster._describe.steady_names import with_steady_names
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.carrying import carry_topics
 from dcocluster._fitted.continuity import Inheritance, fresh_start_gain
@@ -23,10 +24,14 @@ from dcocluster._results.csv_files import read_batches
 from dcocluster._results.folder import ROWS, read_summary
 from dcocluster._results.history import LATEST
 from dcocluster._results.model_file import read_model
+from dcocluster._results.names import TERMS_IN_NAME
 from dcocluster._topics.fit import Observer, TopicProgress
 
 # Fresh starts are worth their upheaval when they explain this much more.
 _WORTHWHILE_GAIN = 0.02
+_UNREVISED = "n_rows_since_revision"
+# Topics are revised once this share of the rows has come or gone. That costs about a fresh fit.
+_CHANGE_TO_REVISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,22 +57,31 @@ class PreviousRun:
             _log.warn(
                 "The table has none of the previous model's columns, so the clusters are new."
             )
-        emerging, models = [], {each.method.options.model for each in (earlier, problem)}
+        n_changed, emerging = 0, []
+        models = {each.method.options.model for each in (earlier, problem)}
         if inherited and models == {"poisson"}:
             _log.progress("Looking for new topics")
             with self.out.spooling() as spool:
                 arrivals = find_arrivals(self.rows, problem.survey.table, problem.engine, spool)
             emerging = emerging_topics(problem, inherited, arrivals, seed)
-        return WarmStart(self, problem, earlier, inherited, emerging)
+            n_gone = self.rows.count + arrivals.n_new - problem.survey.table.shape[0]
+            n_changed = arrivals.n_new + n_gone + read_summary(self.url).get(_UNREVISED, 0)
+        return WarmStart(self, problem, earlier, inherited, emerging, n_changed)
 
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
+    """How today's table relates to an earlier run.
+
+    `n_changed` rows have come or gone since its topics were last revised.
+    """
+
     previous: PreviousRun
     problem: Problem
     earlier: Fitted
     inherited: Inheritance | None
     emerging: list[Emerging]
+    n_changed: int
 
     @property
     def continues(self) -> bool:
@@ -75,13 +89,22 @@ class WarmStart:
         bare = self.earlier.tree and len(self.earlier.part_sizes) == 1
         return self.previous.go_on and self.inherited is not None and not bare
 
+    @property
+    def revises(self) -> bool:
+        return self.n_changed >= _CHANGE_TO_REVISE * self.problem.survey.table.shape[0]
+
     def carried(self, goal: Goal, resumed: TopicProgress | None, observe: Observer) -> Fitted:
         """The earlier topics on today's table."""
         assert self.inherited
-        # The leaves that a checkpoint of format 3 was growing are grown again.
-        resumed = resumed if resumed and resumed.stage == "topics" else None
-        fitted = carry_topics(self.problem, self.inherited, self.emerging, goal, resumed, observe)
+        fitted = carry_topics(
+            self.problem, self.inherited, self.emerging, goal, resumed, observe, revise=self.revises
+        )
+        fitted = with_steady_names(self.earlier, fitted, TERMS_IN_NAME)
         return self.inherited.renumber_columns(fitted)
+
+    def summary_entries(self) -> dict[str, int]:
+        """What the next run needs to know of this one."""
+        return {_UNREVISED: self.n_changed} if self.continues and not self.revises else {}
 
     def start(self, goal: Goal) -> Progress:
         assert self.inherited

@@ -21,6 +21,8 @@ from tests.failures.processes import ROOT, ended, free_port, said, write_certifi
 from tests.pipeline.projects import PIPELINES, Project
 from tests.s3 import s3_bucket  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 DEPLOY = ROOT / "deploy"
 ONE_KERNEL = """
 import numpy

@@ -2,7 +2,11 @@
 
 import shutil
 
+import pytest
+
 from tests.failures.processes import ROOT, ended
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 from dcocluster._engine.compiling import kernel

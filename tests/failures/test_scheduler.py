@@ -12,6 +12,8 @@ from tests.failures.ailments import Count, table_of
 from tests.failures.events import happening
 from tests.failures.processes import free_port, stop, tls_configuration
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch, caplog):

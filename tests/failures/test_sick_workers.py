@@ -26,6 +26,8 @@ from tests.failures.ailments import Count, cut_off, die, freeze, pause_above, ta
 from tests.failures.events import happening
 from tests.failures.processes import Processes, stop, wait_until
 
+pytestmark = pytest.mark.slow
+
 CHUNKS = 12
 
 

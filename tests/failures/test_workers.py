@@ -19,6 +19,8 @@ from tests.failures.events import happening
 from tests.failures.processes import Processes, die_in_next_pass, free_port, wait_until
 from tests.failures.results import assert_same_result
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):

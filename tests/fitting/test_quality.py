@@ -10,6 +10,8 @@ from benchmarks.common import misplaced
 from benchmarks.papers import block_gtm, gem, mixed
 from dcocluster import Cemcroki2, PoissonLBM
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(5)
 
 
@@ -37,6 +39,16 @@ def test_bbc_from_its_text(cli, data, tmp_path):
     options = "--rows", 5, "--text-column", "text", "--label-column", "label", "--seed"
     fits = (fit_file(cli, data / "bbc.csv", tmp_path / str(seed), *options, seed) for seed in SEEDS)
     assert np.median([each["nmi"] for each in fits]) >= 0.83
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "least_told", "least_by_default"),
+    [("stackoverflow", 20, 0.70, 0.69), ("banking77", 77, 0.69, 0.62), ("bbc", 5, 0.83, 0.76)],
+)
+def test_topics_of_real_text(cli, data, tmp_path, name, count, least_told, least_by_default):
+    path = data / f"{name}.csv"
+    assert fit_file(cli, path, tmp_path / "told", "--rows", count)["nmi"] >= least_told
+    assert fit_file(cli, path, tmp_path / "default")["nmi"] >= least_by_default
 
 
 def test_penguins_as_they_are(cli, data, tmp_path):

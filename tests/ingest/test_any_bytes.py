@@ -25,6 +25,8 @@ from dcocluster._readers.options import InputOptions
 from dcocluster._readers.read import PAIRS, RECORDS, FileReader, ReadPlan
 from tests.ingest.test_documents import docx
 
+pytestmark = pytest.mark.slow
+
 N_CASES = 40
 # A few blocks, or one of LZMA's dictionaries.
 MAX_BYTES, MAX_CALLS = 2**26, 10**5

@@ -7,7 +7,8 @@ import pytest
 import scipy.sparse
 
 from dcocluster._errors import InputError
-from dcocluster._ingest.ingest import files_of, open_input, write_store
+from dcocluster._ingest.ingest import files_of, open_input
+from dcocluster._ingest.storing import write_store
 from dcocluster._readers.options import InputOptions
 from dcocluster._readers.read_plan import EarlierTable
 from dcocluster._store import arrays

@@ -18,7 +18,8 @@ from dcocluster._engine.connect import connect
 from dcocluster._errors import InputError
 from dcocluster._ingest import ingest as ingesting
 from dcocluster._ingest import plan
-from dcocluster._ingest.ingest import files_of, open_input, write_store
+from dcocluster._ingest.ingest import files_of, open_input
+from dcocluster._ingest.storing import write_store
 from dcocluster._options import Compute
 from dcocluster._pipeline.inputs import Inputs
 from dcocluster._pipeline.pipeline import read_pipeline

@@ -217,6 +217,7 @@ def test_the_client_steps_in_where_workers_cannot_see(cluster, monkeypatch, capl
     )
 
 
+@pytest.mark.slow
 def test_from_s3_to_s3_with_a_worker_killed_in_each_phase(s3_bucket, monkeypatch, tmp_path, caplog):  # noqa: F811
     cut_finely(monkeypatch, 4000)
     monkeypatch.setattr(swap, "_COPIES_PER_TASK", 8)

@@ -15,6 +15,8 @@ from tests.ingest.test_folders import pack
 from tests.s3 import s3_bucket  # noqa: F401
 from tests.store.helpers import content, ingest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def bucket(s3_bucket):  # noqa: F811

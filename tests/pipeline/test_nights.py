@@ -3,6 +3,7 @@
 import dask.config
 import distributed  # noqa: F401  (it adds its defaults to the configuration)
 import pandas as pd
+import pytest
 
 from tests.failures.processes import tls_configuration
 from tests.pipeline.projects import Project, planted_documents, play_three_nights
@@ -22,6 +23,7 @@ def test_with_real_news(project, data):
     play_three_nights(project, news, "--set", "fit.rows=5")
 
 
+@pytest.mark.slow
 def test_on_s3_with_a_cluster(cli, monkeypatch, processes, s3_bucket):  # noqa: F811
     scheduler = processes.scheduler()
     processes.workers(scheduler, 1)
@@ -33,6 +35,7 @@ def test_on_s3_with_a_cluster(cli, monkeypatch, processes, s3_bucket):  # noqa: 
     assert {at.split("/")[4] for at in project.files() if "/runs/" in at} == {"000003"}
 
 
+@pytest.mark.slow
 def test_over_tls(project, processes, tmp_path):
     comm, environment = tls_configuration(tmp_path / "tls")
     scheduler = processes.scheduler("--protocol=tls", environment=environment)

@@ -161,6 +161,7 @@ def test_workers_gather_what_threads_do(result_of, corpus, cluster, command):
     assert found[0] == found[1]
 
 
+@pytest.mark.slow
 def test_a_million_rows_and_columns_take_two_passes_and_under_ten_megabytes(monkeypatch):
     size, rng = 1_000_000, np.random.default_rng(0)
     rows = np.repeat(np.arange(size), 3)

@@ -171,6 +171,7 @@ def test_a_damaged_or_newer_model_is_refused(fit, cli):
         assert (outcome.status, message in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_results_and_predictions_on_s3(fit, cli, s3_bucket):  # noqa: F811
     assert fit("--parquet", out=f"{s3_bucket}/result").status == 0
     assert fit("--overwrite", out=f"{s3_bucket}/result").status == 0

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse
 
-from dcocluster._ingest.ingest import files_of, write_store
+from dcocluster._ingest.ingest import files_of
+from dcocluster._ingest.storing import write_store
 from dcocluster._store.read import open_store
 from dcocluster._store.write import holding_store
 

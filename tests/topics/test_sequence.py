@@ -135,6 +135,7 @@ def test_the_search_options_are_honoured(data, caplog):
     assert sum(it.startswith("Starting the leaves") for it in caplog.messages) == 3
 
 
+@pytest.mark.slow
 def test_rows_that_say_nothing_swell_no_topic_and_change_no_name(data):
     titles, rng = pd.read_csv(data / "stackoverflow.csv").text.tolist(), np.random.default_rng(0)
     words = " ".join(titles).split()

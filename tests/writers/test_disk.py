@@ -11,6 +11,8 @@ from tests.forks import CONTEXT
 from tests.writers.processes import stopping_at
 from tests.writers.scenarios import SCENARIOS, check_end
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_writer_stopped_at_any_step(cli, tmp_path, name):

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dcocluster._errors import AccessError, InputError
-from dcocluster._io.files import accessing, filesystem
+from dcocluster._io.files import accessing, filesystem, version_stamp
 from dcocluster._io.urls import absolute, redact
 from dcocluster._readers import notes
 from dcocluster._readers.decoding import LineBlocks, Lines
@@ -73,7 +73,7 @@ def _load(source: str) -> Lexicon:
                     f"Set --word-vectors to {ENGLISH}, or to the path of a file."
                 )
             info = fs.info(path)
-        modified = str(info.get("ETag") or info.get("mtime"))
+        modified = version_stamp(info)
         # Each process reads the file, and none has to say how.
         with notes.collected():
             return _read(Source(source, redact(source), size=info["size"], modified=modified))

@@ -17,7 +17,7 @@ from dcocluster._readers.kept_columns import id_traits
 from dcocluster._readers.listing import side_file
 from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._store import layout
-from dcocluster._tables.strings import as_numpy, strings
+from dcocluster._tables.strings import as_numpy, checksum, strings
 from dcocluster._tables.table import Block
 from dcocluster._tables.typing_cells import IDS, shared
 
@@ -36,6 +36,7 @@ def with_side_files(scanned: Scanned, reading: ReadPlan, folder: str) -> Scanned
                 own = strings(list(islice(lines, share.n_rows)))
                 scratch.save(saved := f"{folder}/{field}-{at}", scratch.pack(**{field: own}))
                 shares.append(share.then(partial(_with_strings, saved)))
+                scanned = replace(scanned, checksum=scanned.checksum + checksum(own))
                 traits.append({IDS: sorted(id_traits(own))})
             if field == "names":
                 types = {**scanned.settings.get("types", {}), **shared(traits)}

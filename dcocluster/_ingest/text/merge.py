@@ -3,7 +3,7 @@
 Only counts and the few terms that are too common reach the client.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import chain
@@ -19,9 +19,10 @@ from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.scanned import RowRange, Scanned
 from dcocluster._ingest.task_runner import TaskRunner
 from dcocluster._ingest.text.segments import CountedText, load_block
+from dcocluster._ingest.text.term_counts import TermCounts, hashes_of
 from dcocluster._io import scratch
 from dcocluster._io.scratch import Range
-from dcocluster._readers.read_plan import EarlierTable
+from dcocluster._readers.read_plan import EarlierTable, ReadPlan
 from dcocluster._readers.source import Source
 from dcocluster._store import layout
 from dcocluster._tables.strings import as_numpy, strings
@@ -36,10 +37,11 @@ from dcocluster._wording import counted
 BYTES_PER_BUCKET, _MAX_BUCKETS = 2**27, 1024
 
 
-def count_buckets(files: Sequence[Source], ngrams: int) -> int:
+def count_buckets(files: Sequence[Source], ngrams: int, reading: ReadPlan) -> int:
+    """An append has at least as many as the store has files of counts."""
     packed = sum(it.size for it in files if it.url.endswith((".gz", ".bz2", ".xz", ".parquet")))
     size = (sum(it.size for it in files) + 2 * packed) * (8 * ngrams - 7)
-    return min(1 + size // BYTES_PER_BUCKET, _MAX_BUCKETS)
+    return max(min(1 + size // BYTES_PER_BUCKET, _MAX_BUCKETS), len(reading.term_files or ()))
 
 
 @dataclass(frozen=True)
@@ -58,20 +60,26 @@ class _Limits:
 
 @dataclass(frozen=True)
 class _Bucket:
-    """Its pieces of the segments' terms, and the `folder` of all that is made of them."""
+    """Its pieces of the segments' terms, and the `folder` of all that is made of them.
+
+    For a store that lasts, `earlier` loads what is known of its terms from before.
+    """
 
     folder: str
     pieces: list[Range]
+    earlier: Callable[[], TermCounts] | None
 
 
 def merge_terms(plan: Plan, corpus: CountedText, runner: TaskRunner) -> Scanned:
     reading, like, segments = plan.reading, plan.reading.like, corpus.segments
+    n_buckets, files = len(segments[0].offsets) - 1, reading.term_files
     buckets = [
         _Bucket(
             f"{runner.own}/bucket-{at}",
             [(f"{it.url}.terms", it.offsets[at], it.offsets[at + 1]) for it in segments],
+            None if files is None else partial(TermCounts.of_bucket, files, at, n_buckets),
         )
-        for at in range(len(segments[0].offsets) - 1)
+        for at in range(n_buckets)
     ]
     n_known = _save_known(like, buckets, runner.own)
     thresholds = Thresholds(*map(reading.setting, ("min_df", "max_df", "max_terms")))
@@ -84,7 +92,8 @@ def merge_terms(plan: Plan, corpus: CountedText, runner: TaskRunner) -> Scanned:
         tag = str(attempt)
         n_terms, common = zip(*runner.map(partial(_reduce, limits, tag), buckets), strict=True)
         folders = [bucket.folder for bucket in buckets]
-        n_columns = n_known + runner.run(partial(_choose, folders, tag, n_known, most, runner.own))
+        n_new, n_displaced = runner.run(partial(_choose, folders, tag, n_known, most, runner.own))
+        n_columns = n_known + n_new
         if (
             n_columns >= 2
             or reading.predicting
@@ -95,13 +104,14 @@ def merge_terms(plan: Plan, corpus: CountedText, runner: TaskRunner) -> Scanned:
     if not reading.predicting:
         _announce(limits, thresholds, sum(n_terms), n_columns, n_known if like else None)
 
-    entries, offsets = map(np.array, zip(*runner.map(partial(_tell, tag), buckets), strict=True))
-    files = [f"{folder}/columns" for folder in folders]
+    told = runner.map(partial(_tell, tag), buckets)
+    entries, offsets, missed = map(np.array, zip(*told, strict=True))
+    columns_at = [f"{folder}/columns" for folder in folders]
     shares = [
         RowRange(
             it.n_rows,
             int(count),
-            partial(_block, it.url, files, offsets[:, at : at + 2], n_columns),
+            partial(_block, it.url, columns_at, offsets[:, at : at + 2], n_columns),
         )
         for at, (it, count) in enumerate(zip(segments, entries.sum(axis=0), strict=True))
     ]
@@ -113,7 +123,19 @@ def merge_terms(plan: Plan, corpus: CountedText, runner: TaskRunner) -> Scanned:
     settings["types"] = shared(it.traits for it in segments)
     extras = layout.optional(segments[0].labelled, excerpts=True)
     names = partial(_names, runner.own, tag)
-    return Scanned(Columns(n_columns), shares, np.dtype(np.int32), False, extras, settings, names)
+    return Scanned(
+        Columns(n_columns),
+        shares,
+        np.dtype(np.int32),
+        dense=False,
+        strings=extras,
+        settings=settings,
+        terms=names,
+        term_files=[f"{bucket.folder}/counts" for bucket in buckets if bucket.earlier],
+        n_missed=int(missed.sum()),
+        n_displaced=n_displaced,
+        checksum=sum(it.checksum for it in segments),
+    )
 
 
 def _save_known(like: EarlierTable | None, buckets: Sequence[_Bucket], folder: str) -> int:
@@ -134,6 +156,12 @@ def _reduce(limits: _Limits, tag: str, bucket: _Bucket) -> tuple[int, list[str]]
     known = scratch.load(f"{bucket.folder}/known")
     parts = [Terms(**scratch.unpack(piece)) for piece in scratch.load_pieces(bucket.pieces)]
     terms, codes = merge(known["names"], parts)
+    seen = {}
+    if bucket.earlier:
+        before = bucket.earlier().of_terms(hashes := hashes_of(terms.spellings))
+        counts = before + np.column_stack([terms.documents, terms.occurrences, terms.documents])
+        seen = {"hashes": hashes, "counts": counts, "uncounted": before[:, 2]}
+        terms = Terms(terms.spellings, counts[:, 0], counts[:, 1])
     stopped = as_numpy(pc.is_in(terms.spellings, strings(limits.stop_words)))
     is_new = np.arange(len(terms.documents)) >= (np.inf if limits.closed else len(known["names"]))
     is_new &= ~stopped
@@ -141,14 +169,18 @@ def _reduce(limits: _Limits, tag: str, bucket: _Bucket) -> tuple[int, list[str]]
         pc.is_in(terms.spellings, strings(limits.banned))
     )
     passing = np.flatnonzero(is_new & ~common & (terms.documents >= limits.low))
-    scratch.save(f"{bucket.folder}/candidates-{tag}", scratch.pack(**vars(terms.take(passing))))
+    rivals = terms.occurrences[: len(known["names"])]
+    candidates = scratch.pack(**vars(terms.take(passing)), rivals=rivals)
+    scratch.save(f"{bucket.folder}/candidates-{tag}", candidates)
     # Known terms come first among the merged ones, and the candidates are numbered after them.
     numbers = np.full(len(is_new), -1, np.int32)
     numbers[np.concatenate([np.arange(len(known["names"])), passing])] = np.arange(
         len(known["names"]) + len(passing)
     )
     packed = scratch.pack(
-        numbers=numbers[codes],
+        numbers=numbers,
+        codes=codes,
+        **seen,
         documents=np.concatenate([part.documents for part in parts]).astype(np.int32),
         lengths=np.array([len(part.documents) for part in parts]),
         known=known["columns"],
@@ -157,29 +189,51 @@ def _reduce(limits: _Limits, tag: str, bucket: _Bucket) -> tuple[int, list[str]]
     return int(np.sum(~stopped)), terms.spellings.filter(is_new & common).to_pylist()
 
 
-def _choose(folders: Sequence[str], tag: str, first: int, most: int | None, own: str) -> int:
-    """Give the candidates their columns, from `first` on. Returns how many have one."""
+def _choose(
+    folders: Sequence[str], tag: str, first: int, most: int | None, own: str
+) -> tuple[int, int]:
+    """Give the `most` frequent candidates their columns, from `first` on.
+
+    Returns how many have one, and how many more occurrences the columns would hold if candidates
+    could take the place of earlier ones.
+    """
     parts = [scratch.load(f"{folder}/candidates-{tag}") for folder in folders]
     spellings = pa.concat_arrays([part["spellings"] for part in parts])
-    order = in_column_order(spellings, np.concatenate([it["occurrences"] for it in parts]), most)
+    occurrences, rivals = (
+        np.concatenate([it[key] for it in parts]) for key in ("occurrences", "rivals")
+    )
+    order = in_column_order(spellings, occurrences, most)
+    best = np.sort(np.append(occurrences, rivals))[::-1][: len(rivals) + len(order)]
     columns = np.full(len(spellings), -1, np.int32)
     columns[order] = first + np.arange(len(order))
     ends = np.cumsum([len(part["spellings"]) for part in parts])
     for folder, chosen in zip(folders, np.split(columns, ends[:-1]), strict=True):
         scratch.save(f"{folder}/chosen-{tag}", scratch.pack(columns=chosen))
     scratch.save(f"{own}/names-{tag}", scratch.pack(names=spellings.take(order)))
-    return len(order)
+    return len(order), int(best.sum() - rivals.sum() - occurrences[order].sum())
 
 
-def _tell(tag: str, bucket: _Bucket) -> tuple[Array, Array]:
-    """Save the column of each segment's terms. Returns each one's entries, and their offsets."""
+def _tell(tag: str, bucket: _Bucket) -> tuple[Array, Array, int]:
+    """Save the column of each segment's terms.
+
+    Returns the entries of each segment, their offsets, and how many entries of the new columns the
+    earlier rows lack.
+    """
     merged = scratch.load(f"{bucket.folder}/merged-{tag}")
     chosen = scratch.load(f"{bucket.folder}/chosen-{tag}")["columns"]
-    columns = np.concatenate([merged["known"], chosen, [-1]]).astype("<i4")[merged["numbers"]]
+    by_term = np.concatenate([merged["known"], chosen, [-1]]).astype("<i4")[merged["numbers"]]
+    columns, n_missed = by_term[merged["codes"]], 0
+    if bucket.earlier:
+        counts, n_missed = (
+            merged["counts"].reshape(-1, 3).copy(),
+            merged["uncounted"] @ (by_term >= 0),
+        )
+        counts[by_term >= 0, 2] = 0
+        bucket.earlier().updated(merged["hashes"], counts).save(f"{bucket.folder}/counts")
     scratch.save(f"{bucket.folder}/columns", columns.tobytes())
     ends = np.append(0, np.cumsum(merged["lengths"]))
     entries = np.append(0, np.cumsum(merged["documents"] * (columns >= 0), dtype=np.int64))
-    return np.diff(entries[ends]), ends * columns.itemsize
+    return np.diff(entries[ends]), ends * columns.itemsize, int(n_missed)
 
 
 def _block(url: str, files: Sequence[str], offsets: Array, n_columns: int) -> Block:

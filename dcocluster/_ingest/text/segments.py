@@ -18,7 +18,7 @@ from dcocluster._readers.detect.roles import Roles
 from dcocluster._readers.formats.literals import decoded
 from dcocluster._readers.records import Records
 from dcocluster._store import layout
-from dcocluster._tables.strings import Strings, as_numpy
+from dcocluster._tables.strings import Strings, as_numpy, checksum
 from dcocluster._tables.table import Block
 from dcocluster._tables.typing_cells import Traits, shared
 from dcocluster._text.markup.cleaning import VALUES, clean_all
@@ -48,6 +48,7 @@ class Segment:
     traits: Traits
     carries: bool
     known_words: list[int]
+    checksum: int
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class _Batch:
     documents: _Documents
     carried: dict[str, Any]
     traits: Traits
+    checksum: int
 
 
 def count_documents(
@@ -85,20 +87,23 @@ def count_documents(
 ) -> Iterator[tuple[Segment, TextSurvey]]:
     """Count the documents into `folder`."""
     size = SEGMENT_BYTES if spread is map else SEGMENT_BYTES // _SENT_SHARE
-    lexicon, waiting = words.load() if words else None, deque[tuple[dict[str, Any], Traits]]()
+    lexicon, waiting = words.load() if words else None, deque[tuple[dict[str, Any], Traits, int]]()
 
     def batch_of(records: Records) -> _Batch:
         documents = _Documents(roles.texts(records), *roles.names_and_labels(records))
-        return _Batch(documents, *roles.kept.take(records, roles.id))
+        carried, traits = roles.kept.take(records, roles.id)
+        return _Batch(
+            documents, carried, traits, checksum(*vars(documents).values(), *carried.values())
+        )
 
     def segments() -> Iterator[_Documents]:
         for batch in _segments(map(batch_of, batches), size, words.dimensions if words else 0):
-            waiting.append((batch.carried, batch.traits))
+            waiting.append((batch.carried, batch.traits, batch.checksum))
             yield batch.documents
 
     counted = spread(partial(_count, tokenizer, n_buckets, bool(words)), segments())
     for at, (found, counts, terms, every_word) in enumerate(counted):
-        (carried, traits), known = waiting.popleft(), [0, 0]
+        (carried, traits, total), known = waiting.popleft(), [0, 0]
         if lexicon and every_word:
             vectors = lexicon.of_terms(every_word[0], tokenizer.spelling.spell)
             carried[layout.VECTORS] = vectors.of_rows(every_word[1])
@@ -109,7 +114,8 @@ def count_documents(
         if carried:
             scratch.save(f"{url}.carried", scratch.pack(**carried))
         n_rows = found.totals["documents"]
-        yield Segment(url, n_rows, bool(roles.label), offsets, traits, bool(carried), known), found
+        has_labels, carries = bool(roles.label), bool(carried)
+        yield Segment(url, n_rows, has_labels, offsets, traits, carries, known, total), found
 
 
 def load_block(url: str, columns: Array, n_columns: int) -> Block:
@@ -138,6 +144,7 @@ def _segments(batches: Iterable[_Batch], size: int, dimensions: int) -> Iterator
             _Documents(*(None if each[0] is None else pa.concat_arrays(each) for each in fields)),
             carried_arrays.joined([part.carried for part in parts]),
             shared(part.traits for part in parts),
+            sum(part.checksum for part in parts),
         )
 
     held: list[_Batch] = []

@@ -22,6 +22,7 @@ from dcocluster._wording import listed
 
 _SAMPLE_ROWS = 500
 _SINGLE = "id_column", "label_column", "time_column", "embedding_column"
+_LASTING = "text_column", "id_column"
 _ID = re.compile("(doc|document|row|record|sample)?(id|name)|index|identifier|rownames|file(name)?")
 _ROW = re.compile("(rows?|i|doc|document|user|customer|cell|sample|source)(id|name|index)?")
 _COLUMN = re.compile(
@@ -197,7 +198,9 @@ def _named(records: Records, option: str, reading: ReadPlan) -> list[str]:
     """The columns that an option names. Those that were only saved may be absent."""
     given = getattr(reading.options, option)
     if given is None:
-        saved = reading.saved.get(option) or []
+        # A store that is built again goes on with its text and its ids.
+        settings = reading.saved or (reading.replaced if option in _LASTING else {})
+        saved = settings.get(option) or []
         names = [saved] if isinstance(saved, str) else saved
         found = [records.find(name) for name in names if name != "none"]
         if option == "text_column" and None in found:

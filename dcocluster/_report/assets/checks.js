@@ -16,38 +16,67 @@ function emergingItem({ size, terms, examples }) {
   );
 }
 
-/** Of the clusters in `topic`. */
-function driftSection(topic) {
+const clusterLink = (number) =>
+  topicOfCluster.has(number)
+    ? topicLink(topicOfCluster.get(number))
+    : `${capital(NOUNS.cluster)} ${number}`;
+
+/** What a run of a pipeline has that the one before did not. */
+function newsSection() {
   const { drift } = summary;
   const { row, column, cluster } = NOUNS;
-  const own = drift.clusters.filter((it) => topic === root || topic.facts?.number === it.cluster);
-  if (!own.length) return null;
-  const change = (it) => Math.abs(it.size_after - it.size_before) + it.moved_in + it.moved_out;
-  const shown = own.length > MOST_LINES ? largestFirst(own, change).slice(0, MOST_LINES) : own;
-  const lines = shown.map((it) => [
-    topicOfCluster.has(it.cluster)
-      ? topicLink(topicOfCluster.get(it.cluster))
-      : `${capital(cluster)} ${it.cluster}`,
-    ...[it.size_before, it.size_after, it.moved_in, it.moved_out].map(thousands),
-    it.terms_came.join(", "),
-    it.terms_went.join(", "),
-  ]);
-  const headings = [capital(cluster), "Before", "Now", "Moved in", "Moved out", "Came", "Went"];
-  const overall = [
+  const growth = (it) => it.size_after - it.size_before + it.moved_out - it.moved_in;
+  const grown = largestFirst(drift.clusters, growth).filter((it) => growth(it) > 0);
+  const line = (...parts) => el("li", {}, el("p", {}, ...parts));
+  return section(
+    "news",
+    `New since run ${Number(drift.previous)}`,
     note(
       drift.continued
         ? `The fit was continued, so ${cluster}s keep their numbers. `
         : "This is a fresh fit. ",
       `New: ${counted(drift.n_new_rows, row)} and ${counted(drift.n_new_columns, column)}. `,
+      drift.n_removed_rows && `Gone: ${counted(drift.n_removed_rows, row)}. `,
       `Of the ${counted(drift.n_old_rows, `earlier ${row}`)}, ${thousands(drift.n_moved_rows)} changed ${cluster}. `,
       drift.fresh_start_better && el("b", {}, "A fresh start fits the table better."),
     ),
-    el("ul.items.cards", {}, (drift.emerging ?? []).map(emergingItem)),
-  ];
+    el(
+      "ul.items.cards",
+      {},
+      (drift.emerging ?? []).map(emergingItem),
+      (drift.splits ?? []).map((it) =>
+        line(clusterLink(it.cluster), " has split off ", clusterLink(it.from), "."),
+      ),
+      (drift.ends ?? []).map((it) =>
+        line(
+          `${capital(cluster)} ${it.cluster} has ended`,
+          it.into !== null && [", and is now mostly in ", clusterLink(it.into)],
+          ".",
+        ),
+      ),
+      grown.slice(0, 3).map((it) => line(clusterLink(it.cluster), ` gained ${counted(growth(it), row)}.`)),
+    ),
+  );
+}
+
+/** Of the clusters in `topic`. */
+function driftSection(topic) {
+  const { drift } = summary;
+  const { cluster } = NOUNS;
+  const own = drift.clusters.filter((it) => topic === root || topic.facts?.number === it.cluster);
+  if (!own.length) return null;
+  const change = (it) => Math.abs(it.size_after - it.size_before) + it.moved_in + it.moved_out;
+  const shown = own.length > MOST_LINES ? largestFirst(own, change).slice(0, MOST_LINES) : own;
+  const lines = shown.map((it) => [
+    clusterLink(it.cluster),
+    ...[it.size_before, it.size_after, it.moved_in, it.moved_out].map(thousands),
+    it.terms_came.join(", "),
+    it.terms_went.join(", "),
+  ]);
+  const headings = [capital(cluster), "Before", "Now", "Moved in", "Moved out", "Came", "Went"];
   return section(
     "drift",
     `Changes since ${drift.previous}`,
-    topic === root && overall,
     shown !== own && note(`The ${MOST_LINES} that changed most. All are in summary.json.`),
     table(headings, lines),
   );

@@ -96,6 +96,7 @@ function topicPane(topic) {
 
 function overviewPane() {
   return [
+    summary.drift && newsSection(),
     content.order && seriationSection(root),
     content.profiles && !content.nodes && root.children.length <= 6
       ? stacks([mapSection(root)], [profilesSection()])
