@@ -20,7 +20,7 @@ BOUNDS_TESTS := tests/api tests/cli tests/engine tests/ingest tests/results test
 	tests/report/test_plots.py tests/test_extras.py tests/text/test_languages.py \
 	tests/deploy/test_manifests.py tests/deploy/test_section.py
 
-.PHONY: install demo test test-slow servers test-servers test-s3 test-kubernetes lint lock bounds schema bench clean
+.PHONY: install demo test test-slow servers test-servers test-s3 test-kubernetes test-namer lint lock bounds schema bench clean
 
 install: $(VENV)/.installed
 
@@ -74,6 +74,14 @@ test-s3: install servers
 test-kubernetes: install servers
 	$(BIN)/python -m pytest tests/servers/kubernetes
 
+# It downloads a small language model, so CI leaves it out.
+test-namer: install
+	$(CONDA_TOOL) create --yes --quiet --prefix $(abspath $(VENV)-llama) \
+		--override-channels --channel conda-forge "llama.cpp=*=cpu*"
+	$(PIP_INSTALL) gguf huggingface_hub
+	DCOCLUSTER_LLAMA=$(abspath $(VENV)-llama)/bin/llama-server \
+		$(BIN)/python -m pytest tests/servers/test_namer.py
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -99,4 +107,4 @@ bench: install
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) $(VENV)-uv $(LOWEST) $(SERVERS) demo dist
+	rm -rf $(VENV) $(VENV)-uv $(VENV)-llama $(LOWEST) $(SERVERS) demo dist

@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,8 +27,8 @@ from dcocluster._results.csv_files import read_batches
 from dcocluster._results.findings_file import read_findings
 from dcocluster._results.folder import COLUMNS, ROWS, read_summary, unchanged
 from dcocluster._results.members import members
-from dcocluster._results.names import cluster_names, is_named, themes_in
-from dcocluster._results.options import OutputOptions
+from dcocluster._results.names import cluster_names, themes_in
+from dcocluster._results.options import NamerOptions, OutputOptions
 from dcocluster._tables.typing_cells import ids_as
 from dcocluster._types import Array
 from dcocluster._wording import listed
@@ -178,17 +178,28 @@ class Result:
         name: Mapping[int, str] | Iterable[str] | str | None = None,
         out: str | os.PathLike[str] | None = None,
         overwrite: bool = False,
+        namer: str | Callable[[list[str], list[str], dict[str, list[str]]], str] | None = None,
+        namer_model: str | None = None,
     ) -> "Result":
         """A new result with other clusters, made in seconds and without the input.
 
         The tree is cut into `rows` clusters, then clusters are merged, split and named, as in
         ``edit(merge=[1, 4], name={1: "Sport"})``. Those left alone keep their numbers.
+
+        `namer` names every level that you have not named. It is the address of an OpenAI-compatible
+        server that has `namer_model`, or a function. That gets a group's terms, its examples, and a
+        dict with the names of its `parent`, `siblings` and `children`, and returns a name.
         """
         from dcocluster._workflows.editing import edit_result
+        from dcocluster._workflows.naming import chat_namer
 
-        edits, temporary = Edits.of(rows, merge, split, name), None if out else TemporaryFolder()
+        function = namer if callable(namer) else chat_namer(NamerOptions(namer, namer_model))
+        edits = Edits.of(rows, merge, split, name, renames=bool(function))
+        temporary = None if out else TemporaryFolder()
         url = temporary.path if temporary else os.fspath(out or "")
-        url, _ = edit_result(self._url, edits, url, overwrite=overwrite, opened=self._summary)
+        url, _ = edit_result(
+            self._url, edits, url, overwrite=overwrite, opened=self._summary, namer=function
+        )
         return Result(url, temporary)
 
     @with_keywords()
@@ -246,7 +257,9 @@ class Result:
         used = self.clusters[self.clusters["size"] > 0]
         shown = used.nlargest(_CLUSTERS_SHOWN, "size").sort_index()[["cluster", "size", "terms"]]
         given = {
-            it["cluster"]: f"{it['name']}: " for it in self._summary["row_clusters"] if is_named(it)
+            it["cluster"]: f"{it['name']}: "
+            for it in self._summary["row_clusters"]
+            if not ", ".join(it["terms"]).startswith(it.get("name", ""))
         }
         pairs = zip(shown["cluster"], shown["terms"], strict=True)
         return shown.assign(

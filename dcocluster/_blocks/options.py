@@ -159,8 +159,11 @@ class Edits:
     names: dict[int, str]
 
     @staticmethod
-    def of(rows: Any, merge: Any, split: Any, name: Any) -> "Edits":
-        """From flags, or from numbers, lists of them and a mapping. Each may be one or several."""
+    def of(rows: Any, merge: Any, split: Any, name: Any, *, renames: bool = False) -> "Edits":
+        """From flags, or from numbers, lists of them and a mapping. Each may be one or several.
+
+        There need be none if a namer `renames` the clusters.
+        """
         merges = _several(merge)
         if merges and all(isinstance(each, Integral) for each in merges):
             merges = [merges]
@@ -173,8 +176,10 @@ class Edits:
         )
         if any(len(set(each)) < 2 for each in edits.merges):
             raise InputError("--merge takes two clusters or more, as in 3,7.")
-        if edits == Edits(None, [], [], {}):
-            raise InputError("There is nothing to change. Give --rows, --merge, --split or --name.")
+        if edits == Edits(None, [], [], {}) and not renames:
+            raise InputError(
+                "There is nothing to change. Give --rows, --merge, --split, --name or --namer."
+            )
         return edits
 
 

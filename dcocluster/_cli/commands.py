@@ -12,7 +12,7 @@ from dcocluster._cli.process import loaded
 from dcocluster._io.urls import redact
 from dcocluster._options import Compute
 from dcocluster._readers.options import InputOptions
-from dcocluster._results.options import OutputOptions
+from dcocluster._results.options import NamerOptions, OutputOptions
 from dcocluster._workflows.options import Input
 
 
@@ -84,6 +84,7 @@ def export(
 def edit(
     result: ResultIn,
     out: ResultOut,
+    naming: NamerOptions,
     rows: Annotated[
         int | None, typer.Option(help="Cut the tree into this many clusters.", min=1, metavar="K")
     ] = None,
@@ -99,11 +100,12 @@ def edit(
     overwrite: Overwrite = False,
 ) -> None:
     """Cut, merge, split and name the clusters of a result, in that order. No input is needed."""
-    edits = Edits.of(rows, merge, split, name)
+    edits = Edits.of(rows, merge, split, name, renames=bool(naming.namer))
     from dcocluster._workflows.editing import edit_result
+    from dcocluster._workflows.naming import chat_namer
 
     loaded()
-    url, summary = edit_result(result, edits, out, overwrite=overwrite)
+    url, summary = edit_result(result, edits, out, overwrite=overwrite, namer=chat_namer(naming))
     show_result(summary, redact(url))
 
 

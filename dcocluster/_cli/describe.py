@@ -9,7 +9,7 @@ from rich.table import Table
 
 from dcocluster._console import output, printable
 from dcocluster._report.labels import headline, main_label
-from dcocluster._results.names import is_named, themes_in
+from dcocluster._results.names import themes_in
 from dcocluster._wording import counted
 
 _TERMS_SHOWN, _CLUSTERS_SHOWN, _NODES_SHOWN = 8, 100, 10
@@ -91,12 +91,17 @@ def _clusters_table(summary: Mapping[str, Any]) -> Table:
         main = main_label(agreement, each["cluster"])
         label = [f"{main[0]} {main[1]:.0%}" if main else ""] if agreement else []
         label += [f"{each['stability']:.0%}" if "stability" in each else ""] if stable else []
-        terms = ", ".join(each.get("terms", [])[:_TERMS_SHOWN])
-        terms = f"{each['name']}: {terms}" if is_named(each) else terms
+        terms = _name_and_terms(each)
         table.add_row(*map(printable, (each["cluster"], f"{each['size']:,}", *label, terms)))
     if len(clusters) > shown:
         table.caption = f"{len(clusters) - shown} more {noun.lower()}s are in summary.json."
     return table
+
+
+def _name_and_terms(entry: Mapping[str, Any]) -> str:
+    """A name that is only the first terms is not said twice."""
+    terms = ", ".join(entry.get("terms", [])[:_TERMS_SHOWN])
+    return terms if terms.startswith(entry.get("name", "")) else f"{entry['name']}: {terms}"
 
 
 def _themes_table(summary: Mapping[str, Any]) -> Table:
@@ -107,7 +112,7 @@ def _themes_table(summary: Mapping[str, Any]) -> Table:
     n_clusters = Counter(each["theme"] for each in summary["row_clusters"])
     for each in summary["themes"]:
         cells = each["theme"], f"{each['size']:,}", n_clusters[each["theme"]]
-        table.add_row(*map(printable, (*cells, ", ".join(each["terms"][:_TERMS_SHOWN]))))
+        table.add_row(*map(printable, (*cells, _name_and_terms(each))))
     return table
 
 

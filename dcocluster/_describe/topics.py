@@ -8,17 +8,23 @@ from typing import Any
 import numpy as np
 
 from dcocluster._describe.describing import N_FEATURES
-from dcocluster._describe.findings import Bins, Cluster, Feature, Findings, Index, Picture
+from dcocluster._describe.findings import Bins, Cluster, Feature, Findings, Index, Picture, Sample
 from dcocluster._describe.indexing import Catalogue, Marks, index_of
+from dcocluster._describe.naming import Name, PhraseNamer, Word
+from dcocluster._describe.phrases import PhraseBook
 from dcocluster._describe.shortening import shortened
 from dcocluster._describe.traits import ColumnCluster, largest
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._tables.matrices import indicators, ratio
+from dcocluster._text.rules import load_rules
+from dcocluster._text.word_forms import stemmer_for
 from dcocluster._topics.model import Tree
 from dcocluster._topics.profiles import TermProfiles
 from dcocluster._types import Array, Sparse
 
-_NODE_TERMS, _CARRIED_WORDS = 10, 512
+_NODE_TERMS, _NAMING_TERMS, _CARRIED_WORDS = 10, 20, 512
+# Terms are looked at this many times over, since some are forms of others.
+_FORMS_PER_WORD = 2
 _ROW_BINS = 200
 
 
@@ -60,13 +66,14 @@ class _Usage:
 
 @dataclass(frozen=True, eq=False)
 class TopicDescriber:
-    """`fitted` has a tree."""
+    """`fitted` has a tree. Its names are worded as the documents of the `sample` are."""
 
     fitted: Fitted
+    sample: Sample | None = None
 
     def features(self, cluster: int, count: int, *, short: bool = False) -> list[Feature]:
         usage, background = self._clusters[cluster], self._leaves.background
-        words = usage.telling(background, count)
+        words = np.array([forms[0] for forms in self._telling(usage, count)], int)
         lifts = usage.shares(words, background) / background[words]
         numbers = zip(self._names(words), lifts.tolist(), background[words].tolist(), strict=True)
         return [
@@ -75,18 +82,22 @@ class TopicDescriber:
         ]
 
     def themes(self, count: int) -> list[dict[str, Any]]:
-        """The number, the size and the first `count` terms of each theme."""
-        themes, background = self.fitted.part_themes, self._leaves.background
+        """The number, the size, the first `count` terms and the name of each theme."""
+        themes = self.fitted.part_themes
         members = indicators(themes, themes.max() + 1)
         usages, sizes = _usages(members @ self._excess, members @ self._totals), self._tree.sizes
         return [
             {
                 "theme": theme,
                 "size": int(sizes[themes == theme].sum()),
-                "terms": self._names(usages[theme].telling(background, count)),
+                "terms": self._terms(usages[theme], count),
+                "name": str(self._name_of(usages[theme], np.flatnonzero(themes == theme))),
             }
             for theme in np.unique(themes).tolist()
         ]
+
+    def name(self, cluster: int) -> Name:
+        return self._name_of(self._clusters[cluster], self.fitted.groups.parts(cluster))
 
     def outline(self, columns: list[ColumnCluster]) -> dict[str, Any]:
         """The `tree` entry of a summary."""
@@ -145,13 +156,65 @@ class TopicDescriber:
     def _names(self, words: Array) -> list[str]:
         return [*map(self.fitted.method.encoding.columns.name, self._columns[words].tolist())]
 
+    def _telling(self, usage: _Usage, count: int, beside: _Usage | None = None) -> list[list[int]]:
+        """The most telling words, each as a list of its forms."""
+        words = usage.telling(self._leaves.background, _FORMS_PER_WORD * count, beside)
+        pairs = [*zip(words.tolist(), self._names(words), strict=True)]
+        by_stem: dict[str, list[int]] = {}
+        whole = [pair for pair in pairs if not self._book or self._book.is_word(pair[1])]
+        for word, term in whole or pairs:
+            by_stem.setdefault(self._namer.stem(term), []).append(word)
+        return [*by_stem.values()][:count]
+
+    def _terms(self, usage: _Usage, count: int, beside: _Usage | None = None) -> list[str]:
+        return self._names(np.array([it[0] for it in self._telling(usage, count, beside)], int))
+
+    @cached_property
+    def _book(self) -> PhraseBook | None:
+        names, rules = self.fitted.method.encoding.columns.names, load_rules(self.fitted.settings)
+        return PhraseBook(self.sample, rules, set(names)) if rules and names is not None else None
+
+    @cached_property
+    def _namer(self) -> PhraseNamer:
+        stem = stemmer_for(load_rules(self.fitted.settings))
+        return PhraseNamer(self._book, stem, self._tree.sizes)
+
+    @cached_property
+    def _node_usages(self) -> list[_Usage]:
+        usages = _usages(self._excess, self._totals)
+        for first, second in self._tree.rows.children.tolist():
+            usages.append(usages[first].joined(usages[second]))
+        return usages
+
+    @cached_property
+    def _node_names(self) -> list[Name]:
+        """From the root down, so a node's name is the same wherever the tree is cut."""
+        nodes = zip(self._node_usages[::-1], self._tree.rows.members[::-1], strict=True)
+        return [self._new_name(usage, leaves) for usage, leaves in nodes][::-1]
+
+    def _name_of(self, usage: _Usage, leaves: Array) -> Name:
+        node = self._tree.rows.above(leaves)
+        is_node = len(self._tree.rows.members[node]) == len(leaves)
+        return self._node_names[node] if is_node else self._new_name(usage, leaves.tolist())
+
+    def _new_name(self, usage: _Usage, leaves: list[int]) -> Name:
+        groups = self._telling(usage, _NAMING_TERMS)
+        words = np.array([word for forms in groups for word in forms], int)
+        counts = usage.shares(words, self._leaves.background) * usage.total
+        counts /= self._leaves.sizes[leaves].sum()
+        found = dict(
+            zip(words.tolist(), zip(self._names(words), counts.tolist(), strict=True), strict=True)
+        )
+        telling = [
+            Word([found[at][0] for at in it], sum(found[at][1] for at in it)) for it in groups
+        ]
+        return self._namer.name(telling, set(leaves))
+
     def _row_nodes(self) -> list[dict[str, Any]]:
-        hierarchy, background = self._tree.rows, self._leaves.background
-        usages, sizes = _usages(self._excess, self._totals), self._tree.sizes.tolist()
+        hierarchy, usages, sizes = self._tree.rows, self._node_usages, self._tree.sizes.tolist()
         clusters: list[int | None] = self.fitted.groups.clusters.tolist()
         siblings: dict[int, _Usage] = {}
         for first, second in hierarchy.children.tolist():
-            usages.append(usages[first].joined(usages[second]))
             sizes.append(sizes[first] + sizes[second])
             clusters.append(clusters[first] if clusters[first] == clusters[second] else None)
             siblings |= {first: usages[second], second: usages[first]}
@@ -161,10 +224,9 @@ class TopicDescriber:
                 "parent": None if parent < 0 else parent,
                 "size": sizes[node],
                 "cluster": clusters[node],
-                "terms": self._names(usage.telling(background, _NODE_TERMS)),
-                "distinctive": self._names(
-                    usage.telling(background, _NODE_TERMS, siblings.get(node))
-                ),
+                "name": str(self._node_names[node]) or f"Node {node}",
+                "terms": self._terms(usage, _NODE_TERMS),
+                "distinctive": self._terms(usage, _NODE_TERMS, siblings.get(node)),
             }
             for node, (usage, parent) in enumerate(
                 zip(usages, hierarchy.parents.tolist(), strict=True)

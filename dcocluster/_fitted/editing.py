@@ -40,7 +40,8 @@ def edited(fitted: Fitted, edits: Edits) -> Fitted:
         if np.array_equal(before.parts(number), groups.parts(number))
     }
     n_issued = 0 if edits.rows else before.n_issued
-    return replace(fitted, grouping=Grouping(groups.clusters, names, name_terms, n_issued))
+    grouping = Grouping(groups.clusters, names, name_terms, n_issued, before.model_names)
+    return replace(fitted, grouping=grouping)
 
 
 def _tree_of(fitted: Fitted, flag: str) -> Tree:

@@ -14,13 +14,14 @@ class Grouping:
 
     Numbers outlast edits and nightly runs, so some may be unused. A pipeline does not give
     the first `n_issued` of them to new clusters. It holds the automatic names steady by keeping
-    their terms in `name_terms`.
+    their phrases in `name_terms`. `model_names` has what a language model made of each such name.
     """
 
     clusters: Array
     names: Mapping[int, str] = field(default_factory=dict)
     name_terms: Mapping[int, list[str]] = field(default_factory=dict)
     n_issued: int = 0
+    model_names: Mapping[str, str] = field(default_factory=dict)
 
     @staticmethod
     def by_size(groups: Array, sizes: Array) -> "Grouping":
@@ -44,7 +45,7 @@ class Grouping:
     def followed_by(self, clusters: Array) -> "Grouping":
         """The grouping of a later run, in which the numbers that go on keep their names."""
         names = {number: name for number, name in self.names.items() if number in clusters}
-        return Grouping(clusters, names, n_issued=self.next_number)
+        return Grouping(clusters, names, {}, self.next_number, self.model_names)
 
     def parts(self, cluster: int) -> Array:
         return np.flatnonzero(self.clusters == cluster)

@@ -218,6 +218,9 @@ def _following(scanned: Scanned, earlier: Table, dense: bool, name: str) -> Scan
     if "too_common" in settings and "too_common" in scanned.settings:
         settings["too_common"] = scanned.settings["too_common"]
     settings |= {key: it for key, it in scanned.settings.items() if key in ("types", "date_order")}
+    if "tokenizer" in settings and scanned.settings.get("tokenizer", {}).get("boilerplate"):
+        # The new rows may have shown more of it.
+        settings["tokenizer"] = scanned.settings["tokenizer"]
     if scanned.terms:
         # The merge has put the earlier terms first.
         columns = replace(earlier.columns, count=scanned.columns.count, names=None)

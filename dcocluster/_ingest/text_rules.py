@@ -44,4 +44,5 @@ def text_options_of(reading: ReadPlan) -> TextOptions:
         options.strip_accents,
         options.keep_case,
         options.keep_markup,
+        options.keep_boilerplate,
     )

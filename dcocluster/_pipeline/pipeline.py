@@ -21,7 +21,7 @@ from dcocluster._pipeline.document import Document, Keys
 from dcocluster._pipeline.options import ContinuityOptions, RetentionOptions
 from dcocluster._pipeline.schema import FORMAT_VERSION, SECTIONS, PipelineFile
 from dcocluster._readers.options import InputOptions
-from dcocluster._results.options import CheckpointOptions, OutputOptions
+from dcocluster._results.options import CheckpointOptions, NamerOptions, OutputOptions
 from dcocluster._text.stop_words import names_a_file
 
 SIDE_FILES = ("ids", "labels", "terms")
@@ -41,6 +41,7 @@ class Pipeline:
     path: str
     keep: int | None
     output: OutputOptions
+    naming: NamerOptions
     compute: Compute
     kubernetes: KubernetesOptions | None
 
@@ -61,10 +62,11 @@ class Pipeline:
         if goal.model.model is None and model.model == "poisson":
             # The table decides.
             fit["model"] = None
+        naming = {name: value and redact(value) for name, value in asdict(self.naming).items()}
         return {
             "input": reading | asdict(self.retention),
             "fit": fit,
-            "output": asdict(self.output),
+            "output": asdict(self.output) | naming,
         }
 
 
@@ -104,6 +106,7 @@ def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
         path=values["output"]["path"],
         keep=values["output"]["keep"],
         output=group("output", OutputOptions),
+        naming=group("output", NamerOptions),
         compute=group("cluster", Compute),
         kubernetes=kubernetes,
     )

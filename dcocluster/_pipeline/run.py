@@ -61,6 +61,7 @@ class _Clock:
 def _run(plan: RunPlan, out: Destination, store: Destination) -> dict[str, Any]:
     # Imported here, so that a run with nothing to do loads no kernels.
     from dcocluster._workflows.fitting import Saving, fitting
+    from dcocluster._workflows.naming import chat_namer
     from dcocluster._workflows.warm_start import PreviousRun
     from dcocluster._workflows.writing import write_fit
 
@@ -82,7 +83,7 @@ def _run(plan: RunPlan, out: Destination, store: Destination) -> dict[str, Any]:
             with fitting(table, engine, pipeline.goal, saving, previous) as outcome:
                 clock.lap("fit")
                 outcome.extras["pipeline"] = {"name": pipeline.name, "run": plan.name}
-                summary = write_fit(outcome, run, pipeline.output)
+                summary = write_fit(outcome, run, pipeline.output, chat_namer(pipeline.naming))
                 clock.lap("export")
     plan.history.publish(out, plan.name, _manifest(plan, clock))
     if pipeline.keep:

@@ -12,7 +12,7 @@ from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute, with_commas
 from dcocluster._pipeline.options import ContinuityOptions, RetentionOptions
 from dcocluster._readers.options import InputOptions
-from dcocluster._results.options import CheckpointOptions, OutputOptions
+from dcocluster._results.options import CheckpointOptions, NamerOptions, OutputOptions
 
 FORMAT_VERSION = 1
 
@@ -61,7 +61,7 @@ _Fit = _section(
 )
 _Output = _section(
     "Output",
-    [OutputOptions],
+    [OutputOptions, NamerOptions],
     path=(_Path, Field(description="The folder or URL of the store and the runs.")),
     keep=(int | None, Field(None, ge=1, description="Runs to keep. Default: all.")),
 )

@@ -108,6 +108,7 @@ class InputOptions(Options):
     strip_accents: bool = option(False, "Count 'été' as 'ete'.")
     keep_case: bool = option(False, "Count 'Apple' and 'apple' apart.")
     keep_markup: bool = option(False, "Count HTML, Markdown, links and mail headers as words.")
+    keep_boilerplate: bool = option(False, "Count signatures, templates and non-answers too.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

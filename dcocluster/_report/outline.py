@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from dcocluster._describe.findings import Cluster, Summary
+from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 
 # Up to so many clusters are listed under the root. More are put in groups.
 _LISTED_CLUSTERS, _MOST_GROUPS, _SUBTOPICS = 60, 24, 8
@@ -43,6 +44,7 @@ class Outline:
     nodes: list[int] = field(default_factory=list)
     clusters: list[int | None] = field(default_factory=list)
     units: list[int | None] = field(default_factory=list)
+    names: list[str | None] = field(default_factory=list)
 
 
 def outline_of(summary: Summary, clusters: Sequence[Cluster]) -> Outline:
@@ -64,6 +66,8 @@ def outline_of(summary: Summary, clusters: Sequence[Cluster]) -> Outline:
         outline.nodes.append(branch.node)
         outline.clusters.append(branch.cluster)
         outline.units.append(branch.unit)
+        name = tree["rows"][branch.node].get("name") if tree and branch.node >= 0 else None
+        outline.names.append(name and shortened(name, EXCERPT_LENGTH))
     return outline
 
 

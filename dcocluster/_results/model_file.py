@@ -156,13 +156,15 @@ def _saved_grouping(grouping: Grouping) -> dict[str, Any]:
         "names": sorted(grouping.names.items()),
         "name_terms": sorted(grouping.name_terms.items()),
         "n_issued": grouping.n_issued,
+        "model_names": sorted(grouping.model_names.items()),
     }
 
 
 def _grouping_from(saved: Any) -> Grouping:
     """Formats before 4 have only the clusters and the names."""
     names, name_terms = dict(saved["names"]), dict(saved.get("name_terms", ()))
-    return Grouping(saved["clusters"], names, name_terms, saved.get("n_issued", 0))
+    model_names = dict(saved.get("model_names", ()))
+    return Grouping(saved["clusters"], names, name_terms, saved.get("n_issued", 0), model_names)
 
 
 def _fitted_from(saved: Any) -> Fitted:

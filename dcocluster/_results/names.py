@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-TERMS_IN_NAME = 3
+_TERMS_IN_NAME = 3
 
 
 def cluster_names(summary: Mapping[str, Any]) -> dict[int, str]:
@@ -14,7 +14,7 @@ def cluster_names(summary: Mapping[str, Any]) -> dict[int, str]:
 def name_by_terms(entry: Mapping[str, Any]) -> str:
     """For an entry of `row_clusters` or of `themes`."""
     level = "cluster" if "cluster" in entry else "theme"
-    return ", ".join(entry["terms"][:TERMS_IN_NAME]) or f"{level.title()} {entry[level]}"
+    return ", ".join(entry["terms"][:_TERMS_IN_NAME]) or f"{level.title()} {entry[level]}"
 
 
 def themes_in(summary: Mapping[str, Any]) -> list[dict[str, Any]]:

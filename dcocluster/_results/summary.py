@@ -1,6 +1,7 @@
 """The content of `summary.json`."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from dcocluster import __version__
 from dcocluster._blocks.selection import Choice
 from dcocluster._describe.cluster_summary import N_TERMS, ClusterSummary
 from dcocluster._describe.findings import Feature
+from dcocluster._describe.naming import Name
 from dcocluster._describe.traits import Traits, features, term
 from dcocluster._results.folder import FORMAT_VERSION
 from dcocluster._results.names import name_by_terms
@@ -59,9 +61,7 @@ def summarise_clusters(cluster_summary: ClusterSummary) -> dict[str, Any]:
     sizes, clusters = groups.total(fitted.part_sizes), []
     for number in groups.numbers:
         own = _row_cluster(number, sizes[number], cluster_summary.features(number))
-        automatic = ", ".join(groups.name_terms.get(number, ())) or own["name"]
-        name = {"name": groups.names.get(number, automatic), "named": number in groups.names}
-        clusters.append(own | name)
+        clusters.append(own | _naming(cluster_summary, number, own["name"]))
     if fitted.stability is not None:
         stability = ratio(groups.total(fitted.stability * fitted.part_sizes), sizes).round(3)
         for each in clusters:
@@ -73,13 +73,44 @@ def summarise_clusters(cluster_summary: ClusterSummary) -> dict[str, Any]:
     theme_of = dict(zip(groups.clusters.tolist(), fitted.part_themes.tolist(), strict=True))
     for each in clusters:
         each["theme"] = theme_of[each["cluster"]]
-    themes = [
-        each | {"name": name_by_terms(each)} for each in cluster_summary.topics.themes(N_TERMS)
-    ]
-    return entries | {
-        "themes": themes,
-        "tree": cluster_summary.topics.outline(cluster_summary.columns),
+    themes = cluster_summary.topics.themes(N_TERMS)
+    tree = cluster_summary.topics.outline(cluster_summary.columns)
+    _name_alike(themes, clusters, tree["rows"], groups.model_names)
+    return entries | {"themes": themes, "tree": tree}
+
+
+def _naming(described: ClusterSummary, number: int, by_terms: str) -> dict[str, Any]:
+    """The `name` of a cluster is the user's, or a language model's, or else its `plain_name`."""
+    groups = described.fitted.groups
+    name = described.topics.name(number) if described.fitted.tree else Name([])
+    name = replace(name, phrases=groups.name_terms.get(number, name.phrases))
+    plain = str(name) or by_terms
+    return {
+        "name": groups.names.get(number) or groups.model_names.get(plain, plain),
+        "plain_name": plain,
+        "named": number in groups.names,
+        "mixed": name.is_mixed,
+        "language": name.language,
     }
+
+
+def _name_alike(
+    themes: list[dict[str, Any]],
+    clusters: list[dict[str, Any]],
+    nodes: list[dict[str, Any]],
+    model_names: Mapping[str, str],
+) -> None:
+    """A theme or a node that has just the rows of one cluster is called what that is."""
+    by_number, by_theme = (
+        {it["cluster"]: it for it in clusters},
+        {it["theme"]: it for it in clusters},
+    )
+    for entry in (*themes, *nodes):
+        entry["plain_name"] = plain = entry["name"] or name_by_terms(entry)
+        entry["name"] = model_names.get(plain, plain)
+        cluster = by_theme[entry["theme"]] if "theme" in entry else by_number.get(entry["cluster"])
+        if cluster and cluster["size"] == entry["size"]:
+            entry |= {key: cluster[key] for key in ("name", "plain_name")}
 
 
 def summarise_seriation(

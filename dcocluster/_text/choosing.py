@@ -35,6 +35,7 @@ class TextOptions:
     strip_accents: bool
     keep_case: bool
     keep_markup: bool
+    keep_boilerplate: bool
 
     def first_rules(self) -> Tokenizer:
         """The rules for a corpus that has not been surveyed."""
@@ -85,6 +86,7 @@ class TextOptions:
             "strip-accents": self.strip_accents > saved.spelling.strip_accents,
             "keep-case": self.keep_case > saved.spelling.keep_case,
             "keep-markup": self.keep_markup > saved.keep_markup,
+            "keep-boilerplate": self.keep_boilerplate and saved.removes_boilerplate,
         }
         if self.stop_words != StopWords():
             words, phrases = self.stop_words.spelled(saved.spelling)
@@ -129,9 +131,14 @@ class TextOptions:
     ) -> Tokenizer:
         words, phrases = self.stop_words.spelled(spelling)
         for language in languages if self.stop_words.auto else ():
-            words |= spelled_function_words(language, spelling) - spared.get(language, set())
+            own = spelled_function_words(language, spelling) - spared.get(language, set())
+            # A Chinese character that is a function word is also a part of many other words.
+            is_by_character = language == "chinese" and spelling.rules.chinese_characters
+            words |= {it for it in own if len(it) > 1 or spelling.segmented or not is_by_character}
         stop = tuple(sorted(words)), tuple(sorted(phrases))
-        return Tokenizer(spelling, self.ngrams or 1, self.keep_markup, languages, *stop)
+        return Tokenizer(
+            spelling, self.ngrams or 1, self.keep_markup, languages, *stop, self.keep_boilerplate
+        )
 
 
 def announce_new_languages(saved: Tokenizer, survey: TextSurvey) -> None:
@@ -145,7 +152,9 @@ def announce_new_languages(saved: Tokenizer, survey: TextSurvey) -> None:
 
 def counts_alike(first: Tokenizer, final: Tokenizer) -> bool:
     """Whether the counts by the `first` rules, less some terms, are those by the `final` ones."""
-    return (first.spelling, first.ngrams) == (final.spelling, final.ngrams)
+    return all(
+        getattr(first, it) == getattr(final, it) for it in ("spelling", "ngrams", "boilerplate")
+    )
 
 
 def _languages(survey: TextSurvey, spelling: Spelling) -> tuple[str, ...]:

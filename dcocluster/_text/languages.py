@@ -38,6 +38,8 @@ mill mine move name serious show side sincere system thick thin top
 _ENGLISH_ADDED = """
 aren couldn did didn does doesn doing don hadn hasn having isn just ll shall shouldn theirs ve wasn
 weren wouldn
+ain't aren't can't couldn't didn't doesn't don't hadn't hasn't haven't isn't mustn't needn't
+shouldn't wasn't weren't won't wouldn't
 """
 
 

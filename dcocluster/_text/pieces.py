@@ -6,7 +6,7 @@ They avoid branches that the CPU cannot guess, such as where a word ends or whet
 import numpy as np
 
 from dcocluster._engine import buffers
-from dcocluster._engine.compiling import kernel
+from dcocluster._engine.compiling import inlined, kernel
 from dcocluster._tables.strings import Strings, string_buffers
 from dcocluster._text.numbering import distinct_spans, position_type, room_for
 from dcocluster._types import Array
@@ -15,23 +15,30 @@ _ONE, _TWO = np.uint64(1), np.uint64(2)
 _NONE, _SEVERAL = np.int32(-1), np.int32(-2)
 # About how often a batch of text has each of its words.
 _REPEATS = 16
+_LONGEST_ABBREVIATION = 3
 
 
-def cut(texts: Strings, folded: Array) -> tuple[Strings, Array, Array]:
+def cut(texts: Strings, folded: Array, *, capitals: bool = False) -> tuple[Strings, Array, Array]:
     """Split texts at the bytes that `folded` takes to 0, and drop pieces of one byte.
+
+    With `capitals`, a letter or an abbreviation that stands out in capitals is kept just so.
 
     Returns the distinct pieces, the number of each piece, and where each text's pieces start.
     """
     data, offsets = string_buffers(texts)
     buffer = room_for(size := offsets[-1] - offsets[0])
     spans = buffers.empty((size // 2 + 2, 2), position_type(size))
-    starts = _split(data[offsets[0] :], offsets - offsets[0], folded, buffer, spans.ravel())
+    starts = _split(
+        data[offsets[0] :], offsets - offsets[0], folded, capitals, buffer, spans.ravel()
+    )
     spans = spans[: starts[-1]]
     return *distinct_spans(buffer, spans, len(spans) // _REPEATS), starts
 
 
 @kernel
-def _split(data: Array, offsets: Array, folded: Array, buffer: Array, edges: Array) -> Array:
+def _split(
+    data: Array, offsets: Array, folded: Array, capitals: bool, buffer: Array, edges: Array
+) -> Array:
     """Fill `buffer` with the folded bytes, and `edges` with where each piece begins and ends."""
     starts, kept = np.zeros(len(offsets), np.int64), np.uint64(0)
     for text in range(len(offsets) - 1):
@@ -45,9 +52,47 @@ def _split(data: Array, offsets: Array, folded: Array, buffer: Array, edges: Arr
         for at in range(kept, count, _TWO):
             first, last = edges[at], edges[at + _ONE]
             edges[kept], edges[kept + _ONE] = first, last
-            kept += _TWO * np.uint64(last - first > 1)
+            is_kept = last - first > 1
+            if capitals and _is_capital(data[first]) & (last - first <= _LONGEST_ABBREVIATION):
+                own = data[offsets[text] : offsets[text + 1]]
+                if _stands_out(own, first - offsets[text], last - offsets[text]):
+                    is_kept = True
+                    for place in range(first, last):
+                        buffer[place] = data[place]
+            kept += _TWO * np.uint64(is_kept)
         starts[text + 1] = kept // _TWO
     return starts
+
+
+@inlined
+def _is_capital(byte: int) -> bool:
+    return (byte >= ord("A")) & (byte <= ord("Z"))
+
+
+@inlined
+def _stands_out(text: Array, first: int, last: int) -> bool:
+    """Whether `text[first:last]` is in capitals that neither a sentence nor a formula explains."""
+    for at in range(first, last):
+        if not _is_capital(text[at]):
+            return False
+    before, after = _byte_at(text, first - 1), _byte_at(text, last)
+    previous, following = _byte_at(text, first - 2), _byte_at(text, last + 1)
+    if last - first > 1:
+        is_shouted = _is_capital(following) & _is_capital(_byte_at(text, last + 2))
+        return not (is_shouted or _is_capital(previous))
+    letter, in_sentence = text[first], (previous >= ord("a")) | (previous == ord(","))
+    is_apart = (before <= ord(" ")) & (after != ord("$")) & (after != ord("-"))
+    # The article and initials, as in "Buy A House" and "the U.S. army".
+    is_article = (letter == ord("A")) & (after == ord(" ")) & _is_capital(following)
+    is_initial = (after == ord(".")) & _is_capital(following)
+    is_language = (letter == ord("C")) | (letter == ord("R"))
+    is_word = (letter != ord("I")) & (not (is_article | is_initial))
+    return bool(is_apart & is_word & (in_sentence | is_language))
+
+
+@inlined
+def _byte_at(text: Array, at: int) -> int:
+    return int(text[at]) if 0 <= at < len(text) else 0
 
 
 def expand(codes: Array, starts: Array, firsts: Array, words: Array) -> tuple[Array, Array]:

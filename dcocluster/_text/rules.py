@@ -14,6 +14,8 @@ def save_rules(tokenizer: Tokenizer) -> dict[str, Any]:
     """Entries for a table's settings. The keys are the names of the fields."""
     saved = asdict(tokenizer)
     saved |= saved.pop("spelling")
+    if not tokenizer.spelling.rules.removes_boilerplate:
+        del saved["keep_boilerplate"], saved["boilerplate"]
     return {"text_version": saved.pop("version"), "tokenizer": saved}
 
 

@@ -27,6 +27,10 @@ def could_be_one_word(run: str) -> bool:
     return bool(_ONE_WORD.fullmatch(run))
 
 
+def is_chinese(run: str) -> bool:
+    return bool(_ONLY_HAN.fullmatch(run))
+
+
 def pairs(units: str | list[str]) -> list[str]:
     """Each two neighbours, or the one that stands alone."""
     return ["".join(units[at : at + 2]) for at in range(len(units) - (len(units) > 1))]
@@ -45,7 +49,7 @@ def dictionary_words(run: str, japanese: bool) -> list[str]:
         from icu4py.breakers import WordBreaker
     except ImportError:
         raise missing_extra("Cutting this text into words", "languages") from None
-    if not japanese and _ONLY_HAN.fullmatch(run):
+    if not japanese and is_chinese(run):
         return list(rjieba.cut(run))
     words: list[str] = []
     # ICU would cut a loanword that it does not know into syllables.

@@ -11,6 +11,7 @@ from dcocluster._text.segmenting import UNSPACED
 from dcocluster._text.versions import RULES, VERSION, TextRules
 
 _INVISIBLE = re.compile("[\xad\u2060\ufeff]")
+_SHORT_WORD = r"[A-Za-z]+(?:[nN]'[tT](?![A-Za-z])|\+\+(?![+A-Za-z]))|[A-Za-z]#(?![#A-Za-z0-9_])"
 _JOINERS = "\u200c\u200d"
 _HEBREW_POINTS = "\u0591-\u05bd\u05c1\u05c2"
 # What writers add or leave out at will. In order: marks of direction, variation selectors, Hebrew
@@ -54,6 +55,8 @@ class Spelling:
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
         if self.rules.conventions:
             text = self._by_convention(text)
+        if self.rules.short_words:
+            text = text.replace("’", "'")
         if not self.keep_case:
             text = text.lower()
         if self.rules.conventions:
@@ -66,7 +69,7 @@ class Spelling:
 
     def words(self, text: str) -> list[str]:
         words: list[str] = []
-        for run, word in _word_pattern(self.rules.conventions).findall(self.spell(text)):
+        for run, word in _word_pattern(self.rules).findall(self.spell(text)):
             words += [word] if word else self._cut(run)
         return words
 
@@ -86,17 +89,21 @@ class Spelling:
             return segmenting.pairs(run)
         if self.segmented and segmenting.could_be_one_word(run):
             return [run]
+        is_japanese = "japanese" in self.conventions
+        if self.rules.chinese_characters and not is_japanese and segmenting.is_chinese(run):
+            return [*run, *segmenting.pairs(run)] if len(run) > 1 else [run]
         if self.dictionaries:
-            return segmenting.dictionary_words(run, "japanese" in self.conventions)
+            return segmenting.dictionary_words(run, is_japanese)
         return segmenting.pairs(segmenting.graphemes(run))
 
 
 @cache
-def _word_pattern(conventions: bool) -> re.Pattern[str]:
+def _word_pattern(rules: TextRules) -> re.Pattern[str]:
     # Python's \w leaves out combining marks, without which Indic words fall apart.
-    codes = chain(range(0x300, 0xFE00), range(0x11000, 0x12000) if conventions else ())
+    codes = chain(range(0x300, 0xFE00), range(0x11000, 0x12000) if rules.conventions else ())
     marks = "".join(it for it in map(chr, codes) if unicodedata.category(it) in ("Mn", "Mc"))
     letter = f"[^\\W{UNSPACED}]"
     # Catalan has a dot within l·l.
-    joined = f"|[{_JOINERS}]+(?={letter}|[{marks}])|(?<=[lL])·(?=[lL])" if conventions else ""
-    return re.compile(f"([{UNSPACED}]+)|({letter}(?:{letter}+|[{marks}]{joined})+)")
+    joined = f"|[{_JOINERS}]+(?={letter}|[{marks}])|(?<=[lL])·(?=[lL])" * rules.conventions
+    short = f"{_SHORT_WORD}|" * rules.short_words
+    return re.compile(f"([{UNSPACED}]+)|({short}{letter}(?:{letter}+|[{marks}]{joined})+)")

@@ -65,7 +65,7 @@ class StopWords:
             if spelling.rules.stop_phrases and (len(cut) > 1 or re.search(r"\w[\s-]\w", entry)):
                 phrases.add(_WITHIN_A_PHRASE.sub(" ", spelling.spell(entry)).strip())
             else:
-                words.update(cut)
+                words.update(cut or [spelling.spell(entry)] * (len(entry) == 1))
         return words, phrases
 
 

@@ -22,11 +22,18 @@ from dcocluster._types import Array, Sparse
 
 _WORD_BYTES = (string.ascii_letters + string.digits + "_").encode()
 _FOLDED = bytes(byte if byte > 127 or byte in _WORD_BYTES else 0 for byte in range(256))
+# They stay in a piece until the rules for words have seen it.
+_SIGNS = b"+#'"
+# In lower case they would be function words.
+_ABBREVIATIONS = "IT", "US", "WHO"
 
 
 @dataclass(frozen=True)
 class Tokenizer:
-    """`stop_words` and `stop_phrases` are spelled already. Those of `languages` are among them."""
+    """`stop_words` and `stop_phrases` are spelled already. Those of `languages` are among them.
+
+    `boilerplate` has the hashes of the passages that are not counted, in hexadecimal.
+    """
 
     spelling: Spelling = field(default_factory=Spelling)
     ngrams: int = 1
@@ -34,6 +41,12 @@ class Tokenizer:
     languages: tuple[str, ...] = ()
     stop_words: tuple[str, ...] = ()
     stop_phrases: tuple[str, ...] = ()
+    keep_boilerplate: bool = False
+    boilerplate: str = ""
+
+    @property
+    def removes_boilerplate(self) -> bool:
+        return self.spelling.rules.removes_boilerplate and not self.keep_boilerplate
 
     def count(self, texts: Strings) -> tuple[Strings, Sparse]:
         """The terms of `texts`, and their counts as a CSR array with unsorted rows."""
@@ -64,7 +77,9 @@ class Tokenizer:
         folded = np.array(bytearray(_FOLDED if self.spelling.keep_case else _FOLDED.lower()))
         if self.spelling.dotless:
             folded[ord("I")] = ord("I")
-        pieces, codes, starts = cut(texts, folded)
+        if short_words := self.spelling.rules.short_words:
+            folded[[*_SIGNS]] = [*_SIGNS]
+        pieces, codes, starts = cut(texts, folded, capitals=short_words)
         terms, *words = self._words_of(pieces)
         return terms, *expand(codes, starts, *words)
 
@@ -73,13 +88,17 @@ class Tokenizer:
         from dcocluster._text.numbering import distinct
 
         ready = np.array(as_numpy(pc.string_is_ascii(pieces)))
+        is_odd = np.zeros(len(pieces), bool)
+        if self.spelling.rules.short_words:
+            odd = f"[{_SIGNS.decode()}]|^.$" + "|^[A-Z]{2,3}$" * (not self.spelling.keep_case)
+            is_odd = as_numpy(pc.match_substring_regex(pieces, odd))
         if not ready.all():
             pattern = _ready_pattern(self.spelling)
             ready[~ready] = as_numpy(pc.match_substring_regex(pieces.filter(~ready), pattern))
         if self.spelling.dotless:
             ready &= ~as_numpy(pc.match_substring(pieces, "I"))
-        others = np.flatnonzero(~ready)
-        split = [self.spelling.words(piece) for piece in pieces.take(others).to_pylist()]
+        others = np.flatnonzero(~(ready := ready & ~is_odd))
+        split = [*map(self._words_in, pieces.take(others).to_pylist())]
         stop, rest = sorted(set(self.stop_words)), list(chain.from_iterable(split))
         terms, codes = distinct(
             pa.concat_arrays([strings(stop), pieces.filter(ready), strings(rest)])
@@ -91,6 +110,15 @@ class Tokenizer:
         kept = kept[np.argsort(owners[kept], kind="stable")]
         firsts = np.cumsum(np.bincount(owners[kept] + 1, minlength=len(pieces) + 1), dtype=np.int32)
         return terms[len(stop) :], firsts, codes[kept]
+
+    def _words_in(self, piece: str) -> list[str]:
+        """A piece is in capitals only where it stood out in the text."""
+        if self.spelling.rules.short_words and piece.isascii() and piece.isupper():
+            if len(piece) == 1:
+                return [piece if self.spelling.keep_case else piece.lower()]
+            if piece in _ABBREVIATIONS:
+                return [piece]
+        return self.spelling.words(piece)
 
 
 def _phrases(

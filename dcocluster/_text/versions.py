@@ -4,7 +4,7 @@ A table goes on reading new text by the version that it was made with. So a chan
 that any text gives needs a named rule here, and a new version that has it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,21 @@ class TextRules:
     segments_words: bool = False
     # A stop word may be a phrase, which is dropped only as a whole.
     stop_phrases: bool = False
+    # C++, C#, "won't", the D of "vitamin D", and IT, US and WHO are words.
+    short_words: bool = False
+    # Text that was encoded twice is repaired, and so are escaped line breaks.
+    repairs: bool = False
+    # Recurring passages and non-answers are not counted, unless they are to be kept.
+    removes_boilerplate: bool = False
+    # Chinese gives its characters and their pairs, with or without a dictionary.
+    chinese_characters: bool = False
 
 
 RULES = {
     1: TextRules(),
     2: TextRules(removes_markup=True, conventions=True, segments_words=True, stop_phrases=True),
 }
+RULES[3] = replace(
+    RULES[2], short_words=True, repairs=True, removes_boilerplate=True, chinese_characters=True
+)
 VERSION = max(RULES)

@@ -34,13 +34,20 @@ from dcocluster._results.model_file import read_model, save_model
 from dcocluster._results.regrouping import Regrouping, rewrite_rows
 from dcocluster._results.summary import summarise_clusters
 from dcocluster._types import Array
+from dcocluster._workflows.naming import Namer, with_model_names
 from dcocluster._workflows.writing import write_described
 
 _UNCHANGED = (COLUMNS, DETAILS, "columns.parquet", "scores.csv")
 
 
 def edit_result(
-    url: str, edits: Edits, out: str, *, overwrite: bool, opened: dict[str, Any] | None = None
+    url: str,
+    edits: Edits,
+    out: str,
+    *,
+    overwrite: bool,
+    opened: dict[str, Any] | None = None,
+    namer: Namer | None = None,
 ) -> tuple[str, dict[str, Any]]:
     """Returns where the new result is, and its summary. A pipeline's next run goes on from it.
 
@@ -55,9 +62,12 @@ def edit_result(
             check_whole(url, summary)
             before, findings = read_model(url), read_findings(url)
         after = edited(before, edits)
-        regrouping, cluster_summary = regrouping_of(before, after), ClusterSummary(after)
+        regrouping = regrouping_of(before, after)
+        cluster_summary = ClusterSummary(after, findings.sample)
         new = {key: value for key, value in summary.items() if key != "drift" or regrouping.is_idle}
-        new |= summarise_clusters(cluster_summary)
+        if namer:
+            after, entries = with_model_names(cluster_summary, namer)
+        new |= entries if namer else summarise_clusters(cluster_summary)
         new["agreement"] = _agreement(summary.get("agreement"), findings, after, regrouping)
         with new_result(destination) as stage, unchanged(url, summary):
             rewrite_rows(url, summary["n_rows"], regrouping, stage)

@@ -3,6 +3,7 @@
 The model is not fitted again. It keeps its weights, but no longer says which words they are for.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -71,16 +72,16 @@ def write_erased(erased: ErasedRows, words: Collection[str], stage: str) -> None
     columns = fitted.method.encoding.columns
     tables.write_columns(columns, *fitted.column_clusters(), f"{stage}/{COLUMNS}", parquet)
     save_model(fitted, f"{stage}/{MODEL}")
-    described, shown_names = ClusterSummary(fitted), set(map(shortened, erased.names))
+    shown_names, shown_words = (set(map(shortened, each)) for each in (erased.names, words))
+    findings = _erased_findings(read_findings(url), shown_names, shown_words, values)
+    described = ClusterSummary(fitted, findings.sample)
     n_rows = summary["n_rows"] - len(erased.positions)
     summary = summary | summarise_clusters(described)
     summary |= {"n_rows": n_rows, "n_empty_rows": n_rows - int(fitted.part_sizes.sum())}
     summary["column_clusters"] = [*map(asdict, described.columns)]
     if "drift" in summary:
         summary["drift"] = _erased_drift(summary["drift"], shown_names, words)
-    findings = findings_after(read_findings(url), described, regrouping)
-    findings = _erased_findings(findings, shown_names, set(map(shortened, words)), values)
-    write_described(stage, summary, findings)
+    write_described(stage, summary, findings_after(findings, described, regrouping))
 
 
 def _without_words(fitted: Fitted, words: Collection[str]) -> Fitted:
@@ -94,11 +95,16 @@ def _without_words(fitted: Fitted, words: Collection[str]) -> Fitted:
         features = encoding.groups[0].columns
         places = np.where(is_erased[features], -1, np.arange(len(features)))
         tree = replace(tree, leaves=tree.leaves.on_columns(places, tree.leaves.background))
-    name_terms = {at: it for at, it in groups.name_terms.items() if not any(w in words for w in it)}
+
+    def is_clean(*texts: str) -> bool:
+        return not any(it in words for it in re.findall(r"\w+", " ".join(texts).lower()))
+
+    name_terms = {at: phrases for at, phrases in groups.name_terms.items() if is_clean(*phrases)}
+    model_names = {old: new for old, new in groups.model_names.items() if is_clean(old, new)}
     encoding = replace(encoding, columns=replace(encoding.columns, names=names))
     method, grouping = (
         replace(fitted.method, encoding=encoding),
-        replace(groups, name_terms=name_terms),
+        replace(groups, name_terms=name_terms, model_names=model_names),
     )
     return replace(fitted, method=method, tree=tree, grouping=grouping)
 
@@ -167,7 +173,7 @@ def _erased_drift(
 def _erased_findings(
     findings: Findings, names: set[str], words: set[str], values: Mapping[str, set[str]]
 ) -> Findings:
-    """The findings that come from the rows. Those that come from the model are new already."""
+    """The findings that come from the rows. Those that come from the model are made anew."""
 
     def without(bins: Bins, gone: set[str]) -> Bins:
         """A bin is named by what it holds, such as a row or its first terms."""

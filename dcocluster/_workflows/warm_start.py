@@ -24,7 +24,6 @@ from dcocluster._results.csv_files import read_batches
 from dcocluster._results.folder import ROWS, read_summary
 from dcocluster._results.history import LATEST
 from dcocluster._results.model_file import read_model
-from dcocluster._results.names import TERMS_IN_NAME
 from dcocluster._topics.fit import Observer, TopicProgress
 
 # Fresh starts are worth their upheaval when they explain this much more.
@@ -99,7 +98,7 @@ class WarmStart:
         fitted = carry_topics(
             self.problem, self.inherited, self.emerging, goal, resumed, observe, revise=self.revises
         )
-        fitted = with_steady_names(self.earlier, fitted, TERMS_IN_NAME)
+        fitted = with_steady_names(read_summary(self.previous.url), fitted)
         return self.inherited.renumber_columns(fitted)
 
     def summary_entries(self) -> dict[str, int]:

@@ -38,6 +38,7 @@ from dcocluster._results.summary import summarise, summarise_seriation
 from dcocluster._seriation.options import SeriationOptions
 from dcocluster._tables.table import Table
 from dcocluster._workflows.fitting import Outcome, Saving, fitting
+from dcocluster._workflows.naming import Namer, with_model_names
 from dcocluster._workflows.opening import opened
 from dcocluster._workflows.options import Input
 
@@ -93,8 +94,10 @@ def seriate_to_folder(
         return summary
 
 
-def write_fit(outcome: Outcome, out: Destination, output: OutputOptions) -> dict[str, Any]:
-    """Write the folder, and return its summary."""
+def write_fit(
+    outcome: Outcome, out: Destination, output: OutputOptions, namer: Namer | None = None
+) -> dict[str, Any]:
+    """Write the folder, and return its summary. A `namer` is asked for the names that are new."""
     _log.progress(f"Writing {redact(out.url)}")
     placement = outcome.appraised()
     fitted = placement.fitted
@@ -104,6 +107,11 @@ def write_fit(outcome: Outcome, out: Destination, output: OutputOptions) -> dict
             summary |= outcome.extras
             if outcome.drift:
                 summary["drift"] = outcome.drift(files.spool)
+        if namer:
+            fitted, entries = with_model_names(
+                ClusterSummary(fitted, findings.sample), namer, keep=True
+            )
+            summary |= entries
         if outcome.choice:
             tables.write_scores(summary["selection"]["candidates"], f"{stage}/scores.csv")
         save_model(fitted, f"{stage}/{MODEL}")
@@ -118,21 +126,23 @@ def examine_fit(
     placement: Placement, output: OutputOptions | None = None, files: RowFiles | None = None
 ) -> tuple[dict[str, Any], Findings]:
     """The summary and the findings, in one or two passes. The first writes rows to `files`."""
-    fitted, cluster_summary = placement.fitted, ClusterSummary(placement.fitted)
+    fitted = placement.fitted
     lister = tables.row_lister(placement, output or OutputOptions(), files)
     draw, count = DrawPlaced.of(placement), CountKept.of(placement)
+    # A tree is described from its leaves, and any other model from a tally of its rows.
+    tallies = [] if fitted.tree else [count_rows]
+    listed, drawn, counted, *tally = placement.reduce(lister, draw, count, *tallies)
+    cluster_summary = ClusterSummary(fitted, sample := draw.sample(drawn, placement))
     if fitted.tree:
-        listed, drawn, counted = placement.reduce(lister, draw, count)
         findings = cluster_summary.topics.findings(cluster_summary.columns)
         if 0 < len(listed.pairs) <= _MOST_PAIRS:
             pairs = sorted((*pair, count) for pair, count in listed.pairs.items())
             findings = replace(findings, labelled=pairs)
     else:
-        listed, drawn, counted, tally = placement.reduce(lister, draw, count, count_rows)
-        findings = gather(placement, tally, cluster_summary.traits)
+        findings = gather(placement, tally[0], cluster_summary.traits)
     findings = replace(
         findings,
-        sample=draw.sample(drawn, placement),
+        sample=sample,
         breakdowns=count.breakdowns(counted),
         groups=fitted.groups.clusters.tolist(),
         nodes=None if fitted.nodes is None else fitted.nodes.round(3).tolist(),

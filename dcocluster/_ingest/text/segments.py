@@ -21,7 +21,10 @@ from dcocluster._store import layout
 from dcocluster._tables.strings import Strings, as_numpy, checksum
 from dcocluster._tables.table import Block
 from dcocluster._tables.typing_cells import Traits, shared
+from dcocluster._text import boilerplate
 from dcocluster._text.markup.cleaning import VALUES, clean_all
+from dcocluster._text.non_answers import without_non_answers
+from dcocluster._text.passages import without_passages
 from dcocluster._text.survey import TextSurvey, survey
 from dcocluster._text.tokens import Tokenizer
 from dcocluster._text.vocabulary import Terms, deal
@@ -31,6 +34,8 @@ from dcocluster._types import Array, Sparse, Spread
 # for sending to other threads.
 SEGMENT_BYTES, _SENT_SHARE, _SEGMENT_ROWS = 36 * 2**20, 8, 2**18
 _EXCERPT_CHARACTERS = 160
+# What a survey counts beside the kinds of markup.
+NON_ANSWERS, BOILERPLATE = "non-answers", "boilerplate"
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,17 @@ class _Batch:
     checksum: int
 
 
+@dataclass(frozen=True, eq=False)
+class _Counted:
+    """A segment, packed for scratch: its counts, its terms by bucket, and a sample of texts."""
+
+    survey: TextSurvey
+    counts: bytes
+    terms: list[bytes]
+    sample: bytes | None
+    every_word: tuple[Strings, Sparse] | None
+
+
 def count_documents(
     batches: Iterable[Records],
     roles: Roles,
@@ -102,15 +118,18 @@ def count_documents(
             yield batch.documents
 
     counted = spread(partial(_count, tokenizer, n_buckets, bool(words)), segments())
-    for at, (found, counts, terms, every_word) in enumerate(counted):
+    for at, segment in enumerate(counted):
+        found, every_word = segment.survey, segment.every_word
         (carried, traits, total), known = waiting.popleft(), [0, 0]
         if lexicon and every_word:
             vectors = lexicon.of_terms(every_word[0], tokenizer.spelling.spell)
             carried[layout.VECTORS] = vectors.of_rows(every_word[1])
             totals = every_word[1].sum(axis=0)
             known = [int(totals[np.diff(vectors.parts.indptr) > 0].sum()), int(totals.sum())]
-        scratch.save(url := f"{folder}/{at}", counts)
-        offsets = scratch.save_pieces(f"{url}.terms", terms)
+        scratch.save(url := f"{folder}/{at}", segment.counts)
+        offsets = scratch.save_pieces(f"{url}.terms", segment.terms)
+        if segment.sample:
+            scratch.save(f"{url}.sample", segment.sample)
         if carried:
             scratch.save(f"{url}.carried", scratch.pack(**carried))
         n_rows = found.totals["documents"]
@@ -163,9 +182,9 @@ def _segments(batches: Iterable[_Batch], size: int, dimensions: int) -> Iterator
 
 def _count(
     tokenizer: Tokenizer, n_buckets: int, every_word: bool, documents: _Documents
-) -> tuple[TextSurvey, bytes, list[bytes], tuple[Strings, Sparse] | None]:
+) -> _Counted:
     """With `every_word`, the single words are counted too, and none is a stop word."""
-    texts, markup = (documents.texts, {}) if tokenizer.keep_markup else _cleaned(documents.texts)
+    texts, shown, markup = _cleaned(documents.texts, tokenizer)
     spellings, counts = tokenizer.count(texts)
     terms, buckets = Terms.of(spellings, counts), deal(spellings, n_buckets)
     packed = scratch.pack(
@@ -175,17 +194,32 @@ def _count(
         dealt=np.concatenate(buckets),
         names=documents.names,
         labels=documents.labels,
-        excerpts=_excerpts(texts),
+        excerpts=_excerpts(shown),
     )
     found = replace(survey(texts, terms, counts, tokenizer.spelling), markup=markup)
     pieces = [scratch.pack(**vars(terms.take(each))) for each in buckets]
-    return found, packed, pieces, Tokenizer(tokenizer.spelling).count(texts) if every_word else None
+    sample = (
+        scratch.pack(texts=boilerplate.sample_of(texts)) if tokenizer.removes_boilerplate else None
+    )
+    words = Tokenizer(tokenizer.spelling).count(texts) if every_word else None
+    return _Counted(found, packed, pieces, sample, words)
 
 
-def _cleaned(texts: Strings) -> tuple[Strings, dict[str, int]]:
-    texts, n_values = decoded(texts)
-    texts, markup = clean_all(texts)
-    return texts, {**markup, VALUES: n_values}
+def _cleaned(texts: Strings, tokenizer: Tokenizer) -> tuple[Strings, Strings, dict[str, int]]:
+    """The texts to count, those to show, and how many were changed in each way."""
+    changes: dict[str, int] = {}
+    if not tokenizer.keep_markup:
+        texts, n_values = decoded(texts)
+        texts, changes = clean_all(texts, repair=tokenizer.spelling.rules.repairs)
+        changes[VALUES] = n_values
+    if not tokenizer.removes_boilerplate:
+        return texts, texts, changes
+    counted, changes[NON_ANSWERS] = without_non_answers(texts)
+    if tokenizer.boilerplate:
+        counted, changes[BOILERPLATE] = without_passages(
+            counted, boilerplate.decode(tokenizer.boilerplate)
+        )
+    return counted, texts, changes
 
 
 def _excerpts(texts: Strings) -> Strings:

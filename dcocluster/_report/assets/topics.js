@@ -9,10 +9,11 @@ const tipOf = new Map();
 const topicOfCluster = new Map();
 
 content.outline.parents.forEach((above, at) => {
-  const { sizes, nodes, clusters, units } = content.outline;
+  const { sizes, nodes, clusters, units, names } = content.outline;
   const parent = topics[above];
   const topic = { parent, size: sizes[at], node: nodes[at], unit: units[at], children: [] };
   topic.facts = clusterFacts.get(clusters[at]);
+  topic.name = topic.facts?.name ?? names[at];
   topic.home = topic.facts ? topic : parent?.home;
   topic.depth = parent ? parent.depth + 1 : 0;
   topic.rank = parent ? parent.children.push(topic) - 1 : 0;
@@ -54,7 +55,7 @@ function colourOf(topic, opacity = 1) {
 
 function nameOf(topic) {
   if (!topic.parent) return `All ${NOUNS.row}s`;
-  return topic.facts?.name ?? (namingWords(topic).slice(0, 3).join(", ") || `Node ${topic.node}`);
+  return topic.name ?? (namingWords(topic).slice(0, 3).join(", ") || `Node ${topic.node}`);
 }
 
 /** What it is, with the number that the result's files give it. */

@@ -7,24 +7,39 @@ import pyarrow.compute as pc
 
 from dcocluster import _log
 from dcocluster._tables.strings import Strings, as_numpy, string_buffers, strings
-from dcocluster._text.markup import mail, markdown, tags
+from dcocluster._text.markup import mail, markdown, repairs, tags
 from dcocluster._wording import counted
 
 VALUES = "values"
-_ANY, _KINDS = "any", ("mail headers", "Markdown", "HTML", "entities", "links")
+_ANY, _KINDS = (
+    "any",
+    (
+        "double encoding",
+        "escaped line breaks",
+        "chat stamps",
+        "mail headers",
+        "Markdown",
+        "HTML",
+        "entities",
+        "links",
+    ),
+)
 _SIGNS = "|".join([mail.SIGN, markdown.SIGN, tags.SIGN])
 
 
-def clean_all(texts: Strings) -> tuple[Strings, dict[str, int]]:
+def clean_all(texts: Strings, *, repair: bool = True) -> tuple[Strings, dict[str, int]]:
     """The cleaned texts, and how many had each kind of markup."""
     # Imported here because Numba is slow to load, and only counting needs it.
     from dcocluster._text.markup.screening import may_have_markup
 
     suspect = may_have_markup(*string_buffers(texts))
-    suspect[suspect] = as_numpy(pc.match_substring_regex(texts.filter(suspect), _SIGNS))
+    signs = f"{_SIGNS}|{repairs.SIGN}" if repair else _SIGNS
+    suspect[suspect] = as_numpy(pc.match_substring_regex(texts.filter(suspect), signs))
     if not suspect.any():
         return texts, {}
-    cleaned, kinds = zip(*map(clean, texts.filter(suspect).to_pylist()), strict=True)
+    cleaned, kinds = zip(
+        *(clean(it, repair=repair) for it in texts.filter(suspect).to_pylist()), strict=True
+    )
     counts = Counter(kind for each in kinds if each for kind in (*each, _ANY))
     return pc.replace_with_mask(texts, suspect, strings(cleaned)), dict(counts)
 
@@ -39,7 +54,7 @@ def announce_markup(counts: Mapping[str, int], n_documents: int) -> None:
         )
 
 
-def clean(text: str) -> tuple[str, list[str]]:
+def clean(text: str, *, repair: bool = True) -> tuple[str, list[str]]:
     """The text without its markup, and the kinds that it had."""
     kinds = []
 
@@ -49,6 +64,10 @@ def clean(text: str) -> tuple[str, list[str]]:
             text = changed
             kinds.append(kind)
 
+    if repair:
+        step("double encoding", repairs.encoded_once)
+        step("escaped line breaks", repairs.without_escapes)
+        step("chat stamps", repairs.without_speakers)
     step("mail headers", mail.without_headers)
     if is_markdown := markdown.is_markdown(text):
         step("Markdown", markdown.without_markdown)

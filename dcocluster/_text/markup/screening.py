@@ -19,6 +19,8 @@ def may_have_markup(data: Array, offsets: Array) -> Array:
             signs |= (byte == ord("<")) | (byte == ord("&")) | (byte == ord("]"))
             signs |= (byte == ord("`")) | (byte == ord("*")) | (byte == ord("~"))
             signs |= (byte == ord("#")) | (byte == ord("_")) | (third == ord(":"))
+            # A backslash, and the first byte of the letters that a second encoding gives.
+            signs |= (byte == ord("\\")) | ((byte == 0xC3) & (third >= 0xC2))
             signs |= (byte == ord("-")) & (after == ord("-"))
             signs |= (byte == after) & ((byte | _LOWER_CASE) == ord("w")) & (third == ord("."))
         found[text] = signs
