@@ -16,6 +16,7 @@ import pandas as pd
 from dcocluster._console import messages_unless_configured
 from dcocluster._errors import InputError, RunError
 from dcocluster._options import Compute, Options
+from dcocluster._readers.formats.arrow import ArrowStream, offers_stream
 from dcocluster._readers.formats.objects import read_records
 from dcocluster._readers.names import format_by_name
 from dcocluster._readers.options import InputOptions
@@ -27,7 +28,7 @@ from dcocluster._tables.arrays import (
     table_from_array,
     with_ids,
 )
-from dcocluster._wording import quoted
+from dcocluster._wording import listed, quoted
 from dcocluster._workflows.options import Input
 
 Parameters = ParamSpec("Parameters")
@@ -97,11 +98,14 @@ def _sources(data: Any) -> Sources:
         if not (_is_path(data) or len(os.fspath(data).split()) < 3):
             raise InputError(f"{quoted(data)} is no file. To give one document, put it in a list.")
         return [os.fspath(data)]
+    if is_instance(data, "datasets", "DatasetDict"):
+        raise InputError(f"The DatasetDict has the splits {listed([*data])}. Give one of them.")
     if isinstance(data, Mapping):
         columns = all(isinstance(each, list | tuple) or np.ndim(each) for each in data.values())
         data = pd.DataFrame(data) if columns else pd.Series(data)
-    elif is_instance(data, "pyarrow", "Table") or is_instance(data, "polars", "DataFrame"):
-        data = data.to_pandas()
+    elif offers_stream(data):
+        name = f"the {type(data).__name__}"
+        return Source("", name, content=ArrowStream(data, name))
     elif not (hasattr(data, "shape") or hasattr(data, "dask")):
         if not isinstance(data, Iterable) or isinstance(data, bytes | set | frozenset):
             raise InputError(f"A {type(data).__name__} cannot be read. Give {_SHAPES}.")

@@ -1,7 +1,9 @@
 """Plan: tell what the files hold from their first records, and cut them into partitions."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from dcocluster._ingest.text_rules import choose_tokenizer
 from dcocluster._readers import notes
 from dcocluster._readers.decoding import can_be_cut
 from dcocluster._readers.detect.roles import Roles, assign_roles
+from dcocluster._readers.detect.samples import late_cells
 from dcocluster._readers.detect.sniff import formats_of
 from dcocluster._readers.formats import jsonl
 from dcocluster._readers.names import partition_of
@@ -52,10 +55,10 @@ class Plan:
         first, roles, tokenizer = None, None, None
         files = _with_partitions(_with_formats(files, reading), reading)
         if files[0].format in RECORDS:
-            first = _first_records(files, reading)
+            first, late = _first_records(files, reading)
             added = "index", "partition"
             names = [name for name in first.names if first.declared.get(name) not in added]
-            roles = assign_roles(first, first.unit == "file" or names == ["text"], reading)
+            roles = assign_roles(first, first.unit == "file" or names == ["text"], reading, late)
             if roles.layout == "text" and reading.options.transpose:
                 raise InputError("--transpose is for numbers, and the input is text. Drop it.")
             if roles.layout == "text":
@@ -119,13 +122,24 @@ class Plan:
         ]
 
 
-def _first_records(files: Sequence[Source], reading: ReadPlan) -> Records:
-    """The scan reads these records again, so it is left to count those that are skipped."""
+def _first_records(
+    files: Sequence[Source], reading: ReadPlan
+) -> tuple[Records, dict[str, list[str]]]:
+    """The first batch, and later cells of its empty columns if the text is yet to be found.
+
+    The scan reads these records again, so it is left to count those that are skipped.
+    """
     try:
         with notes.collected() as found:
-            return FileReader(files, reading).first_records()
+            first = FileReader(files, reading).first_records()
     finally:
         notes.report(Notes(found.findings))
+    if reading.like or reading.options.text_column or first.unit == "file":
+        return first, {}
+    # A broken record further on is the scan's to report.
+    with notes.collected(), suppress(InputError):
+        return first, late_cells(first, islice(FileReader(files, reading).records(), 1, None))
+    return first, late_cells(first, iter([]))
 
 
 def _with_formats(files: Sequence[Source], reading: ReadPlan) -> list[Source]:

@@ -216,13 +216,14 @@ def _is_empty(file: Source, options: InputOptions) -> bool:
     format = options.input_format or format_by_name(file.url)
     if format in (None, "txt") or file.is_store or file.size > _HEADER_BYTES:
         return False
-    if format in RECORDS and file.size:
+    # A web server may not tell the size.
+    if format in RECORDS and (file.size or not is_local(file.url)):
         try:
             with notes.collected():
                 FileReader([replace(file, format=format)], ReadPlan(options)).first_records()
         except InputError as error:
             return isinstance(error, NoRecords)
-    return not file.size
+    return not file.size and is_local(file.url)
 
 
 def _provenance(store: str) -> tuple[Mapping[str, Any], Mapping[str, Any]]:

@@ -14,6 +14,9 @@ Format = Literal[
     "jsonl",
     "parquet",
     "excel",
+    "arrow",
+    "citations",
+    "wet",
     "npz",
     "mtx",
     "mat",
@@ -81,7 +84,9 @@ class InputOptions(Options):
     )
     sheet: str | None = option(None, "Excel sheet to read.", metavar="NAME")
     variable: str | None = option(
-        None, "MATLAB variable, array, AnnData layer or JSON field to read.", metavar="NAME"
+        None,
+        "MATLAB variable, array, AnnData layer, 10x feature type or JSON field to read.",
+        metavar="NAME",
     )
     transpose: bool = option(False, "Swap the rows and columns of a table of numbers.")
     keep_totals: bool = option(False, "Keep a row or column of totals as data.")

@@ -35,12 +35,15 @@ __all__ = [
 # A reader takes a `Source` and a `ReadPlan`, and is imported when a file needs it.
 # These give batches of `Records`. If a file can be cut into spans, they then return its `Extent`.
 RECORDS = {
+    "arrow": "arrow.read",
+    "citations": "citations.read",
     "csv": "delimited.read",
     "excel": "excel.read",
     "jsonl": "jsonl.read",
     "lines": "documents.read_lines",
     "parquet": "parquet.read",
     "txt": "documents.read_files",
+    "wet": "wet.read",
 }
 # These read lines of `index:value` pairs, and give a `Block` for each batch of them.
 PAIRS = {"svmlight": "svmlight.read", "ldac": "svmlight.read"}

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from dcocluster._errors import InputError
 from dcocluster._readers.source import Source
+from dcocluster._readers.streams import BLOCK_BYTES
 from dcocluster._tables.strings import Strings, as_numpy, strings
 from dcocluster._types import Array
 from dcocluster._wording import listed
@@ -120,6 +121,21 @@ class Records:
         raise InputError(
             f"{self.source} has no column {name!r}. Its columns are {listed(self.names, 20)}. {fix}"
         )
+
+
+def in_batches(
+    source: str, names: tuple[str, ...], rows: Iterable[tuple[int, list[str]]], unit: str
+) -> Iterator[Records]:
+    """For a reader that gives one row at a time, with its place in the file."""
+    cells: list[str] = []
+    places, size = list[int](), 0
+    for place, row in rows:
+        cells += row
+        places.append(place)
+        if (size := size + sum(map(len, row))) >= BLOCK_BYTES:
+            yield Records(source, names, strings(cells), np.array(places), unit)
+            cells, places, size = [], [], 0
+    yield Records(source, names, strings(cells), np.array(places, int), unit)
 
 
 def name_key(name: str) -> str:

@@ -13,10 +13,11 @@ from dcocluster._readers import names
 from dcocluster._readers.archives import Archive
 from dcocluster._readers.options import Format, InputOptions
 from dcocluster._readers.source import Source
+from dcocluster._readers.tool_folders import left_out_by_tools
 from dcocluster._readers.versions import ReadingRules
 from dcocluster._wording import counted, listed
 
-_TABLES = "csv", "jsonl", "parquet", "excel"
+_TABLES = "csv", "jsonl", "parquet", "excel", "arrow", "citations", "wet"
 _PAGE_PARTS = "css", "js", "mjs", "map", "svg"
 _TENX = re.compile(r"(.*)(matrix\.mtx|(?:barcodes|features|genes)\.tsv)(\.gz|\.bz2|\.xz|\.zst)?")
 _RAW = re.compile(r"raw(?=_(feature|gene)_bc_matri)")
@@ -95,6 +96,11 @@ class FileSelection:
         return kept
 
     def _visible(self, files: list[Source]) -> list[Source]:
+        if self.rules.exports:
+            left_out = left_out_by_tools(files)
+            for file in (file for file in files if file.url in left_out):
+                self.skipped.setdefault(left_out[file.url], []).append(file.name)
+            files = [file for file in files if file.url not in left_out]
         if any("_delta_log/" in file.row_id for file in files):
             self.warnings.append(
                 "The log of a Delta table is not read, so rows that it has replaced or deleted "

@@ -5,16 +5,19 @@ import errno
 import gzip
 import lzma
 import re
+import shutil
 import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import lru_cache, partial
+from http import HTTPStatus
 from typing import IO, Any
 from zipfile import BadZipFile
 
 import pyarrow as pa
+from fsspec.asyn import sync
 
 from dcocluster._errors import InputError, RunError
 from dcocluster._io.files import accessing, filesystem
@@ -71,7 +74,7 @@ def byte_blocks(source: Source, size: int | None = None) -> Iterator[bytes]:
 
 def is_compressed(source: Source) -> bool:
     """Whether it can only be read from its start, as a member of an archive is too."""
-    if source.member:
+    if source.member or _lacks_ranges(source.url):
         return True
     with _open(source) as raw:
         return _decompressor(raw) is not None
@@ -96,6 +99,8 @@ def _open(source: Source) -> Iterator[IO[bytes]]:
     with accessing(source.url):
         if source.member:
             file = source.member.archive.open(source.member)
+        elif _lacks_ranges(source.url):
+            file = _download(source.url)
         elif "://" in source.url:
             fs, path = filesystem(source.url)
             file = fs.open(path, "rb", block_size=2**16)
@@ -109,6 +114,36 @@ def _open(source: Source) -> Iterator[IO[bytes]]:
         if error.errno not in (errno.EIO, errno.ESTALE):
             raise
         raise RunError(f"Cannot read {source.name} ({error}). Check the storage.") from error
+
+
+@lru_cache(256)
+def _lacks_ranges(url: str) -> bool:
+    """Whether it is on a web server that gives only whole files, or does not tell their size."""
+    if not url.startswith(("http://", "https://")):
+        return False
+    fs, path = filesystem(url)
+
+    async def status() -> int:
+        session, headers = (
+            await fs.set_session(),
+            {**fs.kwargs.get("headers", {}), "Range": "bytes=0-0"},
+        )
+        async with session.get(fs.encode_url(path), **fs.kwargs | {"headers": headers}) as answer:
+            return int(answer.status)
+
+    return bool(sync(fs.loop, status) != HTTPStatus.PARTIAL_CONTENT or not fs.size(path))
+
+
+def _download(url: str) -> IO[bytes]:
+    """Readers go back to the start of a file, which such a server cannot do."""
+    fs, path = filesystem(url)
+    with ExitStack() as stack:
+        copy = stack.enter_context(tempfile.TemporaryFile())
+        with fs.open(path, "rb", block_size=0) as stream:
+            shutil.copyfileobj(stream, copy, BLOCK_BYTES)
+        stack.pop_all()
+    copy.seek(0)
+    return copy
 
 
 def _decompressor(raw: IO[bytes]) -> Callable[[Any], Any] | None:

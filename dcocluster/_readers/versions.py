@@ -28,6 +28,10 @@ class ReadingRules:
     names_in_fields: bool = False
     # Unfinished uploads and checksums are no data.
     unfinished_files: bool = False
+    # Citations, crawls, Arrow files, surveys and the folders of other tools are read as records.
+    exports: bool = False
+    # Of the features of a 10x file, only the genes are read, unless others are asked for.
+    only_genes: bool = False
 
 
 RULES = {
@@ -41,7 +45,7 @@ RULES = {
         names_in_fields=True,
     ),
 }
-RULES[3] = replace(RULES[2], unfinished_files=True)
+RULES[3] = replace(RULES[2], unfinished_files=True, exports=True, only_genes=True)
 VERSION = max(RULES)
 
 

@@ -14,6 +14,8 @@ from dcocluster._readers.records import Records, name_key
 from dcocluster._readers.source import Source
 from dcocluster._tables.strings import strings
 
+# Arrow and Parquet refuse values that are nested much deeper, so those go out as JSON.
+_DEEPEST = 24
 # The metadata of a column whose file does not say what its cells are. It holds the delimiter.
 UNTYPED = b"dcocluster.delimiter"
 
@@ -52,7 +54,8 @@ def _of_objects(objects: Sequence[Mapping[str, Any]]) -> Iterator[Any]:
 def _of_values(values: list[Any]) -> Any:
     """Values of several types become text, and those that were not text are written as JSON."""
     kinds = set(map(type, values)) - {type(None)}
-    if len(kinds) < 2 or kinds == {int, float}:
+    is_shallow = kinds.isdisjoint({dict, list}) or _depth(values) <= _DEEPEST
+    if is_shallow and (len(kinds) < 2 or kinds == {int, float}):
         with suppress(pa.ArrowException, OverflowError, UnicodeError):
             return pa.array(values)
     texts = (it if isinstance(it, str) else json.dumps(it, ensure_ascii=False) for it in values)
@@ -61,6 +64,16 @@ def _of_values(values: list[Any]) -> Any:
         pa.large_string(),
         mask=np.array([value is None for value in values]),
     )
+
+
+def _depth(values: list[Any]) -> int:
+    depth = 0
+    while values := [it for it in values if isinstance(it, dict | list)]:
+        values = [
+            *chain.from_iterable(it.values() if isinstance(it, dict) else it for it in values)
+        ]
+        depth += 1
+    return depth
 
 
 def _with_folders(table: Any, folders: Mapping[str, str]) -> Any:

@@ -80,9 +80,16 @@ class Strings:
         return Strings(element)
 
     @staticmethod
+    def column(frame: Any, name: str) -> "Strings":
+        """AnnData 0.7 kept the categories of a column in a group beside it."""
+        if "__categories" in frame and name in frame["__categories"]:
+            return Strings(frame[name], categories=Strings(frame["__categories"][name]))
+        return Strings.of(frame[name])
+
+    @staticmethod
     def index(frame: Any) -> "Strings":
         """The names of the rows of `obs` or `var`."""
-        return Strings.of(frame[frame.attrs["_index"]])
+        return Strings.column(frame, frame.attrs["_index"])
 
     def __call__(self, start: int = 0, stop: int | None = None) -> Array:
         values = self.values[start:stop]

@@ -30,11 +30,19 @@ _FILLER = re.compile(
 )
 _CLOCK = re.compile(
     r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(z\b|(?:utc|gmt|ut)\b|[ecmp][sd]t\b|ces?t\b)?\s*(?:([-+])(\d\d):?(\d\d)?(?:\s*\(\w+\))?)?"
+    r"\s*(z\b|(?:utc|gmt|ut)\b|[ecmp][sd]t\b|ces?t\b)?\s*"
+    r"(?:([-+])(\d\d?)(?::?(\d\d))?(?!\d)(?:\s*\([\w -]+\))?)?"
 )
 _HOURS = {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _HOURS |= {"cet": 1, "cest": 2}
-_EPOCH, _SINCE_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), re.compile(r"(\d{9,10})(\.\d+|\d{3})?")
+_EPOCH, _SINCE_EPOCH = (
+    datetime(1970, 1, 1, tzinfo=UTC),
+    re.compile(r"(\d{9,10})(\.\d+|(?:\d{3}){,3})"),
+)
+_COMPACT = re.compile(r"((?:19|20)\d{6})t?(\d\d)(\d\d)(\d\d)?(z?)")
+# A spreadsheet counts days from here. With five digits they reach from 1927 to 2173.
+_DAY_ZERO, _DAY_NUMBER = datetime(1899, 12, 30), re.compile(r"\d{5}([.,]\d+)?")
+_QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d]+|[^\s,./'-]")
 
 
@@ -48,11 +56,23 @@ class Readings(NamedTuple):
 
 
 def read_date(cell: str) -> Readings:
-    """A year or a month stands for its first day, and a long number for a Unix time."""
+    """A year, a quarter or a month stands for its first day.
+
+    A number of five digits is a spreadsheet's. A long one is a Unix time, unless it spells a date.
+    """
     text = cell.strip().lower()
     if not text.isascii():
         bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
         text = unicodedata.normalize("NFC", bare)
+    if compact := _COMPACT.fullmatch(text):
+        day, hour, minute, second, zone = compact.groups("00")
+        if (readings := read_date(f"{day} {hour}:{minute}:{second}{zone}")).day_first:
+            return readings
+    if _DAY_NUMBER.fullmatch(text):
+        moment = _DAY_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+        return Readings(moment, moment, timed=not text.isdecimal())
+    if quarter := _QUARTER.fullmatch(text):
+        text = f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
     if since := _SINCE_EPOCH.fullmatch(text):
         moment = _EPOCH + timedelta(seconds=float(f"{since[1]}.{(since[2] or '0').lstrip('.')}"))
         return Readings(moment, moment, timed=True)
@@ -78,6 +98,8 @@ def _orders(numbers: list[str], months: list[int]) -> list[tuple[str, ...]]:
             found = numbers[0], *named, numbers[1]
         case [1 | 2, 2 | 4], True:
             found = numbers[1], *named, numbers[0]
+        case [6], False if numbers[0].startswith(("19", "20")):
+            found = numbers[0][:4], numbers[0][4:], "1"
         case [8], False:
             found = numbers[0][:4], numbers[0][4:6], numbers[0][6:]
         case [4, 1 | 2], False:

@@ -1,4 +1,4 @@
-"""Names from a real small model, SmolLM2, behind llama.cpp's server. `make test-namer` runs this."""
+"""Names from a real small model behind llama.cpp's server. `make test-namer` runs this."""
 
 import json
 import os

@@ -20,8 +20,8 @@ SUBJECTS = [
 def written(subjects, count=60):
     rng = np.random.default_rng(0)
     return [
-        f"The {own[rng.integers(4) == 0]}, and {', '.join(rng.choice(own[2:], 3))} w{rng.integers(40)}"
-        for own in subjects * count
+        f"The {own[at % 4 == 0]}, and {', '.join(rng.choice(own[2:], 3))} w{at % 37}"
+        for at, own in enumerate(subjects * count)
     ]
 
 

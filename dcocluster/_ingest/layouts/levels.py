@@ -13,6 +13,7 @@ from dcocluster._readers.records import name_key
 from dcocluster._tables.numerals import Kind
 from dcocluster._types import Array
 
+_PROSE_WORDS, _MOST_SENTENCES = 6, 30
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*[^\d\s]{1,5}")
 
 
@@ -43,6 +44,19 @@ class Levels:
             if self._places[column][1] not in intended:
                 _warn_of_mistakes(sorted(levels), _place(*self._places[column]))
         return codes
+
+    def refuse_text(self, intended: Collection[str]) -> None:
+        """Text that begins far into a table is first seen here, as a category for each document."""
+        for column, levels in self._found.items():
+            n_long = sum(len(level.split()) >= _PROSE_WORDS for level in levels)
+            if (
+                n_long > max(_MOST_SENTENCES, len(levels) / 2)
+                and self._places[column][1] not in intended
+            ):
+                raise InputError(
+                    f"{_place(*self._places[column])} holds text. Name it in --text-column, "
+                    "--ignore-columns or --category-columns."
+                )
 
     def _add(self, column: int, levels: Iterable[str], place: tuple[str, str]) -> None:
         self._found[column].update(levels)

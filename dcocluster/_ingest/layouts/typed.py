@@ -108,6 +108,8 @@ class TypedTable:
         for found, own_levels in held.each(partial(_look_over, numeric), body):
             marked.append(found)
             levels.merge(own_levels)
+        if not (reading.like or reading.options.layout):
+            levels.refuse_text(roles.categories)
         marks = marks_of_files(zip(body, marked, strict=True), scanner.reading)
         types = Types(numeric, levels.codes(roles.categories), marks)
         return TypedTable(first.source, names, declared, held, types)

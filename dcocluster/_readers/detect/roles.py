@@ -1,6 +1,7 @@
 """What a table holds, and what each of its columns is for."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +11,9 @@ import pyarrow.compute as pc
 from dcocluster._errors import InputError
 from dcocluster._options import with_commas
 from dcocluster._readers import limits, notes
-from dcocluster._readers.detect.samples import ColumnSample
+from dcocluster._readers.detect.samples import SAMPLE_ROWS, ColumnSample, with_spaces
+from dcocluster._readers.detect.text_column import evident_text, is_web_of_science
 from dcocluster._readers.kept_columns import KeptColumns
-from dcocluster._readers.nested import TEXT_NAME
 from dcocluster._readers.options import Layout
 from dcocluster._readers.read_plan import ReadPlan
 from dcocluster._readers.records import Records, name_key
@@ -20,7 +21,6 @@ from dcocluster._tables.numerals import is_number
 from dcocluster._tables.strings import Strings, as_numpy
 from dcocluster._wording import listed
 
-_SAMPLE_ROWS = 500
 _SINGLE = "id_column", "label_column", "time_column", "embedding_column"
 _LASTING = "text_column", "id_column"
 _ID = re.compile("(doc|document|row|record|sample)?(id|name)|index|identifier|rownames|file(name)?")
@@ -81,9 +81,14 @@ class Roles:
         return [at for at in range(len(records.names)) if at not in taken]
 
 
-def assign_roles(first: Records, plain_text: bool, reading: ReadPlan) -> Roles:
-    """Roles that were given, else saved, else evident from the first records."""
-    records = first.head(_SAMPLE_ROWS)
+def assign_roles(
+    first: Records, plain_text: bool, reading: ReadPlan, late: Mapping[str, list[str]] = {}
+) -> Roles:
+    """Roles that were given, else saved, else evident from the first records.
+
+    `late` has the first filled cells of the columns that are nearly empty there.
+    """
+    records = first.head(SAMPLE_ROWS)
     text, ids, labels, ignored, categories = (
         _named(records, option, reading)
         for option in (
@@ -100,9 +105,12 @@ def assign_roles(first: Records, plain_text: bool, reading: ReadPlan) -> Roles:
     kept = _kept_columns(records, reading)
     carried = {records.names[at] for it in kept.columns if (at := records.find(it)) is not None}
     taken = {*text, *ids, *labels, *ignored, *index}
-    free = [ColumnSample(records, at) for at, name in enumerate(records.names) if name not in taken]
-    # Looking at each of 50,000 columns of counts would only take time.
-    free = free if len(free) <= 100 else free[:50] + free[-50:]
+    positions = [at for at, name in enumerate(records.names) if name not in taken]
+    if len(positions) > 100:
+        # Looking at each of 50,000 columns of counts would only take time.
+        worded = with_spaces(records) | {*positions[:50], *positions[-50:]}
+        positions = [at for at in positions if at in worded or late.get(records.names[at])]
+    free = [ColumnSample(records, at, late.get(records.names[at])) for at in positions]
     free = [column for column in free if column.cells or column.declared != "unnamed"]
     # A kept column is never fitted, but a document's id or label may be kept as well.
     naming, free = free, [column for column in free if column.name not in carried]
@@ -110,7 +118,7 @@ def assign_roles(first: Records, plain_text: bool, reading: ReadPlan) -> Roles:
     layout = layout or _saved_layout(reading)
     found = []
     if not text and layout in (None, "text"):
-        text = _evident_text(free, layout == "text", bool(kept.embedding), records)
+        text = evident_text(free, layout == "text", bool(kept.embedding), records)
         found += [f"text from {name!r} (--text-column)" for name in text]
         free = [column for column in free if column.name not in text]
     if not text and not reading.like:
@@ -223,42 +231,6 @@ def _named(records: Records, option: str, reading: ReadPlan) -> list[str]:
     return [records.names[records.require(name, fix)] for name in names]
 
 
-def _evident_text(
-    free: list[ColumnSample], needed: bool, embedded: bool, records: Records
-) -> list[str]:
-    # Beside its embedding, even a title is the text.
-    embedded = embedded or any(column.is_embedding for column in free)
-    free = [column for column in free if not column.is_embedding]
-    words = [column for column in free if column.is_words]
-    named = [c for c in free if TEXT_NAME.fullmatch(c.key) and (needed or c.may_be_text)]
-    prose = [c for c in words if c.n_words >= (2 if needed or embedded or len(free) == 1 else 6)]
-    prose = [column for column in prose if needed or len(set(column.cells)) > len(column.cells) / 4]
-    if not named + prose:
-        named = [
-            c for c in words if TEXT_NAME.fullmatch(c.key.rpartition(".")[2]) and c.may_be_text
-        ]
-    if not all(column.vectors for column in named + prose):
-        named, prose = ([c for c in each if not c.vectors] for each in (named, prose))
-    if not named + prose:
-        if needed:
-            raise InputError(
-                f"{records.source}: no column is evidently the text. "
-                f"Set --text-column to one of {listed(records.names, 20)}."
-            )
-        return []
-    best = max(named or prose, key=lambda column: column.n_words)
-    n_numeric = len(free) - len(words)
-    if not (named or needed or embedded) and n_numeric >= 3 and best.n_words < 20:
-        if best is free[0]:
-            # Long names of rows, as the questions of a survey.
-            return []
-        raise InputError(
-            f"{records.source} has text in {best.name!r} and numbers in other columns. Pass "
-            f"--text-column {best.name!r} for its words, or --ignore-columns {best.name!r}."
-        )
-    return [best.name]
-
-
 def _embeddings(free: list[ColumnSample], categories: list[str], records: Records) -> list[str]:
     """The columns to leave out of a table of numbers and categories."""
     found = [it.name for it in free if it.name not in categories and it.is_embedding]
@@ -293,7 +265,9 @@ def _evident_id(
     if len(free) < 1 + (layout == "wide"):
         return []
     headless = all(column.declared == "unnamed" for column in free)
-    for column in sorted(free, key=lambda column: column.declared != "id"):
+    for column in sorted(
+        free, key=lambda it: (it.declared != "id", not _is_export_id(it, records))
+    ):
         if column.name in categories or column.key in features or column.vectors:
             continue
         first, unique = column is free[0], column.distinct == 1
@@ -301,7 +275,11 @@ def _evident_id(
             _ID.fullmatch(column.key)
             or (first and re.search(r"(?i:[\s_]id)$|[a-z]I[dD]$", column.name))
         )
-        if column.declared == "id" or (named and layout == "text"):
+        if (
+            column.declared == "id"
+            or _is_export_id(column, records)
+            or (named and layout == "text")
+        ):
             return [column.name]
         if named and column.distinct > 0.5 and (first or (unique and column.is_words)):
             return [column.name]
@@ -316,6 +294,12 @@ def _evident_id(
     if len(words) == 1 and words[0].distinct == 1 and len(words[0].cells) > 3 and not reading.like:
         return [name for name in [words[0].name] if name not in categories]
     return []
+
+
+def _is_export_id(column: ColumnSample, records: Records) -> bool:
+    """Surveys and Web of Science have their ids in a later column."""
+    is_accession = column.name == "UT" and is_web_of_science(records)
+    return is_accession or (column.key in ("responseid", "respondentid") and column.distinct == 1)
 
 
 def _is_long(free: list[ColumnSample], records: Records, reading: ReadPlan) -> bool:

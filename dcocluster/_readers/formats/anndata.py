@@ -101,10 +101,10 @@ def _has(root: Any, path: str) -> bool:
 def _column(rows: Any, wanted: str | None, default: str | None, name: str) -> Strings | None:
     columns = [str(column) for column in rows.attrs["column-order"]]
     if wanted is None:
-        return Strings.of(rows[default]) if default in columns else None
+        return Strings.column(rows, default) if default in columns else None
     for column in sorted(columns, key=lambda column: column != wanted):
         if name_key(column) == name_key(wanted):
-            return Strings.of(rows[column])
+            return Strings.column(rows, column)
     if wanted == "none":
         return None
     raise InputError(f"{name} has no column {wanted!r} in obs. It has {listed(columns) or 'none'}.")

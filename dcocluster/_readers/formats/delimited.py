@@ -143,5 +143,7 @@ def _best_split(text: str) -> tuple[str, list[list[str]]]:
 
 
 def _evenness(rows: list[list[str]]) -> float:
-    widths = Counter(len(row) for row in rows if len(row) > 1)
+    """The share of the rows that have the commonest width. A row may end in a spare delimiter."""
+    full = len(rows[0]) + 1
+    widths = Counter(len(row) - (len(row) == full and not row[-1]) for row in rows if len(row) > 1)
     return max(widths.values()) / len(rows)

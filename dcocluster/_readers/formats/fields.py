@@ -1,6 +1,7 @@
 """Split delimited lines into fields: with NumPy where the quoting is regular, else with `csv`."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -117,7 +118,14 @@ def split_any(
             place = f"{name}, line {block.first + at}"
             if "end of data" in str(error) and not last:
                 break
-            if delimiter in ("\t", ONE_COLUMN):
+            row, n_lines = _with_backslashes(lines, at, delimiter)
+            if n_lines > len(lines) - at and not last:
+                break
+            if row:
+                rows.append(row)
+                starts.append(block.first + at)
+                at += n_lines - 1
+            elif delimiter in ("\t", ONE_COLUMN):
                 # Such files are often written with no quoting, so a quote is just a character.
                 rows.append(lines[at][:-1].split(delimiter))
                 starts.append(block.first + at)
@@ -127,6 +135,27 @@ def split_any(
                 reading.broken(place, "a quoted field is not closed, or has a lone quote inside")
             at += 1
     return FieldRows.of(rows, starts), Lines(block.first + at, "".join(lines[at:]))
+
+
+def _with_backslashes(lines: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
+    r"""The record at line `at` if its quotes are written \", as Spark does, and its lines.
+
+    If it is no such record, it has no fields. If it goes on past the last line, it has one more.
+    """
+    n_escaped = 0
+
+    def doubled(line: str) -> str:
+        nonlocal n_escaped
+        n_escaped += line.count('\\"')
+        return re.sub(r'\\([\\"])', lambda it: '""' if it[1] == '"' else "\\", line)
+
+    rest = map(doubled, islice(lines, at, None))
+    reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        row = next(reader)
+    except csv.Error as error:
+        return [], (reader.line_num + 1) * ("end of data" in str(error) and n_escaped > 0)
+    return (row, reader.line_num) if n_escaped else ([], 0)
 
 
 def _are_rows(lines: list[str], width: int) -> bool:

@@ -4,7 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain, pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -142,6 +142,9 @@ def _find_header(
     given = reading.options.header_line
     if given and lines[0] != given:
         raise InputError(f"{name}: no row starts on {unit} {given}. Check --header-line.")
+    if given != 0 and reading.rules.exports and (n_more := _extra_headings(rows)):
+        notes.note(name, f"skipped {counted(n_more, 'more heading')} of the survey.")
+        return _Header(_survey_names(*rows[:2]), lines[n_more] + 1)
     at = 0 if given is not None else _after_titles(rows)
     if at:
         notes.note(
@@ -166,6 +169,31 @@ def _find_header(
         notes.note(name, f"skipped the dashes on {unit} {lines[at + 1]}.")
         at += 1
     return _Header(first[:width], lines[at] + 1)
+
+
+def _extra_headings(rows: list[list[str]]) -> int:
+    """How many rows under the header describe the questions, in Qualtrics or SurveyMonkey."""
+    for at, row in enumerate(rows[1:3], 1):
+        if row[0].startswith(('{"ImportId"', "{'ImportId'")):
+            return at
+    keys = [[*map(name_key, row)] for row in rows[:2]]
+    if len(keys) < 2:
+        return 0
+    in_both = {*keys[0]} & {*keys[1]}
+    is_qualtrics = rows[0] != rows[1] and bool(
+        in_both & {"responseid", "recordeddate", "startdate"}
+    )
+    is_monkey = keys[0][0] == "respondentid" and not keys[1][0]
+    return int(is_qualtrics or is_monkey)
+
+
+def _survey_names(first: list[str], second: list[str]) -> list[str]:
+    """SurveyMonkey names a question only above the first of its choices."""
+    names, question = [], ""
+    for name, choice in zip_longest(first, second, fillvalue=""):
+        question = name or question
+        names.append(name or (choice and f"{question}: {choice}"))
+    return names[: _used(names)]
 
 
 def _after_titles(rows: list[list[str]]) -> int:

@@ -11,7 +11,7 @@ from dcocluster._errors import InputError, missing_extra
 from dcocluster._readers import limits, notes
 from dcocluster._readers.coordinates import transposed_blocks
 from dcocluster._readers.formats import anndata
-from dcocluster._readers.formats.tenx import gene_columns
+from dcocluster._readers.formats.tenx import gene_columns, of_one_type
 from dcocluster._readers.matrices import MatrixFile, choose_variable
 from dcocluster._readers.parsing import parsing
 from dcocluster._readers.read_plan import ReadPlan
@@ -69,7 +69,14 @@ def _read(root: Any, source: Source, reading: ReadPlan) -> MatrixFile:
         if all(f"{path}/{part}" in arrays for part in _TENX_PARTS)
     }
     if genomes:
-        return _read_tenx(nodes[choose_variable(genomes, name, reading)], source)
+        # A file with types of features has one matrix, and --variable then names a type.
+        has_types = "matrix/features/feature_type" in arrays and options.variable != "matrix"
+        group = nodes["matrix" if has_types else choose_variable(genomes, name, reading)]
+        file = _read_tenx(group, source)
+        if not has_types:
+            return of_one_type(file, [], reading)
+        types = _strings(group["features/feature_type"], file.columns.count)
+        return of_one_type(file, [*types], reading)
     if "matrix" in arrays and "row_attrs" in nodes and "col_attrs" in nodes:
         return _read_loom(arrays, source, reading)
     shapes = {path: node.shape or () for path, node in arrays.items() if node.dtype.kind in "biuf"}

@@ -68,7 +68,10 @@ class _TypedRecords(Records):
 def read(source: Source, reading: ReadPlan) -> Iterator[Records]:
     with seekable(source) as file, parsing(source.name, "Parquet"):
         # A buffer keeps a large row group from being read whole.
-        parquet = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+        # In nanoseconds, the timestamps of Spark would wrap outside the years 1677 to 2262.
+        parquet = pq.ParquetFile(
+            file, buffer_size=2**20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+        )
         schema, metadata, span = (
             parquet.schema_arrow,
             parquet.metadata,
@@ -86,7 +89,7 @@ def read(source: Source, reading: ReadPlan) -> Iterator[Records]:
             use_threads=False,
         )
         first = 1 + sum(group.num_rows for group in groups[: span.start])
-        yield from arrow_records(batches, source.name, _pandas_index(schema), first)
+        yield from arrow_records(batches, source.name, pandas_index(schema), first)
 
 
 def group_sizes(source: Source) -> list[int]:
@@ -138,7 +141,7 @@ def _declared(schema: Any) -> dict[str, Declared]:
     return declared
 
 
-def _pandas_index(schema: Any) -> dict[str, Declared]:
+def pandas_index(schema: Any) -> dict[str, Declared]:
     index = json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", [])
     return {index[0]: "id"} if len(index) == 1 and isinstance(index[0], str) else {}
 

@@ -12,8 +12,10 @@ _STAMP = rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}},?[ T]{_TIME}|\[{_TIME}\]|\d
 _SPEAKER = re.compile(
     rf"^\W?\[?{_STAMP}\]?[ -]+(?:[^\s:][^\n:]{{0,40}}:(?=\s|$)|<[^\s<>]{{1,30}}>)", re.MULTILINE
 )
+# The mentions and the names of emoji in Slack, Discord and GitHub.
+_CODE = r"<[@#!][\w&^]+(?:\|[^<>\n]{0,80})?>|(?:^|\s)(?::[a-z+][a-z0-9_+-]+:)+(?:\B|$)"
 # Matches in RE2 wherever a function below may change anything.
-SIGN = rf"{_TWICE}|{_BREAK}|{_FROM_WORKBOOK}|(?:^|\n)\W?\[?\d+[-/.:]\d"
+SIGN = rf"{_CODE}|{_TWICE}|{_BREAK}|{_FROM_WORKBOOK}|(?:^|\n)\W?\[?\d+[-/.:]\d"
 
 
 def encoded_once(text: str) -> str:
@@ -35,4 +37,4 @@ def without_escapes(text: str) -> str:
 
 
 def without_speakers(text: str) -> str:
-    return _SPEAKER.sub("", text)
+    return re.sub(_CODE, " ", _SPEAKER.sub("", text))
