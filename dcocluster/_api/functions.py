@@ -38,7 +38,8 @@ def fit(
     Parameters
     ----------
     data : list of str, Series, DataFrame, Dask DataFrame or bag, matrix, AnnData, or paths
-        A path is a file, a folder, a glob, a URL or a store.
+        A path is a file, a folder, a glob, a URL or a store. Whatever offers Arrow's stream
+        protocol is taken too, as from Polars, DuckDB or Hugging Face.
     rows, cols : int or range
         The numbers of row and column clusters. From a range, the best is selected. With no
         `rows`, documents and other counts get a tree of topics, and other tables a selection.

@@ -18,7 +18,7 @@ from dcocluster._types import Array
 from dcocluster._wording import listed
 
 # An "index" is never a feature, and names the rows only if no column does.
-Declared = Literal["id", "index", "float", "category", "partition", "unnamed"]
+Declared = Literal["id", "index", "float", "category", "text", "partition", "unnamed"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ def evident_text(
     free: list[ColumnSample], needed: bool, embedded: bool, records: Records
 ) -> list[str]:
     """The name of the column, if the table is of text. It must be if text is `needed`."""
+    if declared := [column.name for column in free if column.declared == "text"]:
+        return declared
     if is_web_of_science(records) and {"TI", "AB"} <= {column.name for column in free}:
         return ["TI", "AB"]
     # Beside its embedding, even a title is the text.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dcocluster._errors import InputError
 from dcocluster._readers import limits
@@ -65,7 +65,6 @@ def dialect_of(head: str) -> _Dialect | None:
 
 
 def read(source: Source, reading: ReadPlan) -> Iterator[Records]:
-    """The `text` of a citation is its title and its abstract."""
     if not (head := peek(source)).strip():
         return
     if not (dialect := dialect_of(head + "\n")):
@@ -73,7 +72,8 @@ def read(source: Source, reading: ReadPlan) -> Iterator[Records]:
             f"{source.name} is not RIS, PubMed's format or Web of Science's. Set --input-format."
         )
     rows = ((line, _cells(it, dialect)) for line, it in _citations(source, dialect, reading))
-    yield from in_batches(source.name, ("text", *dialect.columns), rows, "line")
+    for records in in_batches(source.name, (*dialect.columns,), rows, "line"):
+        yield replace(records, declared={"title": "text", "abstract": "text"})
 
 
 def _citations(
@@ -114,4 +114,4 @@ def _cells(citation: _Citation, dialect: _Dialect) -> list[str]:
         for name, tags in dialect.columns.items()
     }
     cells["year"] = cells["year"][:4]
-    return [f"{cells['title']}\n{cells['abstract']}".strip(), *cells.values()]
+    return [*cells.values()]
