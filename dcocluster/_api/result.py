@@ -239,7 +239,11 @@ class Result:
         return _restored, (self._url, self._temporary)
 
     def __repr__(self) -> str:
-        lines = [f"{it.cluster:>4} {it.size:>9,}  {it.terms}" for it in self._shown().itertuples()]
+        lines = [
+            f"{it.cluster:>4} {it.size:>9,}  "
+            + (it.terms if it.terms.startswith(it.name) else f"{it.name}: {it.terms}")
+            for it in self._shown().itertuples()
+        ]
         return "\n".join([self._headline(), *lines])
 
     def _repr_html_(self) -> str:
@@ -255,16 +259,9 @@ class Result:
 
     def _shown(self) -> Any:
         used = self.clusters[self.clusters["size"] > 0]
-        shown = used.nlargest(_CLUSTERS_SHOWN, "size").sort_index()[["cluster", "size", "terms"]]
-        given = {
-            it["cluster"]: f"{it['name']}: "
-            for it in self._summary["row_clusters"]
-            if not ", ".join(it["terms"]).startswith(it.get("name", ""))
-        }
-        pairs = zip(shown["cluster"], shown["terms"], strict=True)
-        return shown.assign(
-            terms=[given.get(at, "") + ", ".join(own[:_TERMS_SHOWN]) for at, own in pairs]
-        )
+        shown = used.nlargest(_CLUSTERS_SHOWN, "size").sort_index()
+        terms = [", ".join(own[:_TERMS_SHOWN]) for own in shown["terms"]]
+        return shown[["cluster", "size", "name"]].assign(terms=terms)
 
 
 def _restored(url: str, temporary: TemporaryFolder | None) -> Result:

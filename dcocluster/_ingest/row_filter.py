@@ -43,7 +43,7 @@ class RowRules:
 
 
 @dataclass(frozen=True, eq=False)
-class _Dealt:
+class _DealtIds:
     """The file `url` says which rows of a range are forgotten, and has their times.
 
     `pieces` has the hashes of their ids, by bucket.
@@ -122,7 +122,7 @@ def _deal(
     n_buckets: int,
     folder: str,
     task: tuple[int, RowRange],
-) -> _Dealt:
+) -> _DealtIds:
     at, rows = task
     block, url = (rows.load_strings or rows.load)(), f"{folder}/rows-{at}"
     hashes = [] if block.names is None else [*map(forgotten.hash, block.names.tolist())]
@@ -137,7 +137,7 @@ def _deal(
     members = (np.flatnonzero(has_id & (buckets == bucket)) for bucket in range(n_buckets))
     pieces = [scratch.pack(hashes=halves[own], rows=own) for own in members]
     days = Days.of(seconds[~is_forgotten])
-    return _Dealt(url, _saved(f"{url}.ids", pieces), int(is_forgotten.sum()), days)
+    return _DealtIds(url, _saved(f"{url}.ids", pieces), int(is_forgotten.sum()), days)
 
 
 def _find_repeats(n_earlier: int, folder: str, task: tuple[int, list[Range]]) -> _Repeats:

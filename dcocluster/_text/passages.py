@@ -67,10 +67,13 @@ def _find(data: Array, offsets: Array, kinds: Array, hashes: Array, places: Arra
             if kind in (_LETTER, _DIGIT):
                 word, first = _START, at
                 while kind in (_LETTER, _DIGIT):
-                    if kind == _LETTER:
+                    if kind == _LETTER or word != _START:
                         word = (word ^ np.uint64(data[at] | 32 * (data[at] < 128))) * _PRIME
                     at += 1
                     kind, width = _kind_at(data, at, stop, kinds)
+                # A word that follows itself is in a list of counts, and not in a sentence.
+                if n_words and word != _START and word == words[(n_words - 1) % N_WORDS]:
+                    n_words = n_in_line = 0
                 words[n_words % N_WORDS], starts[n_words % N_WORDS], end = word, first, at
                 n_words, n_in_line = n_words + 1, n_in_line + 1
                 length = N_WORDS * (n_words >= N_WORDS)

@@ -85,8 +85,9 @@ def _stands_out(text: Array, first: int, last: int) -> bool:
     # The article and initials, as in "Buy A House" and "the U.S. army".
     is_article = (letter == ord("A")) & (after == ord(" ")) & _is_capital(following)
     is_initial = (after == ord(".")) & _is_capital(following)
+    is_drive = (after == ord(":")) & (following == ord("\\"))
     is_language = (letter == ord("C")) | (letter == ord("R"))
-    is_word = (letter != ord("I")) & (not (is_article | is_initial))
+    is_word = (letter != ord("I")) & (not (is_article | is_initial | is_drive))
     return bool(is_apart & is_word & (in_sentence | is_language))
 
 

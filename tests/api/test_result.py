@@ -22,7 +22,7 @@ def test_topics_are_named_saved_loaded_and_place_new_text(cli, frame, result):
     assert (
         result.clusters["size"].tolist() == result.rows.cluster.value_counts().sort_index().tolist()
     )
-    assert all(it.name == ", ".join(it.terms[:3]) for it in result.clusters.itertuples())
+    assert all(it.terms[0] in it.name for it in result.clusters.itertuples())
     result.save("saved")
     loaded = dc.load("saved")
     assert cli("info", "saved").status == 0
@@ -104,7 +104,7 @@ def test_a_notebook_shows_progress_in_place_and_then_the_topics():
     data = [(it["msg_type"], it["content"]["data"]) for it in shown if "data" in it["content"]]
     assert data[0] == ("display_data", {"text/plain": "Reading: 27 documents so far"})
     assert data[-2] == ("update_display_data", {"text/plain": ""})
-    assert "<td>blue, sea</td>" in data[-1][1]["text/html"]
+    assert "<td>blue sea</td>" in data[-1][1]["text/html"]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

@@ -81,6 +81,7 @@ def test_a_released_model_reads_nested_values_as_it_did(read, engine):
     name = write(pd.DataFrame(CHATS), "jsonl")
     table = ingest([name], "a.zarr", InputOptions(text_column="messages"), engine)
     settings = {key: it for key, it in table.settings.items() if key != "files_version"}
+    settings["text_version"] = 2
     found = read(name, like=EarlierTable(table.columns, settings))
     assert found.excerpts[0] == " ".join(map(str, CHATS[0]["messages"]))
 

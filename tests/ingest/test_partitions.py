@@ -4,6 +4,7 @@ import csv
 import json
 import random
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import anndata
@@ -106,7 +107,7 @@ def test_any_cut_gives_the_counts_of_scikit_learn(engine, monkeypatch, kind):
         assert_holds(table := ingest([source], f"{size}.zarr", ALL_TERMS, engine), frame)
         assert (content(table), content(table).excerpts) == (whole, whole.excerpts)
     np.testing.assert_array_equal(anndata.read_zarr("700.zarr").X.toarray(), whole.values)
-    assert not list(Path("700.zarr").glob(".*"))
+    assert [it.name for it in Path("700.zarr").glob(".*")] == [".dcocluster-appends"]
 
 
 def test_blank_lines_stay_documents_at_every_cut(engine, save, monkeypatch):
@@ -137,7 +138,8 @@ def test_a_file_has_one_encoding_whatever_its_spans_look_like(engine, save, monk
     plain = b"".join(b"d%d,plain words here\n" % at for at in range(4000))
     cut_finely(monkeypatch, 30_000)
     save("a.csv", b"id,text\n" + plain + b"a,caf\xe9 noir\n" + plain + "b,été noir\n".encode())
-    terms = content(ingest(["a.csv"], "a.zarr", ALL_TERMS, engine)).columns
+    unrepaired = replace(ALL_TERMS, keep_markup=True)
+    terms = content(ingest(["a.csv"], "a.zarr", unrepaired, engine)).columns
     assert ("café" in terms, "été" in terms) == (True, False)
     save("c.csv", b"id,text\n" + plain + "b,été noir\n".encode() * 3 + plain + b"a,caf\xe9 noir\n")
     with pytest.raises(InputError, match="line 8005: byte 0xe9"):

@@ -18,7 +18,7 @@ from dcocluster._text.languages import function_words
 from tests.store.helpers import content, ingest
 
 WORDS = """
-the and of The A I x café Café CAFÉ cafe naïve Straße l'été don't e-mail snake_case 2024 3.14
+the and of The I x café Café CAFÉ cafe naïve Straße l'été o'clock e-mail snake_case 2024 3.14
 Ελλάδα привет Привет 한국어 “quoted” a—b well… fox, Fox. (hen) red blue green 😀
 """
 

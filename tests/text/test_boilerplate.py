@@ -8,7 +8,9 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import dcocluster
 from dcocluster._store.read import open_store
+from tests.pipeline.projects import planted_documents
 from tests.pipeline.tickets import tickets
+from tests.store.helpers import content
 
 FOOTERS = [
     "This message is confidential and intended solely for the named recipient. Delete all copies.",
@@ -51,6 +53,12 @@ def test_a_recurring_phrase_of_one_subject_stays(tmp_path):
     texts = tickets(0, 240).text
     texts[::4] += ". Initial encounter for closed fracture with routine healing"
     assert {"fracture", "healing"} <= terms(tmp_path, texts)
+
+
+def test_sorted_bags_of_words_are_counted_whole(tmp_path):
+    texts = planted_documents().text
+    store = open_store(dcocluster.ingest(texts, tmp_path / "store", max_df=1))
+    assert content(store).values.sum() == texts.str.split().str.len().sum()
 
 
 def test_an_append_learns_new_ones(tmp_path):

@@ -108,7 +108,7 @@ def test_inline_words_and_phrases(count, caplog):
     assert dict(zip(found.columns, found.values[0], strict=True)) == expected
     assert "'said', 'new york', 'Vitamin C'" in caplog.text
     assert count("the cat said it non", stop_words="none,said,it").columns == ["cat", "non", "the"]
-    assert count("世界杯的冠军，球队", stop_words="世界杯的冠军").columns == ["球队"]
+    assert count("世界杯的冠军，球队", stop_words="世界杯的冠军").columns == ["球", "球队", "队"]
 
 
 def test_a_file_of_words_and_phrases(count, save):

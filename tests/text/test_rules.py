@@ -26,9 +26,11 @@ SECOND = FIRST | {
     "segmented": False,
     "conventions": [],
 }
+THIRD = SECOND | {"keep_boilerplate": False, "boilerplate": ""}
 FROZEN = [
     (1, FIRST, "the amp smoke i\u0307zmir 世界 界杯 น้ \u0e49\u0e4d \u0e4dา می روم كِتاب new york"),
     (2, SECOND, "the smoke izmir 世界杯 น้ำ می\u200cروم كتاب"),
+    (3, THIRD, "the smoke izmir 世 界 杯 世界 界杯 น้ำ می\u200cروم كتاب"),
 ]
 COLUMNS = sorted({"fire", *(word for *_, words in FROZEN for word in words.split())})
 
@@ -63,7 +65,7 @@ def test_the_options_of_a_released_table_still_agree_with_it(count, save):
 
 def test_later_rules_are_refused():
     with pytest.raises(InputError, match="Upgrade"):
-        load_rules(earlier(3, SECOND).settings)
+        load_rules(earlier(4, THIRD).settings)
 
 
 def test_an_append_keeps_what_was_detected(save, engine):

@@ -61,7 +61,7 @@ def test_the_kernels_follow_the_rules(texts, conventions, dictionaries):
         ("instal·lació", "instal·lació"),
         ("İstanbul İSTANBUL istanbul ŞEHİR şehir Item", "istanbul item şehir"),
         ("İzmir izmir IŞIK Işık ışık ısı Isı", "izmir ısı ışık"),
-        ("世界杯的冠军和人民币的汇率。iPhone手机", "iphone 世界杯 人民币 冠军 手机 汇率"),
+        ("汇率。iPhone手机", "iphone 手 手机 机 汇 汇率 率"),
         ("リポジトリからパッケージを設定する", "パッケージ リポジトリ 設定"),
         ("。".join(THAI), "ต้มยำ นักกีฬา น้ำปลา ฟุตบอล สนาม อร่อย"),
     ],
@@ -84,14 +84,14 @@ def test_segmented_text_stays_so(count, caplog, words):
 
 
 def test_pairs_of_whole_graphemes_without_the_extra(count, no_extra, caplog):
-    assert count("東京大学、猫").columns == ["京大", "大学", "東京", "猫"]
-    assert "dcocluster[languages]" in caplog.text
+    assert count("東京、猫").columns == ["京", "東", "東京", "猫"]
     assert count("น้ำปลา").columns == ["น้ำป", "ปล", "ลา"]
+    assert "dcocluster[languages]" in caplog.text
     assert not any(unicodedata.category(it[0]) == "Mn" for it in count(*THAI).columns)
 
 
 def test_a_table_of_whole_words_asks_for_the_extra(count, request):
-    old = count("世界杯的冠军")
+    old = count(THAI[0])
     request.getfixturevalue("no_extra")
     with pytest.raises(InputError, match=r"dcocluster\[languages\]"):
-        count("冠军", like=EarlierTable(Columns(2, old.columns), old.settings))
+        count(THAI[1], like=EarlierTable(Columns(2, old.columns), old.settings))

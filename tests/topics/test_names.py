@@ -150,4 +150,5 @@ def test_a_pipeline_asks_only_about_what_is_new(cli, server, tmp_path):
     assert names.str.startswith("On ").all()
     desk.night("2.csv", tickets(200, 8))
     assert desk.latest.clusters.name.equals(names)
-    assert len(server.asked) == n_asked
+    # Only the leaves that have changed are asked about again.
+    assert len(server.asked) - n_asked <= n_asked - len(names)

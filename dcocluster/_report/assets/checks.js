@@ -30,7 +30,7 @@ function newsSection() {
   const line = (...parts) => el("li", {}, el("p", {}, ...parts));
   return section(
     "news",
-    `New since run ${Number(drift.previous)}`,
+    `New since run ${drift.previous.replace(/^0+(?=\d)/, "")}`,
     note(
       drift.continued
         ? `The fit was continued, so ${cluster}s keep their numbers. `

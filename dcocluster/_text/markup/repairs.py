@@ -10,7 +10,7 @@ _TIME = r"\d{1,2}[:.]\d\d(?:[:.]\d\d)?(?:\W?[AaPp]\.?[Mm]\.?)?"
 _STAMP = rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}},?[ T]{_TIME}|\[{_TIME}\]|\d\d?:\d\d:\d\d)"
 # A stamp at the start of a line, and then "Name:" or "<name>".
 _SPEAKER = re.compile(
-    rf"^\W?\[?{_STAMP}\]?[ -]+(?:[^\s:][^\n:]{{0,40}}:(?=\s|$)|<[^\s<>]{{1,30}}>)", re.MULTILINE
+    rf"^\W?\[?{_STAMP}\]?[ -]+(?:<[^\s<>]{{1,30}}>|[^\s:][^\n:]{{0,40}}:(?=\s|$))", re.MULTILINE
 )
 # The mentions and the names of emoji in Slack, Discord and GitHub.
 _CODE = r"<[@#!][\w&^]+(?:\|[^<>\n]{0,80})?>|(?:^|\s)(?::[a-z+][a-z0-9_+-]+:)+(?:\B|$)"
