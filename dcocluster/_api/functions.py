@@ -3,12 +3,13 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from dcocluster import _log
 from dcocluster._api.arguments import input_of, with_keywords
 from dcocluster._api.result import Result, TemporaryFolder
-from dcocluster._blocks.options import Goal, SearchOptions
+from dcocluster._blocks.options import Goal, GuideOptions, SearchOptions
 from dcocluster._errors import InputError
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute
@@ -26,6 +27,8 @@ def fit(
     rows: int | Iterable[int] | str | None = None,
     cols: int | Iterable[int] | Mapping[str, int] | str | None = None,
     *,
+    topic_column: str | None = None,
+    taxonomy: Location | Mapping[str, Any] | None = None,
     embeddings: Any = None,
     out: Location | None = None,
     overwrite: bool = False,
@@ -43,6 +46,10 @@ def fit(
     rows, cols : int or range
         The numbers of row and column clusters. From a range, the best is selected. With no
         `rows`, documents and other counts get a tree of topics, and other tables a selection.
+    topic_column : str, optional
+        A column with the topic of the rows whose topic you know, and blank elsewhere.
+    taxonomy : path or dict, optional
+        Your own topics, each with seed words, examples or the ids of rows.
     embeddings : array of shape (n_rows, n_dimensions), optional
         A vector for each row, such as a sentence embedding. It is used beside the counts.
     out : path, optional
@@ -59,6 +66,7 @@ def fit(
     from dcocluster._workflows.writing import fit_to_folder
 
     goal = Goal.of(rows, cols, ModelOptions.taken_from(options), SearchOptions.taken_from(options))
+    goal = replace(goal, topic_column=GuideOptions(topic_column).topic_column, taxonomy=taxonomy)
     output, saving = OutputOptions.taken_from(options), CheckpointOptions.taken_from(options)
     source, temporary = input_of(data, scratch, options | {"embeddings": embeddings}), None
     if out is None:

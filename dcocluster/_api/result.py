@@ -36,6 +36,7 @@ from dcocluster._workflows.reading import copy_result
 
 if TYPE_CHECKING:
     from dcocluster._fitted.fitted import Fitted
+    from dcocluster._workflows.classifying import Classifier
 
 _TERMS_SHOWN, _CLUSTERS_SHOWN = 10, 50
 
@@ -168,6 +169,21 @@ class Result:
         source = input_of(data, scratch, options | {"embeddings": embeddings})
         return _frame(predict_to_table(self._model, source, output))
 
+    def classify(self, texts: str | Iterable[str]) -> Any:
+        """A DataFrame with a line for one text, or for each of several. A text is never a path.
+
+        It has `cluster`, `cluster_name`, `theme_name`, `probability` and `typicality`. The first
+        call loads the model. Later ones take about a millisecond, and may come from any thread.
+        """
+        own = [texts] if isinstance(texts, str | bytes) else [*texts]
+        for text in own:
+            if not (isinstance(text, str) or text is None or text is pd.NA or text != text):
+                raise InputError(f"classify takes strings, not {type(text).__name__}. Use predict.")
+        columns = self._classifier([text if isinstance(text, str) else "" for text in own])
+        return pd.DataFrame(
+            columns, texts.index if isinstance(texts, pd.Series) else None, copy=False
+        )
+
     @with_keywords()
     def edit(
         self,
@@ -180,11 +196,13 @@ class Result:
         overwrite: bool = False,
         namer: str | Callable[[list[str], list[str], dict[str, list[str]]], str] | None = None,
         namer_model: str | None = None,
+        taxonomy: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     ) -> "Result":
         """A new result with other clusters, made in seconds and without the input.
 
         The tree is cut into `rows` clusters, then clusters are merged, split and named, as in
-        ``edit(merge=[1, 4], name={1: "Sport"})``. Those left alone keep their numbers.
+        ``edit(merge=[1, 4], name={1: "Sport"})``. Those left alone keep their numbers. Before all
+        that comes any `taxonomy`: an edited copy of the result's `taxonomy.yaml`, or such a dict.
 
         `namer` names every level that you have not named. It is the address of an OpenAI-compatible
         server that has `namer_model`, or a function. That gets a group's terms, its examples, and a
@@ -194,7 +212,7 @@ class Result:
         from dcocluster._workflows.naming import chat_namer
 
         function = namer if callable(namer) else chat_namer(NamerOptions(namer, namer_model))
-        edits = Edits.of(rows, merge, split, name, renames=bool(function))
+        edits = Edits.of(rows, merge, split, name, taxonomy, renames=bool(function))
         temporary = None if out else TemporaryFolder()
         url = temporary.path if temporary else os.fspath(out or "")
         url, _ = edit_result(
@@ -213,6 +231,12 @@ class Result:
 
         with unchanged(self._url, self._summary):
             return read_model(self._url)
+
+    @cached_property
+    def _classifier(self) -> "Classifier":
+        from dcocluster._workflows.classifying import Classifier
+
+        return Classifier.of(self._model, self._summary)
 
     @cached_property
     def _breakdowns(self) -> dict[str, tuple[Breakdown, Array]]:

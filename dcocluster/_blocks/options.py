@@ -30,6 +30,18 @@ class SearchOptions(Options):
 
 
 @dataclass(frozen=True)
+class GuideOptions(Options):
+    """Your own topics"""
+
+    topic_column: str | None = option(
+        None, "Column with the topics that you know, and blank elsewhere.", metavar="NAME"
+    )
+    taxonomy: str | None = option(
+        None, "YAML file of topics, each with words, examples or ids.", metavar="FILE"
+    )
+
+
+@dataclass(frozen=True)
 class MapOptions(Options):
     """Map"""
 
@@ -83,7 +95,8 @@ class Goal:
 
     With no `rows`, the table decides. `cols` may also give a number for each type of column.
     Counts get `topics` unless that is turned off. An estimator needs `all_blocks`: a row of blocks
-    for every one of them.
+    for every one of them. Topics may be guided by a `topic_column`, and by a `taxonomy` in any
+    form that `read_taxonomy` takes.
     """
 
     model: ModelOptions
@@ -95,6 +108,8 @@ class Goal:
     map: MapOptions | None = None
     topics: bool = False
     all_blocks: bool = False
+    topic_column: str | None = None
+    taxonomy: Any = None
 
     @staticmethod
     def of(rows: Any, cols: Any, model: ModelOptions, search: SearchOptions) -> "Goal":
@@ -118,6 +133,10 @@ class Goal:
         if self.selects and isinstance(self.cols, Mapping):
             raise InputError("A selection takes one range of column clusters for all the types.")
 
+    @property
+    def is_guided(self) -> bool:
+        return self.topic_column is not None or self.taxonomy is not None
+
     def is_refinable(self, model: ModelOptions) -> bool:
         """Whether the resolved `model` is the free Poisson VEM."""
         free = model.proportions == "free" and not (model.diagonal or self.map)
@@ -128,6 +147,11 @@ class Goal:
         if self.search.refine and not self.is_refinable(model):
             raise InputError(_NOT_REFINABLE)
         refine = self.is_refinable(model) and self.search.refine is not False
+        if self.is_guided and (self.selects or not refine):
+            raise InputError(
+                "--topic-column and --taxonomy guide the default fit of text or counts. Leave out "
+                "any range of --rows, any other model, and --no-refine."
+            )
         topics = self.is_refinable(model) and (refine or not (self.rows or self.selects))
         goal = replace(self, search=replace(self.search, refine=refine), topics=topics)
         return (
@@ -157,9 +181,12 @@ class Edits:
     merges: list[list[int]]
     splits: list[int]
     names: dict[int, str]
+    taxonomy: Any = None
 
     @staticmethod
-    def of(rows: Any, merge: Any, split: Any, name: Any, *, renames: bool = False) -> "Edits":
+    def of(
+        rows: Any, merge: Any, split: Any, name: Any, taxonomy: Any = None, *, renames: bool = False
+    ) -> "Edits":
         """From flags, or from numbers, lists of them and a mapping. Each may be one or several.
 
         There need be none if a namer `renames` the clusters.
@@ -173,12 +200,14 @@ class Edits:
             [_numbers("--merge", each) for each in merges],
             [number for each in _several(split) for number in _numbers("--split", each)],
             {at: str(text).strip() for key, text in pairs for at in _numbers("--name", key)},
+            taxonomy,
         )
         if any(len(set(each)) < 2 for each in edits.merges):
             raise InputError("--merge takes two clusters or more, as in 3,7.")
         if edits == Edits(None, [], [], {}) and not renames:
             raise InputError(
-                "There is nothing to change. Give --rows, --merge, --split, --name or --namer."
+                "There is nothing to change. "
+                "Give --taxonomy, --rows, --merge, --split, --name or --namer."
             )
         return edits
 

@@ -69,6 +69,9 @@ def export(
     partition_by_cluster: Annotated[
         bool, typer.Option("--partition-by-cluster", help="Write a folder for each cluster.")
     ] = False,
+    levels: Annotated[
+        bool, typer.Option("--levels", help="Add the theme and the leaf, and their names.")
+    ] = False,
     overwrite: Overwrite = False,
     scratch: Scratch = None,
 ) -> None:
@@ -77,7 +80,9 @@ def export(
 
     loaded()
     data = Input(sources, reading, compute, scratch)
-    n_rows = export_table(result, data, out, by_cluster=partition_by_cluster, overwrite=overwrite)
+    n_rows = export_table(
+        result, data, out, by_cluster=partition_by_cluster, levels=levels, overwrite=overwrite
+    )
     say(f"Exported {n_rows:,} rows: {redact(out)}")
 
 
@@ -97,10 +102,14 @@ def edit(
     name: Annotated[
         list[str] | None, typer.Option(help="Name a cluster.", metavar="A=TEXT")
     ] = None,
+    taxonomy: Annotated[
+        str | None,
+        typer.Option(help="First apply this edited copy of its taxonomy.yaml.", metavar="FILE"),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Cut, merge, split and name the clusters of a result, in that order. No input is needed."""
-    edits = Edits.of(rows, merge, split, name, renames=bool(naming.namer))
+    edits = Edits.of(rows, merge, split, name, taxonomy, renames=bool(naming.namer))
     from dcocluster._workflows.editing import edit_result
     from dcocluster._workflows.naming import chat_namer
 

@@ -1,10 +1,11 @@
 """The commands that write a result."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import typer
 
-from dcocluster._blocks.options import Goal, MapOptions, SearchOptions, check_range
+from dcocluster._blocks.options import Goal, GuideOptions, MapOptions, SearchOptions, check_range
 from dcocluster._cli.arguments import ColumnCount, Overwrite, ResultOut, Resume, Scratch, Sources
 from dcocluster._cli.describe import show_result
 from dcocluster._cli.process import loaded, spare_pandas
@@ -26,6 +27,7 @@ def fit(
     output: OutputOptions,
     saving: CheckpointOptions,
     compute: Compute,
+    guide: GuideOptions,
     rows: Annotated[
         int | None,
         typer.Option(
@@ -38,7 +40,7 @@ def fit(
     scratch: Scratch = None,
 ) -> None:
     """Co-cluster a table, and write a result folder."""
-    goal = Goal.of(rows, cols, model, search)
+    goal = replace(Goal.of(rows, cols, model, search), **vars(guide))
     _fit(Input(sources, reading, compute, scratch), goal, out, output, saving, resume, overwrite)
 
 

@@ -21,7 +21,8 @@ class Breakdown:
     """`counts` has a line for each part of the model, so that an edit can regroup it.
 
     A line counts the rows under each of `labels`, then those with other values, then those with
-    none. The labels of dates are consecutive, each one `period` long.
+    none. The labels of dates are consecutive, each one `period` long. Bins of numbers and dates
+    have `edges`, the latter in seconds from 1970. Formats before 3 lack those.
     """
 
     column: str
@@ -29,6 +30,7 @@ class Breakdown:
     period: str | None
     labels: list[str]
     counts: list[list[int]]
+    edges: list[float] | None = None
 
     def grouped(self, clusters: Array) -> Array:
         """A line for each cluster number, given the cluster of each part."""

@@ -69,7 +69,14 @@ class CountKept:
     def breakdowns(self, counted: Counted) -> list[Breakdown]:
         """That of the time column comes first."""
         return [
-            Breakdown(name, self._kind(name), scale.period, scale.labels, counts.tolist())
+            Breakdown(
+                name,
+                self._kind(name),
+                scale.period,
+                scale.labels,
+                counts.tolist(),
+                scale.saved_edges,
+            )
             for (name, scale), counts in zip(self.scales.items(), counted.counts, strict=True)
         ]
 

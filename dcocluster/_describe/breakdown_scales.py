@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dcocluster._describe.breakdown import Breakdown
 from dcocluster._types import Array
 
 _MOST_PERIODS, _MOST_VALUES, _BINS, _LONGEST_VALUE = 60, 12, 10, 200
@@ -54,6 +55,21 @@ class Categories:
         return Categories(
             [_bin_label(start, stop, whole) for start, stop in pairwise(edges)], edges
         )
+
+    @property
+    def saved_edges(self) -> list[float] | None:
+        """Empty if the labels are the values themselves."""
+        return [] if self.edges is None else self.edges.astype(float).tolist()
+
+    @staticmethod
+    def places_in(breakdown: Breakdown, cells: Any) -> Array | None:
+        """As `places`, in a saved breakdown. None if that is too old to tell."""
+        if breakdown.edges is None and breakdown.kind != "category":
+            return None
+        edges = np.array(breakdown.edges) if breakdown.edges else None
+        if edges is not None and breakdown.period:
+            edges = edges.astype(np.int64).astype("datetime64[s]")
+        return Categories(breakdown.labels, edges).places(cells)
 
     def places(self, cells: Any) -> Array:
         """The label of each cell. After the last come other values, and then missing ones."""

@@ -144,7 +144,7 @@ class DrawPlaced:
         # A map shows how dense the rows are, so its sample favours no part.
         even = 0.5 if fitted.nodes is None else 0
         sampler = Sampler.of(placement.table, fitted.part_sizes, even=even)
-        typicality = Typicality.of(placement) if fitted.quantiles else None
+        typicality = Typicality.of(placement.fitted, placement.method) if fitted.quantiles else None
         measure = typicality.measure if typicality else None
         has_words = placement.method.encoding.reads_as_terms
         lifts = measure.lifts if has_words and isinstance(measure, WordFits) else None

@@ -19,7 +19,8 @@ class Chunk:
     """Some of the table's rows in `start:stop`. `rows` gives the table position of each.
 
     A row is scored as it is, but counts in sums only by its `weights`, which are at most 1.
-    It has one of `vectors` if the table carries those.
+    It has one of `vectors` if the table carries those. In a guided fit, `held` has the topic that
+    the user has put it in, or -1.
     """
 
     start: int
@@ -28,6 +29,7 @@ class Chunk:
     matrix: Matrix
     weights: Array | None = None
     vectors: Array | None = None
+    held: Array | None = None
 
     @property
     def sparse(self) -> Sparse:

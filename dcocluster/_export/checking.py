@@ -64,7 +64,8 @@ def difference(
     """
     if (n_rows := placement.table.shape[0]) != len(saved):
         return f"it has {counted(n_rows, 'row')}, and the result has {len(saved):,}"
-    compare = partial(_compare_rows, row_describer(placement, OutputOptions()), saved, one_file)
+    groups, describe = placement.fitted.groups, row_describer(placement, OutputOptions())
+    compare = partial(_compare_rows, describe, saved, one_file, bool(groups.guided or groups.pins))
     if details:
         fingerprints = Fingerprints.of(placement.method.encoding)
         traces = partial(_compare_details, fingerprints, placement.table.row_info, details)
@@ -91,7 +92,11 @@ def difference_from_store(table: Table, store: Table, engine: Engine) -> str | N
 
 
 def _compare_rows(
-    describe: Callable[[Placed], Any], saved: SavedRows, one_file: bool, placed: Placed
+    describe: Callable[[Placed], Any],
+    saved: SavedRows,
+    one_file: bool,
+    has_held_rows: bool,
+    placed: Placed,
 ) -> _Difference:
     start = placed.chunk.start
     tables = describe(placed), saved.between(start, placed.chunk.stop)
@@ -104,6 +109,8 @@ def _compare_rows(
     tied = np.maximum(*odds) <= 0.5 + _PROBABILITY_ERROR
     moved = (clusters[0] != clusters[1]) & ~tied
     moved |= np.abs(odds[0] - odds[1]) > _PROBABILITY_ERROR
+    # The user chose the clusters of some rows, so only the fingerprints can tell a change.
+    moved &= not has_held_rows
     if not (renamed | moved).any():
         return _Difference()
     row = start + 1 + (at := int((renamed | moved).argmax()))

@@ -26,8 +26,9 @@ class SavedRows:
     @staticmethod
     def of(result: str, n_rows: int, folder: str) -> "SavedRows":
         batches = read_batches(f"{result}/{ROWS}", n_rows)
-        columns = ["name", "cluster", "probability"]
-        return SavedRows._cut((batch.select(columns) for batch in batches), folder)
+        columns = "name", "cluster", "probability", "leaf"
+        selected = (it.select([key for key in columns if key in it.column_names]) for it in batches)
+        return SavedRows._cut(selected, folder)
 
     @staticmethod
     def details_of(result: str, n_rows: int, folder: str) -> "SavedRows":

@@ -1,7 +1,7 @@
 """Workers give each row its cluster, and write the table into a commit's stage."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import RunError
+from dcocluster._export.added import Added
 from dcocluster._export.cells import csv_lines
 from dcocluster._export.saved_rows import SavedRows
 from dcocluster._export.scanning import OwnRows, Stretch
@@ -24,7 +24,7 @@ from dcocluster._io.urls import is_local
 from dcocluster._tables.strings import as_numpy
 from dcocluster._wording import counted
 
-_CLUSTER, _NAME = "cluster", "cluster_name"
+_CLUSTER = "cluster"
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,12 @@ class _Written:
 
 @dataclass(frozen=True, eq=False)
 class _Writer:
-    """The task. `header` names the columns of `schema`, and then the two that are added."""
+    """The task. `header` names the columns of `schema`, and then those that are `added`."""
 
     schema: Any
     header: list[str]
     saved: SavedRows
-    names: Mapping[int, str]
+    added: Sequence[Added]
     target: Target
     url: str
     spool: PieceFolder
@@ -84,12 +84,12 @@ class _Writer:
         return csv_lines([pa.chunked_array([[name]]) for name in self.header])[0]
 
     def _table(self, stretch: Stretch) -> Any:
-        clusters = self.saved.between(stretch.start, stretch.stop)[_CLUSTER]
-        positions = pc.index_in(clusters, pa.array(self.names.keys(), pa.int64()))
-        names = pa.array(self.names.values(), pa.string()).take(positions)
-        columns = [*stretch.load().columns, clusters, names]
+        rows = self.saved.between(stretch.start, stretch.stop)
+        columns = [*stretch.load().columns, *(each.of(rows) for each in self.added)]
         # What pandas has noted goes by the names of the columns.
-        notes = self.schema.metadata if self.header[:-2] == self.schema.names else None
+        notes = (
+            self.schema.metadata if self.header[: -len(self.added)] == self.schema.names else None
+        )
         return pa.table(columns, names=self.header, metadata=notes)
 
     def _content(self, table: Any) -> tuple[bytes, int]:
@@ -105,17 +105,18 @@ class _Writer:
 def write_table(
     own: OwnRows,
     saved: SavedRows,
-    names: Mapping[int, str],
+    added: Sequence[Added],
     target: Target,
     stage: str,
     engine: Engine,
 ) -> None:
     """What the workers cannot write to `stage`, this process does."""
-    url, header = f"{stage}/{target.name}", [*_set_apart(own.schema.names), _CLUSTER, _NAME]
+    names = [each.name for each in added]
+    url, header = f"{stage}/{target.name}", [*_set_apart(own.schema.names, names), *names]
     if is_local(stage):
         os.makedirs(url if target.is_folder else stage, exist_ok=True)
     with spooling(stage) as spool:
-        writer = _Writer(own.schema, header, saved, names, target, url, spool)
+        writer = _Writer(own.schema, header, saved, added, target, url, spool)
         written = spool.map(writer, own.stretches, engine.map)
         if not target.is_folder:
             lines = [each.lines for each in written if each.lines]
@@ -132,12 +133,12 @@ def write_table(
         )
 
 
-def _set_apart(names: Sequence[str]) -> Iterator[str]:
+def _set_apart(names: Sequence[str], added: Sequence[str]) -> Iterator[str]:
     """The input's names, clear of the added ones even for readers that ignore case."""
     taken = {name.casefold() for name in names}
     for name in names:
         free = name
-        if name.casefold() in (_CLUSTER, _NAME):
+        if name.casefold() in added:
             others = (f"{name}_original" + f"_{at}" * (at > 1) for at in count(1))
             free = next(other for other in others if other.casefold() not in taken)
             taken.add(free.casefold())

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dcocluster._engine.jobs import Collect, Job
 from dcocluster._engine.views import Chunk, View
 from dcocluster._errors import InputError
 from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.holding import Holder
 from dcocluster._fitted.placed import InBlocks, InTopics, Placed
 from dcocluster._prepare.encoding import Encoder
 from dcocluster._prepare.survey import Survey
@@ -22,6 +23,7 @@ from dcocluster._tables.table import Columns, Table, match_names
 from dcocluster._types import Array
 
 Result = TypeVar("Result")
+Placer: TypeAlias = Callable[[Chunk], Placed]
 
 
 class Total(Protocol):
@@ -33,19 +35,23 @@ class Total(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The rows of `table`, encoded in `view`, ready to be scored by `fitted`."""
+    """The rows of `table`, encoded in `view`, ready to be scored by `fitted`.
+
+    A row that the view marks as held goes to its one of the leaves `homes`.
+    """
 
     engine: Engine
     table: Table
     view: View
     method: Method
     fitted: Fitted
+    homes: Array | None = None
 
     @staticmethod
-    def of_fit(problem: Problem, fitted: Fitted) -> "Placement":
+    def of_fit(problem: Problem, fitted: Fitted, homes: Array | None = None) -> "Placement":
         """The training rows, which the workers already hold."""
         table = problem.survey.table
-        return Placement(problem.engine, table, problem.rows.view, problem.method, fitted)
+        return Placement(problem.engine, table, problem.rows.view, problem.method, fitted, homes)
 
     @staticmethod
     def of_table(table: Table, engine: Engine, fitted: Fitted) -> "Placement":
@@ -59,7 +65,12 @@ class Placement:
             if not group.family.counts and own.min() < 0:
                 names = encoding.columns.listed(group.columns[own < 0])
                 _log.warn(f"{table.name} lacks the columns {names}. They count as missing.")
-        return Placement.of_matched(survey, fitted, positions)
+        placement = Placement.of_matched(survey, fitted, positions)
+        # Rows that are merely numbered are not those that were pinned.
+        if not (fitted.groups.pins and table.settings.get("id_column") not in (None, "none")):
+            return placement
+        view = Holder.of(table, fitted.groups.pins).marking(placement.view)
+        return replace(placement, view=view, homes=np.arange(len(fitted.part_sizes)))
 
     @staticmethod
     def of_matched(survey: Survey, fitted: Fitted, positions: Array) -> "Placement":
@@ -96,14 +107,19 @@ class Placement:
         return partial(_place_then, self._placer, then)
 
     @cached_property
-    def _placer(self) -> Callable[[Chunk], Placed]:
-        fitted, tree, groups = self.fitted, self.fitted.tree, self.fitted.groups.clusters
-        if topics := fitted.topics:
-            scorer = topics.scorer(tree.leaves, tree.parents) if tree else topics.scorer()
-            return partial(InTopics.of, topics, scorer, groups)
-        prior = self.method.log_proportions(fitted.model.row_sizes)
-        probabilistic = self.method.options.algorithm != "croki2"
-        return partial(InBlocks.of, self.method.scores(fitted.model), prior, probabilistic, groups)
+    def _placer(self) -> Placer:
+        return placer_of(self.fitted, self.method, self.homes)
+
+
+def placer_of(fitted: Fitted, method: Method, homes: Array | None = None) -> Placer:
+    """What places the rows of a chunk that the encoding of `method` has made."""
+    tree, groups = fitted.tree, fitted.groups.clusters
+    if topics := fitted.topics:
+        scorer = topics.scorer(tree.leaves, tree.parents) if tree else topics.scorer()
+        return partial(InTopics.of, topics, scorer.with_homes(homes), groups)
+    prior = method.log_proportions(fitted.model.row_sizes)
+    probabilistic = method.options.algorithm != "croki2"
+    return partial(InBlocks.of, method.scores(fitted.model), prior, probabilistic, groups)
 
 
 def match_columns(known: Columns, table: Table) -> Array:

@@ -108,7 +108,8 @@ class Inheritance:
             fitted = fitted.with_row_order(np.argsort(numbers))
         if alike:
             clusters = earlier.groups.clusters[fitted.groups.clusters]
-            return replace(fitted, grouping=replace(earlier.groups, clusters=clusters))
+            grouping = earlier.groups.followed_by(clusters)
+            return replace(fitted, grouping=replace(grouping, name_terms=earlier.groups.name_terms))
         kept = numbers[2 * shared[np.arange(len(numbers)), numbers] > shared.sum(axis=1)]
         names = {number: name for number, name in earlier.groups.names.items() if number in kept}
         if lost := [name for at, name in earlier.groups.names.items() if at not in names]:

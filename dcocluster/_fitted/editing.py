@@ -10,13 +10,15 @@ from dcocluster._errors import InputError
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.grouping import Grouping
 from dcocluster._topics.model import Tree
+from dcocluster._types import Array
 
 
 def edited(fitted: Fitted, edits: Edits) -> Fitted:
     """Cut, then merge, split and name. A cluster that is left alone keeps its number."""
-    groups = fitted.groups
+    before = groups = fitted.groups
+    part_names = dict(before.part_names)
     if edits.rows:
-        groups = _cut(_tree_of(fitted, "--rows"), groups, edits.rows)
+        groups, part_names = _cut(fitted, _tree_of(fitted, "--rows"), edits.rows)
     merges = [[_known(groups, "--merge", each) for each in merge] for merge in edits.merges]
     # So that 1,2 and 2,3 make one cluster, and a merged cluster may be named by any of its parts.
     heirs = {number: number for number in groups.numbers}
@@ -33,14 +35,9 @@ def edited(fitted: Fitted, edits: Edits) -> Fitted:
         groups = _split(_tree_of(fitted, "--split"), groups, number, max(unused, groups.span))
     given = {_known(groups, "--name", heirs.get(at, at)): name for at, name in edits.names.items()}
     names = {number: name for number, name in {**groups.names, **given}.items() if name}
-    before = fitted.groups
-    name_terms = {
-        number: terms
-        for number, terms in before.name_terms.items()
-        if np.array_equal(before.parts(number), groups.parts(number))
-    }
     n_issued = 0 if edits.rows else before.n_issued
-    grouping = Grouping(groups.clusters, names, name_terms, n_issued, before.model_names)
+    grouping = before.regrouped(groups.clusters)
+    grouping = replace(grouping, names=names, n_issued=n_issued, part_names=part_names)
     return replace(fitted, grouping=grouping)
 
 
@@ -60,19 +57,23 @@ def _known(groups: Grouping, flag: str, number: int) -> int:
     return number
 
 
-def _cut(tree: Tree, old: Grouping, count: int) -> Grouping:
-    """A cluster that comes out the same keeps its name."""
+def _cut(fitted: Fitted, tree: Tree, count: int) -> tuple[Grouping, dict[tuple[int, ...], str]]:
+    """The new clusters, and the names that none of them has, which a later cut may give back."""
     if count > (n_leaves := len(tree.sizes)):
         _log.note(f"The tree has only {n_leaves:,} leaves, so those are the clusters.")
-    new = Grouping.by_size(tree.rows.cut(min(count, n_leaves)), tree.sizes)
-    names = {
-        number: name
-        for cluster, name in old.names.items()
-        if np.array_equal(own := old.parts(cluster), new.parts(number := int(new.clusters[own[0]])))
-    }
-    if lost := len(old.names) - len(names):
-        _log.note(f"{lost} named clusters are not in the new cut, so their names are dropped.")
-    return replace(new, names=names)
+    old, new = fitted.groups, Grouping.by_size(tree.rows.cut(min(count, n_leaves)), tree.sizes)
+    spare = {**old.part_names, **{_key(old.parts(at)): name for at, name in old.names.items()}}
+    of_themes = {_key(np.flatnonzero(tree.themes == at)): it for at, it in old.theme_names.items()}
+    were_clusters, names = {_key(old.parts(at)) for at in old.numbers}, {}
+    for number in new.numbers:
+        leaves = _key(new.parts(number))
+        if name := spare.pop(leaves, None if leaves in were_clusters else of_themes.get(leaves)):
+            names[number] = name
+    return replace(new, names=names), spare
+
+
+def _key(leaves: Array) -> tuple[int, ...]:
+    return tuple(leaves.tolist())
 
 
 def _split(tree: Tree, groups: Grouping, number: int, unused: int) -> Grouping:

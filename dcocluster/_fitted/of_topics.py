@@ -14,6 +14,7 @@ from dcocluster._blocks.progress import ignore
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.grouping import Grouping
+from dcocluster._fitted.guide import Guide
 from dcocluster._fitted.inherited_rows import FirstLabels, inherited_sums
 from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.faint import words_say_little
@@ -21,15 +22,21 @@ from dcocluster._topics.finishing import MOST_BLOCK_ROWS, finish, tree_of_blocks
 from dcocluster._topics.fit import KNOWN_TOPICS, TOPICS, Topics, continue_topics
 
 
-def of_topics(problem: Problem, corpus: CountedRows, topics: Topics, goal: Goal) -> Fitted:
-    """Its clusters are the topics, numbered from the largest down."""
+def of_topics(
+    problem: Problem, corpus: CountedRows, topics: Topics, goal: Goal, guide: Guide | None = None
+) -> Fitted:
+    """Its clusters are the topics: those of any `guide`, and then the others from the largest."""
     columns = partial(new_columns, problem, goal.fixed_cols, goal.search.seed)
     most = len(topics.run.sums) if goal.all_blocks else MOST_BLOCK_ROWS
     found = finish(problem, corpus, topics, columns, given=bool(goal.rows), most_block_rows=most)
     tree = found.tree
     if len(goal.rows) == 1 and len(tree.sizes) < goal.rows[0]:
         _log.warn(f"Only {len(tree.sizes):,} clusters have rows: the table does not support more.")
-    return Fitted.of_topics(found, Grouping.by_size(tree.parents, tree.sizes))
+    fitted = Fitted.of_topics(found, Grouping.by_size(tree.parents, tree.sizes))
+    if guide is None:
+        return fitted
+    fitted = guide.recorded(guide.numbered(fitted, found.homes), found.homes)
+    return guide.with_its_themes(fitted, found.homes)
 
 
 def from_blocks(problem: Problem, corpus: CountedRows, blocks: BlockFit, goal: Goal) -> Fitted:

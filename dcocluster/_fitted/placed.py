@@ -128,7 +128,8 @@ class InTopics(Placed):
 
     @staticmethod
     def of(model: TopicModel, scorer: Scorer, groups: Array, chunk: Chunk) -> "InTopics":
-        return InTopics(chunk, groups, model, scorer, scorer.rank(*model.read(chunk)))
+        best = scorer.rank(*model.read(chunk), groups, held=chunk.held)
+        return InTopics(chunk, groups, model, scorer, best)
 
     @property
     def filled_parts(self) -> Array:
@@ -151,5 +152,5 @@ class InTopics(Placed):
     def ranked(self, top: int) -> tuple[Array, Array]:
         if top == 1:
             return self.best.leaves, self.best.probabilities
-        ranking = self.scorer.rank(*self.model.read(self.chunk), self.groups, top)
+        ranking = self.scorer.rank(*self.model.read(self.chunk), self.groups, top, self.chunk.held)
         return ranking.leaves, ranking.probabilities

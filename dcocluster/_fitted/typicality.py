@@ -10,8 +10,10 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 
+from dcocluster._blocks.method import Method
 from dcocluster._errors import InputError
 from dcocluster._fitted.assigning import Placement
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.placed import InBlocks, Placed
 from dcocluster._fitted.quantiles import FitQuantiles
 from dcocluster._tables.matrices import ratio
@@ -31,14 +33,14 @@ class WordFits:
 
 
 def quantiles_of(sample: Placement) -> FitQuantiles:
-    return FitQuantiles.of(*np.hstack(sample.map(_measure(sample))))
+    return FitQuantiles.of(*np.hstack(sample.map(_measure(sample.fitted, sample.method))))
 
 
-def _measure(placement: Placement) -> Callable[[Placed], Array]:
+def _measure(fitted: Fitted, method: Method) -> Callable[[Placed], Array]:
     """What gives the fit and the length of each filled row."""
-    encoding = placement.method.encoding
-    if placement.method.options.model == "poisson":
-        return WordFits(placement.fitted.lifts)
+    encoding = method.encoding
+    if method.options.model == "poisson":
+        return WordFits(fitted.lifts)
     # A log-likelihood falls with each word that a row has, and rises with each cell that it lacks.
     counted = np.zeros(encoding.n_features)
     for group, features in encoding.features():
@@ -64,10 +66,10 @@ class Typicality:
     few: float
 
     @staticmethod
-    def of(placement: Placement) -> "Typicality":
-        if (quantiles := placement.fitted.quantiles) is None:
+    def of(fitted: Fitted, method: Method) -> "Typicality":
+        if (quantiles := fitted.quantiles) is None:
             raise InputError("This result is too old to give --typicality. Fit it again.")
-        measure = _measure(placement)
+        measure = _measure(fitted, method)
         counted = isinstance(measure, WordFits) and len(quantiles.lengths)
         return Typicality(measure, quantiles, quantiles.lengths[0] / 2 if counted else 0)
 

@@ -98,6 +98,11 @@ def open_input(
     """A store or a matrix as it is, or else a temporary store under `scratch`, read `like`."""
     reading = ReadPlan(options, like, first_rules=first_rules)
     if table := _as_it_is(sources, replace(options, word_vectors=None)):
+        if options.embedding_model and not table.settings.get("vectors", {}).get("model"):
+            raise InputError(
+                f"{table.name} is a store, which has no texts to embed. "
+                "Give --embedding-model when you ingest the files."
+            )
         with ExitStack() as stack:
             if embeddings is not None or options.word_vectors or like:
                 from dcocluster._ingest.carried.attaching import table_with_vectors
@@ -133,6 +138,10 @@ def _temporary(scratch: str | None) -> Iterator[str]:
         yield url
 
 
+def is_one_store(sources: Sources) -> bool:
+    return not isinstance(sources, Source) and len(sources) == 1 and is_store(sources[0])
+
+
 def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
     """A store or a table in memory, unless the options ask for something it does not show."""
     if isinstance(sources, Source):
@@ -140,10 +149,10 @@ def _as_it_is(sources: Sources, options: InputOptions) -> Table | None:
         return sources.content if ready else None
     if options.ids or options.labels or options.terms or options.variable or options.transpose:
         return None
-    if len(sources) != 1 or not is_store(url := sources[0]):
+    if not is_one_store(sources):
         return None
     try:
-        table = open_store(url)
+        table = open_store(sources[0])
     except StoredByColumn:
         return None
     if not table.settings:

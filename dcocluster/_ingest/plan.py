@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcocluster._errors import InputError
+from dcocluster._ingest.carried.sentence_vectors import SentenceVectors
 from dcocluster._ingest.carried.word_vectors import WordVectors
 from dcocluster._ingest.text_rules import choose_tokenizer
 from dcocluster._readers import notes
@@ -33,6 +34,8 @@ Partition = Sequence[Source]
 # A task reads between these many bytes. Its vocabulary, and its cost to the client, are then small
 # beside its work.
 MIN_BYTES, MAX_BYTES = 2**24, 2**26
+# A model takes minutes to embed this much, so less is still worth a task.
+_EMBEDDED_BYTES = 2**20
 _ENOUGH_PARTITIONS, _MAX_FILES, _REACH = 32, 2**14, 2**20
 
 
@@ -40,7 +43,8 @@ _ENOUGH_PARTITIONS, _MAX_FILES, _REACH = 32, 2**14, 2**20
 class Plan:
     """`files` have their formats. Matrices have no `roles` and no `first` record.
 
-    Only text has a `tokenizer`, and the vectors of `words` if they come from the whole text.
+    Only text has a `tokenizer`, and any vectors of `sentences`, or of `words` if they come from the
+    whole text.
     """
 
     reading: ReadPlan
@@ -49,6 +53,7 @@ class Plan:
     roles: Roles | None
     tokenizer: Tokenizer | None
     words: WordVectors | None
+    sentences: SentenceVectors | None = None
 
     @staticmethod
     def of(files: Sequence[Source], reading: ReadPlan) -> "Plan":
@@ -67,7 +72,10 @@ class Plan:
             _refuse_column_options(files[0], reading.options)
         words = WordVectors.of(reading, has_text=True) if tokenizer else None
         words = words if words and words.from_text else None
-        return Plan(reading, files, first and first.head(1), roles, tokenizer, words)
+        if reading.options.embedding_model and not tokenizer:
+            raise InputError(f"--embedding-model is for text, and {files[0].name} has none.")
+        sentences = SentenceVectors.of(reading) if tokenizer else None
+        return Plan(reading, files, first and first.head(1), roles, tokenizer, words, sentences)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -76,7 +84,8 @@ class Plan:
             kept = {**self.roles.settings(), "keep_totals": self.reading.setting("keep_totals")}
             kept["variable"] = self.reading.setting("variable")
             kept["partitions"] = [key for key, _ in self.files[0].partition]
-            kept |= {"vectors": self.words.settings()} if self.words else {}
+            vectors = self.words or self.sentences
+            kept |= {"vectors": vectors.settings()} if vectors else {}
         else:
             names = "variable", "id_column", "label_column"
             kept = {"layout": "matrix", **{it: getattr(self.reading.options, it) for it in names}}
@@ -85,7 +94,8 @@ class Plan:
     def partitions(self) -> list[Partition]:
         """Runs of small files, and spans of large ones. They depend on the files alone."""
         total = sum(file.size for file in self.files)
-        size = min(max(total // _ENOUGH_PARTITIONS, MIN_BYTES), MAX_BYTES)
+        least = _EMBEDDED_BYTES if self.sentences else MIN_BYTES
+        size = min(max(total // _ENOUGH_PARTITIONS, least), MAX_BYTES)
         partitions: list[list[Source]] = []
         filled = size
         for file in self.files:

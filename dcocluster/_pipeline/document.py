@@ -12,14 +12,13 @@ from typing import Any
 import yaml
 
 from dcocluster._errors import InputError
-from dcocluster._io.files import accessing, filesystem
 from dcocluster._io.urls import redact
+from dcocluster._io.yaml_files import NULLS, compose, read_yaml
 
 Keys = tuple[str, ...]
 
 _MAX_BYTES, _MAX_DEPTH = 2**22, 3
 _VARIABLE = re.compile(r"\$\$|\$\{(?:(?P<name>[A-Za-z_]\w*)(?::-(?P<default>[^}]*))?\})?")
-_NULLS = ("", "~", "null", "Null", "NULL")
 # Sections that ask for something by being there, even with no keys.
 _SWITCHES = {("cluster", "kubernetes")}
 
@@ -36,7 +35,7 @@ class Document:
     @staticmethod
     def read(url: str) -> "Document":
         document = Document(redact(url))
-        root = _compose(_read_bytes(url), document.name)
+        root = read_yaml(url, "pipeline", _MAX_BYTES)
         if not isinstance(root, yaml.MappingNode):
             raise InputError(
                 f"{document.name} is not a pipeline. It needs the keys version, input, fit and "
@@ -57,8 +56,8 @@ class Document:
                 raise InputError(f"{place}: {key} is not a section.")
             self.places.setdefault(keys[:depth], place)
         if text.startswith(("[", "{")):
-            section[keys[-1]] = self._value(_compose(text.encode(), place), keys)
-        elif text in _NULLS:
+            section[keys[-1]] = self._value(compose(text.encode(), place), keys)
+        elif text in NULLS:
             section.pop(keys[-1], None)
         else:
             section[keys[-1]] = text
@@ -75,7 +74,7 @@ class Document:
         place = f"{self.name}, line {node.start_mark.line + 1}"
         if isinstance(node, yaml.ScalarNode):
             text = _VARIABLE.sub(lambda found: _substitute(found, place), node.value)
-            if node.style is None and text in _NULLS:
+            if node.style is None and text in NULLS:
                 return {} if keys in _SWITCHES and not node.value else None
             return text
         if len(keys) >= _MAX_DEPTH:
@@ -104,33 +103,3 @@ def _substitute(found: re.Match[str], place: str) -> str:
             f"Set it, or give a default as ${{{name}:-value}}."
         )
     return str(value)
-
-
-def _read_bytes(url: str) -> bytes:
-    fs, path = filesystem(url)
-    with accessing(url):
-        if not fs.exists(path) or fs.isdir(path):
-            raise InputError(f"{redact(url)} is not a file. Give the path of a pipeline's YAML.")
-        with fs.open(path, "rb") as file:
-            content: bytes = file.read(_MAX_BYTES + 1)
-    if len(content) > _MAX_BYTES:
-        raise InputError(f"{redact(url)} is too large for a pipeline file. Check the path.")
-    return content
-
-
-def _compose(content: bytes, name: str) -> Any:
-    try:
-        return yaml.compose(content, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        # The error's own text quotes the line, which may hold a password.
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        tabs = "'\\t'" in str(error.problem)
-        fix = "Indent with spaces, not tabs" if tabs else "Check the indentation and the quotes"
-        raise InputError(f"{name}{line}: this is not YAML ({error.problem}). {fix}.") from None
-    except yaml.reader.ReaderError as error:
-        number = content[: error.position].count(b"\n") + 1
-        raise InputError(
-            f"{name}, line {number}: a character cannot be read. Save the file as UTF-8 text."
-        ) from None
-    except RecursionError:
-        raise InputError(f"{name} is nested too deeply to be a pipeline file.") from None

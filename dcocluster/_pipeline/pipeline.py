@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from dcocluster._blocks.options import AUTO, Goal, SearchOptions, check_range
+from dcocluster._blocks.options import AUTO, Goal, GuideOptions, SearchOptions, check_range
 from dcocluster._errors import InputError
 from dcocluster._io.urls import absolute, is_local, redact
 from dcocluster._kubernetes.options import KubernetesOptions
@@ -22,6 +22,7 @@ from dcocluster._pipeline.options import ContinuityOptions, RetentionOptions
 from dcocluster._pipeline.schema import FORMAT_VERSION, SECTIONS, PipelineFile
 from dcocluster._readers.options import InputOptions
 from dcocluster._results.options import CheckpointOptions, NamerOptions, OutputOptions
+from dcocluster._results.taxonomy_reading import guide_settings
 from dcocluster._text.stop_words import names_a_file
 
 SIDE_FILES = ("ids", "labels", "terms")
@@ -65,7 +66,7 @@ class Pipeline:
         naming = {name: value and redact(value) for name, value in asdict(self.naming).items()}
         return {
             "input": reading | asdict(self.retention),
-            "fit": fit,
+            "fit": fit | guide_settings(goal),
             "output": asdict(self.output) | naming,
         }
 
@@ -89,7 +90,10 @@ def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
 
     parts = counts("rows"), counts("cols"), group("fit", ModelOptions), group("fit", SearchOptions)
     with _placed(document, "fit"):
-        goal = Goal.of(*parts)
+        goal = replace(Goal.of(*parts), **vars(group("fit", GuideOptions)))
+    reading = group("input", InputOptions)
+    with _placed(document, "fit", "topic_column"):
+        reading = reading.guided_by(goal.topic_column) if goal.topic_column else reading
     if values["input"]["window"] and not values["input"]["time_column"]:
         raise InputError(
             f"{document.place(('input', 'window'))}: a window needs dates. Set input.time_column."
@@ -99,7 +103,7 @@ def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
         name=posixpath.splitext(redact(absolute(url)).rpartition("/")[2])[0],
         sources=values["input"]["sources"],
         retention=group("input", RetentionOptions),
-        reading=group("input", InputOptions),
+        reading=reading,
         goal=goal,
         continuity=group("fit", ContinuityOptions),
         checkpoints=group("fit", CheckpointOptions),
@@ -183,6 +187,11 @@ def _resolve_paths(values: dict[str, Any], document: Document, folder: str) -> N
         reading[key] = reading[key] and resolve(reading[key], "input", key)
     if (vectors := reading["word_vectors"]) and vectors.lower() != "english":
         reading["word_vectors"] = resolve(vectors, "input", "word_vectors")
+    if taxonomy := values["fit"]["taxonomy"]:
+        values["fit"]["taxonomy"] = resolve(taxonomy, "fit", "taxonomy")
+    model = reading["embedding_model"]
+    if model and os.path.isdir(own := resolve(model, "input", "embedding_model")):
+        reading["embedding_model"] = own
     if reading["stop_words"]:
         entries = InputOptions(stop_words=reading["stop_words"]).stop_lists or ()
         urls = [(each, resolve(each, "input", "stop_words")) for each in entries]

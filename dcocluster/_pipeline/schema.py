@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
-from dcocluster._blocks.options import SearchOptions
+from dcocluster._blocks.options import GuideOptions, SearchOptions
 from dcocluster._kubernetes.options import KubernetesOptions
 from dcocluster._models.options import ModelOptions
 from dcocluster._options import Compute, with_commas
@@ -49,7 +49,7 @@ _Input = _section(
 )
 _Fit = _section(
     "Fit",
-    [ModelOptions, SearchOptions, ContinuityOptions, CheckpointOptions],
+    [ModelOptions, SearchOptions, GuideOptions, ContinuityOptions, CheckpointOptions],
     rows=(
         Annotated[str, _commas(int | list[int])],
         Field(description="auto, a number, or a range to select from: 2:10, 10:50:5 or [3, 5, 8]."),

@@ -102,17 +102,24 @@ class Encoder:
     """Encodes the chunks of one table, and drops the rows that say nothing.
 
     `positions` gives the table's column for each column of the encoding, or -1 where it has none.
+    A table with no `profile` is taken to be sparse.
     """
 
     def __init__(
-        self, encoding: Encoding, source: Columns, profile: Profile, positions: Array | None = None
+        self,
+        encoding: Encoding,
+        source: Columns,
+        profile: Profile | None = None,
+        positions: Array | None = None,
     ) -> None:
         groups = encoding.groups
         self._groups, self._dtype, self._binarize = groups, encoding.dtype, encoding.binarize
         self._positions = [g.columns if positions is None else positions[g.columns] for g in groups]
         self._keys = [_keys(g, source, at) for g, at in zip(groups, self._positions, strict=True)]
-        stored = profile.nonzero.sum() + profile.missing.sum()
-        self._sparse = profile.sparse or stored < _SPARSE_DENSITY * profile.n_rows * source.count
+        self._sparse = True
+        if profile and not profile.sparse:
+            stored = profile.nonzero.sum() + profile.missing.sum()
+            self._sparse = stored < _SPARSE_DENSITY * profile.n_rows * source.count
 
     def __call__(self, chunk: Chunk) -> Chunk:
         matrix = chunk.matrix

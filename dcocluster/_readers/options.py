@@ -1,7 +1,7 @@
 """How files are read. Everything has a default that is detected, and said."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from dcocluster._errors import InputError
@@ -63,6 +63,9 @@ class InputOptions(Options):
     )
     embedding_column: str | None = option(
         None, "Column with a vector for each row, which is used beside the counts.", metavar="NAME"
+    )
+    embedding_model: str | None = option(
+        None, "Model that embeds each text: its name on the hub, or a folder.", metavar="MODEL"
     )
     word_vectors: str | None = option(
         None, "Word vectors: english, or a word2vec, GloVe or fastText text file.", metavar="FILE"
@@ -129,11 +132,23 @@ class InputOptions(Options):
             raise InputError(f"--delimiter {self.delimiter!r} must be one character, or 'tab'.")
         if self.text_column and self.layout not in (None, "text"):
             raise InputError(f"--text-column does not go with --layout {self.layout}. Drop one.")
-        if self.embedding_column and self.word_vectors:
-            raise InputError("--embedding-column does not go with --word-vectors. Drop one.")
+        names = "embedding_column", "embedding_model", "word_vectors"
+        if len(flags := [it.replace("_", "-") for it in names if getattr(self, it)]) > 1:
+            raise InputError(f"--{flags[0]} does not go with --{flags[1]}. Drop one.")
         for name in ("min_df", "max_df"):
             if getattr(self, name) == float("inf"):
                 raise InputError(f"--{name.replace('_', '-')} must be a number, 0 or more.")
+
+    def guided_by(self, column: str) -> "InputOptions":
+        """With a column of known topics among those that are kept. It scores nothing."""
+        if self.label_column == column:
+            raise InputError(
+                f"{column!r} cannot both guide the fit and score it. Give --label-column another."
+            )
+        kept = self.keep_columns
+        kept = [*filter(None, map(str.strip, kept.split(",")))] if isinstance(kept, str) else kept
+        labels = self.label_column or ("none" if column.lower() == "label" else None)
+        return replace(self, keep_columns=[*(kept or ()), column], label_column=labels)
 
     @property
     def stop_lists(self) -> list[str] | None:

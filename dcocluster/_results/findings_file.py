@@ -11,7 +11,7 @@ from dcocluster._io.urls import redact
 from dcocluster._results.folder import FINDINGS
 from dcocluster._results.migrations import findings_from_1
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write_findings(stage: str, findings: Findings) -> None:

@@ -16,9 +16,9 @@ from dcocluster._wording import listed
 FORMAT_VERSION = 1
 SUMMARY, MODEL, REPORT, CHECKPOINT = "summary.json", "model.zarr", "report.html", "checkpoint.zarr"
 FINDINGS, ROWS, COLUMNS = "report.json.gz", "rows.csv", "columns.csv"
-DETAILS = "details.arrow"
+DETAILS, TAXONOMY = "details.arrow", "taxonomy.yaml"
 _ALWAYS = (SUMMARY, MODEL, FINDINGS, ROWS, COLUMNS)
-FILES = (*_ALWAYS, REPORT, DETAILS, "rows.parquet", "columns.parquet", "scores.csv")
+FILES = (*_ALWAYS, REPORT, DETAILS, TAXONOMY, "rows.parquet", "columns.parquet", "scores.csv")
 
 
 def is_result(url: str) -> bool:
@@ -59,9 +59,11 @@ def new_result(out: Destination) -> AbstractContextManager[str]:
 
 
 def write_summary(stage: str, summary: dict[str, Any]) -> None:
-    """Write it last, as it gains the sizes of the other files. The page may be written again."""
+    """Write it last, as it gains the sizes of the other files. Two of those may change."""
     sizes = _sizes(stage).items()
-    summary["bytes"] = {name: size for name, size in sorted(sizes) if name != REPORT}
+    summary["bytes"] = {
+        name: size for name, size in sorted(sizes) if name not in (REPORT, TAXONOMY)
+    }
     text = json.dumps(summary, indent=1, ensure_ascii=False, allow_nan=False)
     write_bytes(f"{stage}/{SUMMARY}", text.encode(errors="backslashreplace") + b"\n")
 

@@ -157,14 +157,19 @@ def _saved_grouping(grouping: Grouping) -> dict[str, Any]:
         "name_terms": sorted(grouping.name_terms.items()),
         "n_issued": grouping.n_issued,
         "model_names": sorted(grouping.model_names.items()),
+        "guided": [*grouping.guided.items()],
+        "pins": [*grouping.pins.items()],
+        "part_names": sorted(grouping.part_names.items()),
+        "theme_names": sorted(grouping.theme_names.items()),
     }
 
 
 def _grouping_from(saved: Any) -> Grouping:
     """Formats before 4 have only the clusters and the names."""
-    names, name_terms = dict(saved["names"]), dict(saved.get("name_terms", ()))
-    model_names = dict(saved.get("model_names", ()))
-    return Grouping(saved["clusters"], names, name_terms, saved.get("n_issued", 0), model_names)
+    keys = "names", "name_terms", "model_names", "guided", "pins", "theme_names"
+    mappings: dict[str, Any] = {key: dict(saved.get(key, ())) for key in keys}
+    mappings["part_names"] = {tuple(parts): name for parts, name in saved.get("part_names", ())}
+    return Grouping(saved["clusters"], n_issued=saved.get("n_issued", 0), **mappings)
 
 
 def _fitted_from(saved: Any) -> Fitted:

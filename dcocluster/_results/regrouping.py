@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,13 +26,15 @@ _PARTS = "rows.parquet"
 class Regrouping:
     """A row's new cluster is `clusters` of its number in the column `source`.
 
-    The rows whose names are among `dropped` are left out.
+    The rows whose names are among `dropped` are left out. Those that are `moved` get another
+    leaf and cluster.
     """
 
     source: str
     clusters: Array
     is_idle: bool
     dropped: Collection[str] = ()
+    moved: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     def applied(self, table: Any) -> tuple[Array, dict[str, Array]]:
         """The names and the other columns. Only the rows could tell the next best clusters."""
@@ -41,6 +43,13 @@ class Regrouping:
         kept = [it for it in table.column_names if self.is_idle or not _NEXT_BEST.fullmatch(it)]
         columns = {name: table[name].to_numpy() for name in kept}
         columns["cluster"] = np.append(self.clusters, -1)[columns[self.source]]
+        if self.moved:
+            columns = {name: values.copy() for name, values in columns.items()}
+            for row in np.flatnonzero(pc.is_in(table["name"], pa.array([*self.moved]))):
+                leaf, cluster = self.moved[columns["name"][row]]
+                columns["cluster"][row], columns["probability"][row] = cluster, 1
+                if "leaf" in columns:
+                    columns["leaf"][row] = leaf
         return columns.pop("name"), columns
 
 

@@ -12,6 +12,7 @@ from dcocluster._describe.cluster_summary import N_TERMS, ClusterSummary
 from dcocluster._describe.findings import Feature
 from dcocluster._describe.naming import Name
 from dcocluster._describe.traits import Traits, features, term
+from dcocluster._fitted.fitted import Fitted
 from dcocluster._results.folder import FORMAT_VERSION
 from dcocluster._results.names import name_by_terms
 from dcocluster._tables.matrices import ratio
@@ -76,6 +77,7 @@ def summarise_clusters(cluster_summary: ClusterSummary) -> dict[str, Any]:
     themes = cluster_summary.topics.themes(N_TERMS)
     tree = cluster_summary.topics.outline(cluster_summary.columns)
     _name_alike(themes, clusters, tree["rows"], groups.model_names)
+    _add_edits(fitted, themes, clusters, tree["rows"])
     return entries | {"themes": themes, "tree": tree}
 
 
@@ -111,6 +113,25 @@ def _name_alike(
         cluster = by_theme[entry["theme"]] if "theme" in entry else by_number.get(entry["cluster"])
         if cluster and cluster["size"] == entry["size"]:
             entry |= {key: cluster[key] for key in ("name", "plain_name")}
+
+
+def _add_edits(
+    fitted: Fitted,
+    themes: list[dict[str, Any]],
+    clusters: list[dict[str, Any]],
+    nodes: list[dict[str, Any]],
+) -> None:
+    """The names that the user gave to themes and nodes, and the ids that are pinned."""
+    groups, by_number = fitted.groups, {it["cluster"]: it for it in clusters}
+    assert fitted.tree
+    for row, leaf in groups.pins.items():
+        by_number[groups.clusters[leaf]].setdefault("ids", []).append(row)
+    named = [(theme, groups.theme_names.get(theme["theme"])) for theme in themes]
+    for leaves, name in groups.part_names.items():
+        node = fitted.tree.rows.above(np.array(leaves))
+        named += [(nodes[node], name)] * (len(fitted.tree.rows.members[node]) == len(leaves))
+    for entry, given in named:
+        entry |= {"name": given, "named": True} if given else {}
 
 
 def summarise_seriation(

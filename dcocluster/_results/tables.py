@@ -125,7 +125,9 @@ class RowColumns:
             min(output.top, len(fitted.groups.numbers)),
             fitted.tree and not fitted.tree.given,
         )
-        typicality = Typicality.of(placement) if output.typicality else None
+        typicality = (
+            Typicality.of(placement.fitted, placement.method) if output.typicality else None
+        )
         return RowColumns(top, fitted.nodes, bool(leaf), typicality)
 
     def __call__(self, placed: Placed) -> dict[str, Array]:
@@ -153,7 +155,11 @@ class _Details:
 
     @staticmethod
     def of(placement: Placement) -> "_Details":
-        typicality = Typicality.of(placement) if placement.fitted.quantiles else None
+        typicality = (
+            Typicality.of(placement.fitted, placement.method)
+            if placement.fitted.quantiles
+            else None
+        )
         return _Details(
             Fingerprints.of(placement.method.encoding), typicality, placement.table.kept
         )

@@ -99,10 +99,8 @@ class Tokenizer:
             ready &= ~as_numpy(pc.match_substring(pieces, "I"))
         others = np.flatnonzero(~(ready := ready & ~is_odd))
         split = [*map(self._words_in, pieces.take(others).to_pylist())]
-        stop, rest = sorted(set(self.stop_words)), list(chain.from_iterable(split))
-        terms, codes = distinct(
-            pa.concat_arrays([strings(stop), pieces.filter(ready), strings(rest)])
-        )
+        stop, rest = _sorted_once(self.stop_words), list(chain.from_iterable(split))
+        terms, codes = distinct(pa.concat_arrays([stop, pieces.filter(ready), strings(rest)]))
         # The stop words have the first numbers, so theirs become negative.
         codes = codes[len(stop) :] - np.int32(len(stop))
         owners = np.append(np.flatnonzero(ready), np.repeat(others, [len(each) for each in split]))
@@ -139,6 +137,11 @@ def _phrases(
         codes = np.array(as_numpy(pairs.indices))
         levels.append((names, codes, np.searchsorted(starts, offsets)))
     return levels
+
+
+@cache
+def _sorted_once(words: tuple[str, ...]) -> Strings:
+    return strings(sorted(set(words)))
 
 
 @cache

@@ -15,6 +15,7 @@ from dcocluster._engine.profile import ColumnTotals
 from dcocluster._engine.views import Chunk, View
 from dcocluster._tables.matrices import map_entries
 from dcocluster._topics.counts import Reading
+from dcocluster._topics.guidance import Guidance
 from dcocluster._topics.memory import most_cells
 from dcocluster._types import Array, Sparse
 
@@ -27,7 +28,8 @@ class CountedRows:
     """The `n_rows` rows of `view`, as `reading` made them.
 
     `background` is each word's share of the table. A word that is drawn from the table at random
-    has `usual_count` in its row, on average. The sums of a pass keep `most_cells`.
+    has `usual_count` in its row, on average. The sums of a pass keep `most_cells`, and follow any
+    `guidance`.
     """
 
     engine: Engine
@@ -38,6 +40,7 @@ class CountedRows:
     entries: float
     usual_count: float
     most_cells: int
+    guidance: Guidance | None = None
 
     @staticmethod
     def of(problem: Problem) -> "CountedRows":
@@ -78,6 +81,17 @@ class CountedRows:
         count, entries = self.engine.run(view, Count(_size))
         yield replace(self, view=view, n_rows=int(count), entries=float(entries))
         self.engine.forget(view)
+
+    def guided_to(self, clusters: Array) -> "CountedRows":
+        """For passes in which each cluster that is guided now is its one of `clusters`."""
+        if self.guidance is None:
+            return self
+        now = np.append(clusters, -1)[self.guidance.clusters]
+        return replace(self, guidance=replace(self.guidance, clusters=now))
+
+    @property
+    def unguided(self) -> "CountedRows":
+        return replace(self, guidance=None)
 
     def release(self) -> None:
         self.engine.forget(self.view)

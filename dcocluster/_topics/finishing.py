@@ -32,13 +32,17 @@ MOST_BLOCK_ROWS = 32
 
 @dataclass(frozen=True, eq=False)
 class TopicFit:
-    """`origins` gives, for each leaf of `tree`, the leaf or topic of `Topics` that it was."""
+    """`origins` gives, for each leaf of `tree`, the leaf or topic of `Topics` that it was.
+
+    `homes` has a leaf of each topic of any guide, or -1 if that has no rows.
+    """
 
     model: TopicModel
     tree: Tree
     blocks: BlockFit
     origins: Array
     stability: Array | None
+    homes: Array
 
 
 def check_room(problem: Problem, goal: Goal) -> None:
@@ -68,10 +72,12 @@ def finish(
     _log.progress("Placing the rows and the columns")
     sums, model = topics.run.sums, TopicModel.of(corpus, topics.run.sums, topics.run.count)
     parents = np.arange(len(sums)) if topics.parents is None else topics.parents
+    homes_among = partial(_homes, corpus.guidance.clusters if corpus.guidance else np.zeros(0, int))
+    first_parents = parents
     if topics.leaves and not np.array_equal(parents, range(len(sums))):
         # The passes moved rows between topics, so the leaves of each are counted again.
-        ranker = ByLabels.best_of(model.scorer(topics.leaves, parents))
-        sums = run_pass(corpus, ranker, topics.leaves.sizes)
+        scorer = model.scorer(topics.leaves, parents).with_homes(homes_among(parents))
+        sums = run_pass(corpus.unguided, ByLabels.best_of(scorer), topics.leaves.sizes)
     origins = np.flatnonzero(sums.sizes)
     sums = sums.without_empty()
     leaves = TermProfiles.to_describe(sums.counts, sums.totals, sums.sizes, corpus.background)
@@ -81,8 +87,12 @@ def finish(
 
     by_topic = Hierarchy.of(points, leaves.sizes, [parents])
     branches = by_topic.cut(min(len(model.weights), most_block_rows))
-    block_sums, sizes = _place(problem, model, model.scorer(leaves, parents), branches)
+    scorer = model.scorer(leaves, parents).with_homes(homes := homes_among(first_parents[origins]))
+    block_sums, sizes = _place(problem, model, scorer, branches)
     kept = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    # The rows must be sent to the same homes again, unless one is empty and so was sent none.
+    homes = _homes(homes, kept)
+    homes = np.where(homes >= 0, homes, homes_among(first_parents[origins[kept]]))
     origins, leaves, sizes = origins[kept], leaves.take(kept), sizes[kept]
     model, parents = _with_leaves_only(model, parents[kept])
     # If the topics are the row clusters of the blocks, they have the same numbers there.
@@ -94,7 +104,13 @@ def finish(
     stability = topics.stability
     if stability is not None:
         stability = stability[origins if topics.parents is None else topics.parents[origins]]
-    return TopicFit(model, tree, blocks, origins, stability)
+    return TopicFit(model, tree, blocks, origins, stability, homes)
+
+
+def _homes(wanted: Array, among: Array) -> Array:
+    """The first position of each of `wanted` in `among`, or -1."""
+    firsts = dict(zip(among.tolist()[::-1], range(len(among))[::-1], strict=True))
+    return np.array([firsts.get(each, -1) for each in wanted.tolist()], int)
 
 
 def tree_of(
@@ -182,4 +198,6 @@ def _place(
 
 
 def _in_leaves(model: TopicModel, scorer: Scorer, chunk: Chunk) -> Chunk:
-    return _InLeaves(**vars(chunk), leaves=scorer.rank(*model.read(chunk)).leaves[:, 0])
+    return _InLeaves(
+        **vars(chunk), leaves=scorer.rank(*model.read(chunk), held=chunk.held).leaves[:, 0]
+    )

@@ -6,7 +6,8 @@
 4. Link the leaves into a tree, and cut it into topics.
 5. Pass over all rows at the level of the topics.
 
-The number of topics matters only to the cut, and to how many leaves there must be for it.
+The number of topics matters only to the cut, and to how many leaves there must be for it. A guide
+changes only how the topics start, and which rows are held in them.
 """
 
 import math
@@ -24,10 +25,12 @@ from dcocluster._topics.annealing import Passes, Schedule, anneal
 from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.faint import Faint
 from dcocluster._topics.growing import Grower, Growth
+from dcocluster._topics.guided_start import Unguided, guided_start
 from dcocluster._topics.levels import topics_of
 from dcocluster._topics.linking import Hierarchy, points_by_confusion, points_by_words
 from dcocluster._topics.memory import USUAL_CELLS
 from dcocluster._topics.merging import merged
+from dcocluster._topics.model import TopicModel
 from dcocluster._topics.passes import HARD, ByLabels, run_pass
 from dcocluster._topics.profiles import TermProfiles
 from dcocluster._topics.scoring import Scorer
@@ -95,6 +98,19 @@ class Topics:
     points: Array | None = None
     stability: Array | None = None
 
+    def with_a_leaf_each(self, background: Array) -> "Topics":
+        """A topic that has rows and none of the leaves becomes a leaf itself."""
+        assert self.leaves
+        assert self.parents is not None
+        sums = self.run.sums
+        if not len(bare := np.setdiff1d(np.flatnonzero(sums.sizes), self.parents)):
+            return self
+        leaves = TermProfiles.joined(
+            [self.leaves, TermProfiles.of_sums(sums, background).take(bare)]
+        )
+        points = None if self.points is None else np.pad(self.points, ((0, len(bare)), (0, 0)))
+        return replace(self, leaves=leaves, parents=np.append(self.parents, bare), points=points)
+
 
 def fit_topics(
     corpus: CountedRows,
@@ -107,24 +123,34 @@ def fit_topics(
     if corpus.most_cells < min(USUAL_CELLS, corpus.entries):
         _log.note("Memory is short, so clusters keep fewer rare words. More may give other topics.")
     progress = resumed or TopicProgress("start")
+    n_guided = len(corpus.guidance.clusters) if corpus.guidance else 0
+    if wanted == n_guided or (progress.stage == "topics" and progress.kept is None):
+        return _guided(corpus, None, wanted, search, resumed, observe)
     if progress.stage != "topics":
         n_rows = corpus.n_rows
         if wanted:
             n_rows = int(max(n_rows * _ENTRIES_TO_START / corpus.entries, _ROWS_PER_TOPIC * wanted))
-        with corpus.sample(n_rows, search.seed) as rows:
+        with corpus.unguided.sample(n_rows, search.seed) as rows:
             found = fit_leaves(rows, wanted, search, progress, observe)
         if isinstance(found, Faint):
-            return found
+            return _guided(corpus, None, wanted, search, None, observe) if n_guided else found
         progress = found
     leaves = progress.kept
     assert leaves is not None
 
     _log.progress(f"Linking {counted(len(leaves), 'leaf', 'leaves')}")
     profiles, points, by_words = leaf_points(corpus, leaves, search.seed)
+    tree = Hierarchy.of(np.hstack([points, by_words]), leaves.sizes)
     if (parents := progress.parents) is None:
-        tree = Hierarchy.of(np.hstack([points, by_words]), leaves.sizes)
         parents = topics_of(corpus, leaves, by_words, tree, wanted, distinct=progress.distinct)
         progress = replace(progress, parents=parents)
+    if n_guided:
+        topics = _guided(corpus, Unguided(leaves, tree, parents), wanted, search, progress, observe)
+        if wanted:
+            return topics
+        owners = TopicModel.of(corpus, topics.run.sums).scorer().rank(leaves.counts, None).leaves
+        topics = replace(topics, leaves=profiles, parents=owners[:, 0], points=points)
+        return topics.with_a_leaf_each(corpus.background)
 
     run = progress.run or Passes(leaves.pooled(parents))
     schedule = replace(TOPICS if search.refine else KNOWN_TOPICS, at_least=wanted or 1)
@@ -136,6 +162,22 @@ def fit_topics(
     pooled = np.zeros((len(run.sums), points.shape[1]), np.float32)
     np.add.at(pooled, parents, points * leaves.sizes[:, None])
     return Topics(run, points=pooled, stability=stability)
+
+
+def _guided(
+    corpus: CountedRows,
+    found: Unguided | None,
+    wanted: int | None,
+    search: SearchOptions,
+    resumed: TopicProgress | None,
+    observe: Observer,
+) -> Topics:
+    """The guide's topics, and those that were `found` without it and that it does not cover."""
+    start = partial(guided_start, corpus, found, wanted)
+    schedule = replace(TOPICS, at_least=wanted or 1)
+    run = continue_topics(corpus, start, schedule, search, resumed, observe)
+    # No other seed would give other topics, so there is no stability to speak of.
+    return Topics(run, stability=np.full(len(run.sums), np.nan))
 
 
 def leaf_points(

@@ -126,6 +126,26 @@ class Hierarchy:
             node = int(self.parents[node])
         return node
 
+    def regrouped(self, groupings: Sequence[Array]) -> "Hierarchy":
+        """The tree in which each group of each of `groupings` is a subtree, joined as here."""
+        count, joins = self.n_leaves, list[tuple[int, int, float]]()
+        # The subtrees so far, each under the first of its leaves.
+        tops = {leaf: leaf for leaf in range(count)}
+        for groups in [*groupings, np.zeros(count, int)]:
+            below = [{int(groups[at]): tops[at]} if at in tops else {} for at in range(count)]
+            for pair, loss in zip(self.children.tolist(), self.losses.tolist(), strict=True):
+                fewer, more = sorted((below[child] for child in pair), key=len)
+                for group, node in fewer.items():
+                    if group in more:
+                        joins.append((more[group], node, loss))
+                        node = count + len(joins) - 1
+                    more[group] = node
+                below.append(more)
+            numbers, firsts = np.unique(groups, return_index=True)
+            tops = {int(at): below[-1][it] for it, at in zip(numbers, firsts, strict=True)}
+        lines = np.array(joins).reshape(-1, 3)
+        return Hierarchy(lines[:, :2].astype(int), lines[:, 2])
+
     def renumbered(self, numbers: Array) -> "Hierarchy":
         """The same tree, in which leaf k is called `numbers[k]`."""
         every = np.concatenate([numbers, np.arange(len(numbers), 2 * len(numbers) - 1)])

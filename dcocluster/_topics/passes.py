@@ -15,6 +15,7 @@ from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import as_dtype, with_entries
 from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.estimating import Estimate, directions_of, estimate
+from dcocluster._topics.guidance import HELD_WEIGHT, Guidance
 from dcocluster._topics.ranking import KEPT, rank_without_own
 from dcocluster._topics.scoring import Scorer
 from dcocluster._topics.sums import ClusterSums, sum_matrices, sum_rows
@@ -111,7 +112,7 @@ class ByLabels:
 
 
 def _best_leaves(scorer: Scorer, chunk: Chunk) -> Array:
-    return scorer.rank(chunk.matrix, chunk.vectors).leaves[:, 0]
+    return scorer.rank(chunk.matrix, chunk.vectors, held=chunk.held).leaves[:, 0]
 
 
 def run_pass(
@@ -135,8 +136,10 @@ def run_pass(
         most = int(quota(entries, corpus.most_cells)) + 1
         strides = np.ceil(entries / most)
     key = int(np.random.SeedSequence(seed).generate_state(1)[0])
-    job = _TopicPass(ranker, sharpness, key, strides, most, spares, links)
+    guidance = corpus.guidance and replace(corpus.guidance, seeds=None)
+    job = _TopicPass(ranker, sharpness, key, strides, most, spares, links, guidance)
     sums = corpus.engine.run(corpus.view, job)
+    sums = corpus.guidance.with_seeds(sums) if corpus.guidance else sums
     doubt = np.nan if isinstance(ranker, ByLabels) else sums.doubt / corpus.n_rows
     return replace(sums, criterion=sums.criterion / corpus.entries, doubt=doubt)
 
@@ -175,6 +178,7 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
     most_words: int
     spares: Array | None
     links: bool
+    guidance: Guidance | None
 
     def add(self, chunk: Chunk, partial: _Partial | None) -> _Partial:
         count, (best, scores) = len(self.ranker), self.ranker.rank(chunk)
@@ -182,7 +186,10 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
         gaps = np.maximum(np.ascontiguousarray(scores.T) - scores[:, 0], -300)
         rows, clusters, shares = self._memberships(chunk, best, gaps)
         lengths, doubts = chunk.matrix.sum(axis=1, dtype=float), 1 - 1 / np.exp(gaps).sum(axis=0)
-        dense = [np.bincount(clusters, it, count) for it in (shares, shares * lengths[rows])]
+        sizes = np.bincount(clusters, shares, count)
+        if (held := self._held(chunk)) is not None:
+            shares = np.where(held[rows] >= 0, HELD_WEIGHT * shares, shares)
+        dense = [sizes, np.bincount(clusters, shares * lengths[rows], count)]
         dense += [np.bincount(best[:, 0], _rounded(it), count) for it in (scores[:, 0], doubts)]
         if chunk.vectors is not None:
             members = scipy.sparse.csr_array((shares, (clusters, rows)), (count, len(best)))
@@ -243,7 +250,15 @@ class _TopicPass(PartitionedJob[_Partial, ClusterSums]):
         if self.spares is not None:
             is_given = (self.spares[clusters] >= 0) & (chunk.draws(self.seed + 1) < 0.5)[rows]
             clusters = np.where(is_given, self.spares[clusters], clusters)
+        if (held := self._held(chunk)) is not None:
+            clusters = np.where(held[rows] >= 0, held[rows], clusters)
         return rows, clusters, shares
+
+    def _held(self, chunk: Chunk) -> Array | None:
+        """The cluster that each row is held in, or -1."""
+        if self.guidance is None or chunk.held is None:
+            return None
+        return self.guidance.clusters_of(chunk.held)
 
     def _counts(self, chunk: Chunk, rows: Array, clusters: Array, shares: Array) -> Sparse:
         matrix = chunk.sparse

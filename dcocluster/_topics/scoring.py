@@ -63,12 +63,16 @@ class _Nesting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """`parents` gives the topic of each of the `leaves`. Without those, each topic is a leaf."""
+    """`parents` gives the topic of each of the `leaves`. Without those, each topic is a leaf.
+
+    `homes` has a leaf for each topic of a guide, to which the rows that it holds can be sent.
+    """
 
     topics: Weights
     directions: Directions | None = None
     leaves: Weights | None = None
     parents: Array | None = None
+    homes: Array | None = None
 
     @cached_property
     def topic_of_leaf(self) -> Array:
@@ -77,8 +81,16 @@ class Scorer:
     def with_leaves(self, leaves: Weights, parents: Array) -> "Scorer":
         return replace(self, leaves=leaves, parents=parents)
 
+    def with_homes(self, homes: Array | None) -> "Scorer":
+        return replace(self, homes=homes)
+
     def rank(
-        self, counts: Sparse, vectors: Array | None, groups: Array | None = None, top: int = 1
+        self,
+        counts: Sparse,
+        vectors: Array | None,
+        groups: Array | None = None,
+        top: int = 1,
+        held: Array | None = None,
     ) -> Ranking:
         """The `top` best of the `groups` of leaves for each row, each given by its best leaf."""
         parents = self.topic_of_leaf
@@ -88,12 +100,16 @@ class Scorer:
         arrays = parents, groups, starts, children, np.zeros(groups.max() + 1)
         nesting = _Nesting(*(each.astype(np.int64) for each in arrays))
         if self.directions is None:
-            return self._rank(counts, None, nesting, top)
-        ranked = []
-        for at in self.topics.blocks(counts.shape[0]):
-            extra = self.directions.scores(counts[at], None if vectors is None else vectors[at])
-            ranked.append(self._rank(counts[at], extra, nesting, top))
-        return Ranking(*map(np.concatenate, zip(*ranked, strict=True)))
+            ranking = self._rank(counts, None, nesting, top)
+        else:
+            ranked = []
+            for at in self.topics.blocks(counts.shape[0]):
+                extra = self.directions.scores(counts[at], None if vectors is None else vectors[at])
+                ranked.append(self._rank(counts[at], extra, nesting, top))
+            ranking = Ranking(*map(np.concatenate, zip(*ranked, strict=True)))
+        if self.homes is not None and held is not None:
+            _send_home(ranking, np.append(self.homes, -1)[held], parents, groups)
+        return ranking
 
     def posteriors(self, counts: Sparse, vectors: Array | None) -> Array:
         """The dense (rows, topics) probabilities, for a caller who asks for them all."""
@@ -113,6 +129,18 @@ class Scorer:
         lower = leaf_rows, leaves.table, *scratch_for(leaf_rows, leaves.table)
         _place(upper, lower, self.leaves is not None, nesting, ranking)
         return ranking
+
+
+def _send_home(ranking: Ranking, homes: Array, parents: Array, groups: Array) -> None:
+    """A row that has one of `homes` is put in that leaf, unless it is in its topic already."""
+    rows = np.flatnonzero(homes >= 0)
+    homes, chosen = homes[rows], ranking.leaves[rows]
+    best = chosen[:, 0]
+    is_there = (parents[best] == parents[homes]) & (groups[best] == groups[homes])
+    # If its home was a runner-up, its best leaf takes that place.
+    ranking.leaves[rows] = np.where(groups[chosen] == groups[homes, None], best[:, None], chosen)
+    ranking.leaves[rows, 0] = np.where(is_there, best, homes)
+    ranking.probabilities[rows] = np.arange(chosen.shape[1]) == 0
 
 
 _Level = tuple[ScoredRows, WordTable, Array, Array, Array]

@@ -15,6 +15,8 @@ from dcocluster._describe.findings import Bins, Findings, Picture
 from dcocluster._errors import InputError
 from dcocluster._fitted.editing import edited
 from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.rearranging import ShownNames, rearranged
+from dcocluster._fitted.taxonomy import Taxonomy
 from dcocluster._io.commit import holding
 from dcocluster._io.files import copy_file, files_under
 from dcocluster._io.urls import absolute
@@ -31,10 +33,14 @@ from dcocluster._results.folder import (
 )
 from dcocluster._results.history import pipeline_of, result_at
 from dcocluster._results.model_file import read_model, save_model
+from dcocluster._results.names import cluster_names, themes_in
 from dcocluster._results.regrouping import Regrouping, rewrite_rows
 from dcocluster._results.summary import summarise_clusters
+from dcocluster._results.taxonomy_reading import read_taxonomy
 from dcocluster._types import Array
+from dcocluster._wording import listed
 from dcocluster._workflows.naming import Namer, with_model_names
+from dcocluster._workflows.pinning import PinnedRows
 from dcocluster._workflows.writing import write_described
 
 _UNCHANGED = (COLUMNS, DETAILS, "columns.parquet", "scores.csv")
@@ -61,8 +67,11 @@ def edit_result(
         with unchanged(url, summary):
             check_whole(url, summary)
             before, findings = read_model(url), read_findings(url)
-        after = edited(before, edits)
+        after, pinned = _edited(url, summary, before, edits)
         regrouping = regrouping_of(before, after)
+        if moved := _moved(pinned, after):
+            after, findings = pinned.recounted(after), pinned.moved_in(findings, after)
+            regrouping = replace(regrouping, is_idle=False, moved=moved)
         cluster_summary = ClusterSummary(after, findings.sample)
         new = {key: value for key, value in summary.items() if key != "drift" or regrouping.is_idle}
         if namer:
@@ -77,6 +86,47 @@ def edit_result(
             save_model(after, f"{stage}/{MODEL}")
             write_described(stage, new, findings_after(findings, cluster_summary, regrouping))
     return out, new
+
+
+def _edited(
+    url: str, summary: dict[str, Any], fitted: Fitted, edits: Edits
+) -> tuple[Fitted, PinnedRows]:
+    """The model after the `edits`, and where the rows that are pinned in it are now."""
+    taxonomy = read_taxonomy(edits.taxonomy)
+    places = {name: place for topic in taxonomy.topics for name, place in topic.ids.items()}
+    if taxonomy.topics and not (fitted.topics if places else fitted.tree):
+        raise InputError(
+            "This result has no topics to rearrange or to pin rows in. A default fit of text has. "
+            "Use --merge and --name."
+        )
+    pinned = PinnedRows.of(url, summary["n_rows"], fitted, {*places, *fitted.groups.pins})
+    # A pipeline remembers the pins of rows that it has lost since.
+    pinned.check({name: it for name, it in places.items() if name not in fitted.groups.pins})
+    leaves = {**fitted.groups.pins, **pinned.leaf_of_row}
+    pins = {name: leaves[name] for name in fitted.groups.pins}
+    fitted = replace(fitted, grouping=replace(fitted.groups, pins=pins))
+    if taxonomy.topics:
+        _warn_if_stale(taxonomy, summary)
+        themes = {each["theme"]: each["name"] for each in themes_in(summary)}
+        fitted = rearranged(fitted, taxonomy, ShownNames(cluster_names(summary), themes), leaves)
+    return edited(fitted, edits), pinned
+
+
+def _warn_if_stale(taxonomy: Taxonomy, summary: dict[str, Any]) -> None:
+    terms = {each["cluster"]: each["terms"] for each in summary["row_clusters"]}
+    for topic in taxonomy.topics:
+        own = [term for number in topic.clusters for term in terms.get(number, ())]
+        if own and topic.words and {*own}.isdisjoint(topic.words):
+            _log.warn(
+                f"{topic.place}: cluster {topic.clusters[0]} is about {listed(own[:3])}, and has "
+                "none of these words. Check that the file is from this result."
+            )
+
+
+def _moved(pinned: PinnedRows, fitted: Fitted) -> dict[str, tuple[int, int]]:
+    """The new leaf and cluster of each row that its pin moves."""
+    rows = zip(pinned.names, pinned.leaves.tolist(), pinned.moved_to(fitted).tolist(), strict=True)
+    return {name: (new, int(fitted.groups.clusters[new])) for name, old, new in rows if new != old}
 
 
 def regrouping_of(before: Fitted, after: Fitted) -> Regrouping:

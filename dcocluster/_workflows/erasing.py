@@ -111,6 +111,10 @@ def _without_words(fitted: Fitted, words: Collection[str]) -> Fitted:
 
 def _without_rows(fitted: Fitted, rows: Any) -> Fitted:
     """With the sizes of its parts less these rows."""
+    gone = set(rows["name"].to_pylist())
+    if pins := fitted.groups.pins:
+        pins = {name: leaf for name, leaf in pins.items() if name not in gone}
+        fitted = replace(fitted, grouping=replace(fitted.groups, pins=pins))
     sizes, has_leaves = fitted.part_sizes.copy(), "leaf" in rows.column_names
     for number in rows["leaf" if has_leaves else "cluster"].to_pylist():
         if number >= 0:

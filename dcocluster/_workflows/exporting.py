@@ -8,6 +8,7 @@ from functools import partial
 from dcocluster import _log
 from dcocluster._engine.engine import Engine
 from dcocluster._errors import InputError, RunError
+from dcocluster._export.added import added_columns
 from dcocluster._export.carried import carried_by
 from dcocluster._export.checking import difference, difference_from_store
 from dcocluster._export.origin import appended_order, reading_of, stores_of, with_pipeline_options
@@ -29,7 +30,6 @@ from dcocluster._results.details import has_details
 from dcocluster._results.folder import FILES, is_result, read_summary, unchanged
 from dcocluster._results.history import result_at
 from dcocluster._results.model_file import read_model
-from dcocluster._results.names import cluster_names
 from dcocluster._tables.table import Table
 from dcocluster._workflows.opening import opened
 from dcocluster._workflows.options import Input
@@ -38,7 +38,13 @@ _PART = re.compile(r"(cluster=-?\d+/)?part-\d{13}\.(csv|parquet)")
 
 
 def export_table(
-    result: str, data: Input, out: str, *, by_cluster: bool = False, overwrite: bool = False
+    result: str,
+    data: Input,
+    out: str,
+    *,
+    by_cluster: bool = False,
+    levels: bool = False,
+    overwrite: bool = False,
 ) -> int:
     """Write a CSV file or a folder of parts, and return the number of rows."""
     target = Target(absolute(out).rpartition("/")[2], by_cluster)
@@ -81,7 +87,9 @@ def export_table(
         if own.stretches[-1].stop != len(saved) or _stamps(_files(data, fitted)) != _stamps(files):
             raise RunError(f"{table.name} changed while it was read. Run this again.")
         _log.progress(f"Writing {redact(out)}")
-        write_table(own, saved, cluster_names(summary), target, stage, engine)
+        has_leaves = bool(fitted.tree and not fitted.tree.given)
+        added = added_columns(summary, levels=levels, has_leaves=has_leaves)
+        write_table(own, saved, added, target, stage, engine)
         table.check_unchanged()
     return len(saved)
 

@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from dcocluster import _log
 from dcocluster._blocks.block_fit import BlockFit
 from dcocluster._blocks.fit import fit
@@ -20,6 +22,7 @@ from dcocluster._engine.engine import Engine
 from dcocluster._fitted.appraising import appraised
 from dcocluster._fitted.assigning import Placement
 from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.guide import Guide
 from dcocluster._fitted.of_topics import from_blocks, of_topics
 from dcocluster._io.commit import Destination
 from dcocluster._io.staged_pieces import PieceFolder
@@ -28,11 +31,13 @@ from dcocluster._prepare.survey import Survey
 from dcocluster._results.checkpoint import AnyProgress, Checkpoints, OtherFit, newest_checkpoint
 from dcocluster._results.options import CheckpointOptions
 from dcocluster._results.summary import summarise_choice
+from dcocluster._results.taxonomy_reading import guide_settings
 from dcocluster._tables.table import Table
 from dcocluster._topics.counted_rows import CountedRows
 from dcocluster._topics.faint import Faint
 from dcocluster._topics.finishing import check_room
 from dcocluster._topics.fit import TopicProgress, fit_topics
+from dcocluster._topics.guidance import Guidance
 
 if TYPE_CHECKING:
     from dcocluster._workflows.warm_start import PreviousRun, WarmStart
@@ -86,6 +91,14 @@ def fitting(
         problem = stack.enter_context(prepared)
         warm_start = previous.start_for(problem, seed) if previous else None
         continued = warm_start if warm_start and warm_start.continues else None
+        guide, earlier = None, continued.earlier if continued and continued.earlier.topics else None
+        if goal.is_guided or (earlier and earlier.groups.pins):
+            # Imported here because it needs the readers, and a fit of a store does not.
+            from dcocluster._workflows.guiding import guided
+
+            problem, guide = guided(problem, goal, earlier)
+            stack.callback(engine.forget, problem.rows.view)
+            warm_start = warm_start and replace(warm_start, problem=problem)
         goal = replace(goal, selects=False) if continued else goal
         start: list[AnyProgress] = []
         observe: _Observer = ignore
@@ -100,7 +113,7 @@ def fitting(
             stack.enter_context(checkpoints.on_stopping())
         if is_unrefined and not asked.search.refine:
             goal = replace(goal, search=replace(goal.search, refine=False), topics=False)
-        problem, fitted, choice = _fit(stack, problem, goal, warm_start, start, observe)
+        problem, fitted, choice = _fit(stack, problem, goal, guide, warm_start, start, observe)
         if table.vectors and not fitted.topics:
             _log.warn("The vectors were not used: only refined clusters take them into account.")
             settings = {key: it for key, it in fitted.settings.items() if key != "vectors"}
@@ -111,7 +124,7 @@ def fitting(
             )
         if not asked.rows and len(fitted.part_sizes) == 1:
             _log.note("The rows show no structure, so they are all in one cluster.")
-        placement = Placement.of_fit(problem, fitted)
+        placement = Placement.of_fit(problem, fitted, guide.homes_in(fitted) if guide else None)
         extras: dict[str, Any] = {
             "search": asdict(goal.search),
             "map": goal.map and asdict(goal.map),
@@ -128,6 +141,7 @@ def _fit(
     stack: ExitStack,
     problem: Problem,
     goal: Goal,
+    guide: Guide | None,
     warm_start: "WarmStart | None",
     start: list[AnyProgress],
     observe: _Observer,
@@ -141,12 +155,13 @@ def _fit(
     resumed = start.pop() if start and isinstance(start[0], TopicProgress) else None
     assert not isinstance(resumed, Progress)
     if continued and continued.earlier.topics:
-        return problem, continued.carried(goal, resumed, observe), None
+        return problem, continued.carried(goal, resumed, observe, guide), None
 
     corpus, rows, fitted, choice = None, goal.rows, None, None
     if goal.topics:
         check_room(problem, goal)
-        corpus = CountedRows.of(problem)
+        guidance = Guidance(np.arange(len(guide)), guide.seeds) if guide else None
+        corpus = replace(CountedRows.of(problem), guidance=guidance)
     if continued:
         rows, start[:] = [continued.earlier.n_topics], start or [continued.start(goal)]
     elif corpus and not (goal.selects or start):
@@ -154,7 +169,7 @@ def _fit(
         if isinstance(found, Faint):
             rows = [found.count]
         else:
-            fitted = of_topics(problem, corpus, found, goal)
+            fitted = of_topics(problem, corpus, found, goal, guide)
     if not fitted:
         count = goal.map.grid**2 if goal.map else rows[-1] if rows else _clusters_of(start[0])
         problem = stack.enter_context(problem.sampled(count, goal.search.seed))
@@ -188,7 +203,8 @@ def _fit_blocks(
 
 def _settings(goal: Goal) -> dict[str, Any]:
     task = "map" if goal.map else "select" if goal.selects else "fit"
-    counts = {"rows": goal.rows, "cols": goal.cols, "exhaustive": goal.exhaustive}
+    counts: dict[str, Any] = {"rows": goal.rows, "cols": goal.cols, "exhaustive": goal.exhaustive}
+    counts |= {key: it for key, it in guide_settings(goal).items() if it}
     return {"task": task, **counts, **asdict(goal.search), **(asdict(goal.map) if goal.map else {})}
 
 

@@ -17,6 +17,7 @@ from dcocluster._fitted.carrying import carry_topics
 from dcocluster._fitted.continuity import Inheritance, fresh_start_gain
 from dcocluster._fitted.emerging import Emerging, emerging_topics
 from dcocluster._fitted.fitted import Fitted
+from dcocluster._fitted.guide import Guide
 from dcocluster._io.commit import Destination
 from dcocluster._io.staged_pieces import PieceFolder
 from dcocluster._io.urls import absolute
@@ -25,6 +26,7 @@ from dcocluster._results.folder import ROWS, read_summary
 from dcocluster._results.history import LATEST
 from dcocluster._results.model_file import read_model
 from dcocluster._topics.fit import Observer, TopicProgress
+from dcocluster._wording import listed
 
 # Fresh starts are worth their upheaval when they explain this much more.
 _WORTHWHILE_GAIN = 0.02
@@ -92,11 +94,20 @@ class WarmStart:
     def revises(self) -> bool:
         return self.n_changed >= _CHANGE_TO_REVISE * self.problem.survey.table.shape[0]
 
-    def carried(self, goal: Goal, resumed: TopicProgress | None, observe: Observer) -> Fitted:
+    def carried(
+        self, goal: Goal, resumed: TopicProgress | None, observe: Observer, guide: Guide | None
+    ) -> Fitted:
         """The earlier topics on today's table."""
         assert self.inherited
         fitted = carry_topics(
-            self.problem, self.inherited, self.emerging, goal, resumed, observe, revise=self.revises
+            self.problem,
+            self.inherited,
+            self.emerging,
+            goal,
+            resumed,
+            observe,
+            guide,
+            revise=self.revises,
         )
         fitted = with_steady_names(read_summary(self.previous.url), fitted)
         return self.inherited.renumber_columns(fitted)
@@ -113,7 +124,11 @@ class WarmStart:
     def renumbered(self, fitted: Fitted) -> Fitted:
         if not self.inherited:
             return fitted
-        return self.inherited.renumber_columns(self.inherited.renumber(self.problem, fitted))
+        if lost := sorted({*self.earlier.groups.pins} - {*fitted.groups.pins}):
+            _log.warn(f"The topics are new, so {listed(lost)} are pinned no more.")
+        # A guide has numbered and named its own topics.
+        fitted = fitted if fitted.groups.guided else self.inherited.renumber(self.problem, fitted)
+        return self.inherited.renumber_columns(fitted)
 
     def drift(self, placement: Placement, search: SearchOptions) -> Callable[[PieceFolder], Any]:
         """What makes the `drift` entry of a summary, once the workers have a place to write."""

@@ -15,6 +15,7 @@ from dcocluster._describe.gathering import count_rows, gather
 from dcocluster._describe.sampling import DrawPlaced
 from dcocluster._engine.engine import Engine
 from dcocluster._fitted.assigning import Placement
+from dcocluster._ingest.ingest import is_one_store
 from dcocluster._io.commit import Destination
 from dcocluster._io.files import write_bytes
 from dcocluster._io.urls import redact
@@ -27,6 +28,7 @@ from dcocluster._results.folder import (
     MODEL,
     REPORT,
     ROWS,
+    TAXONOMY,
     holding_result,
     new_result,
     write_summary,
@@ -35,6 +37,8 @@ from dcocluster._results.model_file import save_model, save_seriation
 from dcocluster._results.options import CheckpointOptions, OutputOptions
 from dcocluster._results.row_files import RowFiles, row_files
 from dcocluster._results.summary import summarise, summarise_seriation
+from dcocluster._results.taxonomy_file import taxonomy_text
+from dcocluster._results.taxonomy_reading import read_taxonomy
 from dcocluster._seriation.options import SeriationOptions
 from dcocluster._tables.table import Table
 from dcocluster._workflows.fitting import Outcome, Saving, fitting
@@ -62,6 +66,10 @@ def fit_to_folder(
     # A checkpoint beside a result is that of a fit which was told to replace it.
     overwrite = overwrite or bool(resume and newest_checkpoint(out))
     data = replace(data, first_rules=resume and is_first_format(out))
+    if goal.taxonomy is not None:
+        goal = replace(goal, taxonomy=read_taxonomy(goal.taxonomy))
+    if goal.topic_column and not is_one_store(data.sources):
+        data = replace(data, reading=data.reading.guided_by(goal.topic_column))
     with holding_result(out, overwrite) as destination, opened(data) as (table, engine):
         saving = (
             Saving(destination, checkpoints, "or refuse" if resume else "never")
@@ -172,4 +180,6 @@ def write_described(stage: str, summary: dict[str, Any], findings: Findings) -> 
     """The last files of any result."""
     write_findings(stage, findings)
     write_bytes(f"{stage}/{REPORT}", render(summary, findings))
+    if "tree" in summary:
+        write_bytes(f"{stage}/{TAXONOMY}", taxonomy_text(summary).encode())
     write_summary(stage, summary)

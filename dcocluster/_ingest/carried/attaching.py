@@ -110,6 +110,8 @@ def check_alike(made: Mapping[str, Any] | None, reading: ReadPlan, name: str) ->
         fix = "Leave them out" + (
             "" if reading.predicting else ", or ingest all the files together"
         )
+    elif saved.get("model"):
+        fix = "Give texts, and the same --embedding-model or none"
     elif saved["kind"] == "words":
         fix = "Give the same --word-vectors"
     else:
@@ -128,6 +130,8 @@ def _described(vectors: Mapping[str, Any] | None) -> str:
         return "no vectors"
     if vectors["kind"] == "words":
         return f"the word vectors {vectors['source']} (digest {vectors['digest'][:8]})"
+    if vectors.get("model"):
+        return f"the embeddings of {vectors['model']} (revision {vectors['digest'][:8]})"
     column = f" in {vectors['column']!r}" if vectors.get("column") else ""
     return f"embeddings of {vectors['dimensions']:,} numbers{column}"
 
@@ -139,8 +143,11 @@ def _vectors_for(
     settings, options, saved = dict(rows.settings), reading.options, None
     own, wanted = settings.pop("vectors", None), reading.saved.get("vectors")
     if embeddings is not None:
-        if options.word_vectors or options.embedding_column:
-            raise InputError("embeddings goes with neither --word-vectors nor --embedding-column.")
+        if options.word_vectors or options.embedding_column or options.embedding_model:
+            raise InputError(
+                "embeddings goes with neither --word-vectors nor --embedding-column, and needs no "
+                "--embedding-model."
+            )
         saved = _save_embeddings(embeddings, rows, runner())
         own = {"kind": "embeddings", "dimensions": saved.dimensions, "column": None}
     elif options.word_vectors or (wanted and _identity(own) != _identity(wanted)):

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from dcocluster import _log
+from dcocluster._ingest.carried.sentence_vectors import SentenceVectors
 from dcocluster._ingest.carried.word_vectors import WordVectors
 from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.scan import Scanner
@@ -44,10 +45,11 @@ class _Count:
     tokenizer: Tokenizer
     words: WordVectors | None
     n_buckets: int
+    sentences: SentenceVectors | None = None
 
     def __call__(self, reader: FileReader, folder: str, spread: Spread) -> _Counted:
         segments, survey = list[Segment](), TextSurvey()
-        rules = self.roles, self.tokenizer, self.words, self.n_buckets
+        rules = self.roles, self.tokenizer, self.words, self.sentences, self.n_buckets
         for segment, found in count_documents(reader.records(), *rules, folder, spread):
             segments.append(segment)
             survey.add(found)
@@ -76,8 +78,9 @@ def scan_documents(plan: Plan, n_buckets: int, scanner: Scanner) -> CountedText:
     if rules.removes_boilerplate and not reading.predicting:
         found = _learn_boilerplate(segments, rules, scanner.runner)
         rules = replace(rules, boilerplate=rules.boilerplate + found.hashes)
-    if not counts_alike(count.tokenizer, rules):
-        again = replace(count, tokenizer=rules)
+    # Embedding costs far more than counting, so it waits until the rules are settled.
+    if plan.sentences or not counts_alike(count.tokenizer, rules):
+        again = replace(count, tokenizer=rules, sentences=plan.sentences)
         segments, survey = _count_all(again, plan, replace(scanner, silent=True))
     _announce_boilerplate(found, survey)
     if plan.words:

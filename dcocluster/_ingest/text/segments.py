@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import scipy.sparse
 
 from dcocluster._ingest.carried import arrays as carried_arrays
+from dcocluster._ingest.carried.sentence_vectors import SentenceVectors
 from dcocluster._ingest.carried.word_vectors import WordVectors
 from dcocluster._io import scratch
 from dcocluster._readers.detect.roles import Roles
@@ -90,6 +91,7 @@ class _Counted:
     terms: list[bytes]
     sample: bytes | None
     every_word: tuple[Strings, Sparse] | None
+    embeddings: Array | None
 
 
 def count_documents(
@@ -97,6 +99,7 @@ def count_documents(
     roles: Roles,
     tokenizer: Tokenizer,
     words: WordVectors | None,
+    sentences: SentenceVectors | None,
     n_buckets: int,
     folder: str,
     spread: Spread,
@@ -113,11 +116,12 @@ def count_documents(
         )
 
     def segments() -> Iterator[_Documents]:
-        for batch in _segments(map(batch_of, batches), size, words.dimensions if words else 0):
+        vectors = words or sentences
+        for batch in _segments(map(batch_of, batches), size, vectors.dimensions if vectors else 0):
             waiting.append((batch.carried, batch.traits, batch.checksum))
             yield batch.documents
 
-    counted = spread(partial(_count, tokenizer, n_buckets, bool(words)), segments())
+    counted = spread(partial(_count, tokenizer, n_buckets, bool(words), sentences), segments())
     for at, segment in enumerate(counted):
         found, every_word = segment.survey, segment.every_word
         (carried, traits, total), known = waiting.popleft(), [0, 0]
@@ -126,6 +130,8 @@ def count_documents(
             carried[layout.VECTORS] = vectors.of_rows(every_word[1])
             totals = every_word[1].sum(axis=0)
             known = [int(totals[np.diff(vectors.parts.indptr) > 0].sum()), int(totals.sum())]
+        if segment.embeddings is not None:
+            carried[layout.VECTORS] = segment.embeddings
         scratch.save(url := f"{folder}/{at}", segment.counts)
         offsets = scratch.save_pieces(f"{url}.terms", segment.terms)
         if segment.sample:
@@ -181,10 +187,14 @@ def _segments(batches: Iterable[_Batch], size: int, dimensions: int) -> Iterator
 
 
 def _count(
-    tokenizer: Tokenizer, n_buckets: int, every_word: bool, documents: _Documents
+    tokenizer: Tokenizer,
+    n_buckets: int,
+    every_word: bool,
+    sentences: SentenceVectors | None,
+    documents: _Documents,
 ) -> _Counted:
     """With `every_word`, the single words are counted too, and none is a stop word."""
-    texts, shown, markup = _cleaned(documents.texts, tokenizer)
+    texts, shown, markup = cleaned(documents.texts, tokenizer)
     spellings, counts = tokenizer.count(texts)
     terms, buckets = Terms.of(spellings, counts), deal(spellings, n_buckets)
     packed = scratch.pack(
@@ -202,10 +212,12 @@ def _count(
         scratch.pack(texts=boilerplate.sample_of(texts)) if tokenizer.removes_boilerplate else None
     )
     words = Tokenizer(tokenizer.spelling).count(texts) if every_word else None
-    return _Counted(found, packed, pieces, sample, words)
+    return _Counted(
+        found, packed, pieces, sample, words, sentences.embed(texts) if sentences else None
+    )
 
 
-def _cleaned(texts: Strings, tokenizer: Tokenizer) -> tuple[Strings, Strings, dict[str, int]]:
+def cleaned(texts: Strings, tokenizer: Tokenizer) -> tuple[Strings, Strings, dict[str, int]]:
     """The texts to count, those to show, and how many were changed in each way."""
     changes: dict[str, int] = {}
     if not tokenizer.keep_markup:
