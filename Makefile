@@ -20,7 +20,7 @@ BOUNDS_TESTS := tests/api tests/cli tests/engine tests/ingest tests/results test
 	tests/report/test_plots.py tests/test_extras.py tests/text/test_languages.py \
 	tests/deploy/test_manifests.py tests/deploy/test_section.py
 
-.PHONY: install demo test test-slow servers test-servers test-s3 test-kubernetes test-namer lint lock bounds schema bench clean
+.PHONY: install demo test test-slow servers test-servers test-s3 test-kubernetes test-namer test-embeddings lint lock bounds schema bench clean
 
 install: $(VENV)/.installed
 
@@ -82,6 +82,12 @@ test-namer: install
 	DCOCLUSTER_LLAMA=$(abspath $(VENV)-llama)/bin/llama-server \
 		$(BIN)/python -m pytest tests/servers/test_namer.py
 
+# It installs PyTorch and downloads MiniLM, so CI leaves it out too.
+test-embeddings:
+	$(PYTHON) -m venv $(VENV)-embeddings
+	$(VENV)-embeddings/bin/python -m pip install --quiet --editable ".[embeddings]" pytest
+	$(VENV)-embeddings/bin/python -m pytest tests/servers/test_embedding_models.py
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -107,4 +113,4 @@ bench: install
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) $(VENV)-uv $(VENV)-llama $(LOWEST) $(SERVERS) demo dist
+	rm -rf $(VENV) $(VENV)-uv $(VENV)-llama $(VENV)-embeddings $(LOWEST) $(SERVERS) demo dist

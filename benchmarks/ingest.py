@@ -115,7 +115,7 @@ def main() -> None:
         ),
     )
     ratio = theirs.cpu_seconds / ours.cpu_seconds
-    print(f"\nText for each CPU second: {ratio:.2f} times CountVectorizer's. The target is 5.")
+    print(f"\nText for each CPU second: {ratio:.2f} times CountVectorizer's.")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,13 @@
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS build
+# For --embedding-model, add embeddings, which brings PyTorch and several GB.
+ARG EXTRAS=dashboard,documents,excel,hdf5,kubernetes,languages,s3,vectors
 WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY dcocluster dcocluster
 RUN python -m venv /opt/dcocluster \
-    && /opt/dcocluster/bin/pip install --no-cache-dir ".[dashboard,documents,excel,hdf5,kubernetes,languages,s3]"
+    && /opt/dcocluster/bin/pip install --no-cache-dir ".[${EXTRAS}]"
 
 FROM ${BASE}
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp dcocluster

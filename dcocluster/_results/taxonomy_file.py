@@ -9,6 +9,7 @@ import yaml
 
 from dcocluster._describe.findings import Summary
 from dcocluster._results.names import cluster_names, themes_in
+from dcocluster._wording import counted
 
 FORMAT_VERSION = 1
 _N_WORDS = 8
@@ -42,14 +43,14 @@ def taxonomy_text(summary: Summary) -> str:
 
 
 def _keys(topic: Summary, leaves: list[Summary]) -> Iterator[str]:
-    yield f"cluster: {topic['cluster']}  # {topic['size']:,} rows"
+    yield f"cluster: {topic['cluster']}  # {counted(topic['size'], 'row')}"
     yield f"words: {_list(topic['terms'][:_N_WORDS])}"
     if ids := topic.get("ids"):
         yield f"ids: {_list(ids)}"
     if named := [f"{it['node']}: {_scalar(it['name'])}" for it in leaves if it.get("named")]:
         yield f"leaves: {{{', '.join(named)}}}"
     for leaf in leaves if len(leaves) > 1 else ():
-        yield f"# leaf {leaf['node']}, {leaf['size']:,} rows: {_escaped(leaf['name'])}"
+        yield f"# leaf {leaf['node']}, {counted(leaf['size'], 'row')}: {_escaped(leaf['name'])}"
 
 
 def _list(texts: Iterable[str]) -> str:

@@ -20,6 +20,8 @@ from dcocluster._types import Array
 # compared with their usual density.
 _COVERED = 0.5
 _LEVELS_TRIED = 40
+# What a cut must gain, in nats, to be e times finer or coarser than that of a fit with no guide.
+_DOUBT = 6.0
 
 
 def held_sums(corpus: CountedRows) -> ClusterSums:
@@ -79,17 +81,16 @@ def _examples(corpus: CountedRows, scorer: Scorer) -> Array:
 def _cut_like_guide(found: Unguided, examples: Array) -> Array:
     """The cut that is as fine as the guide: there, a topic's examples best predict each other."""
     sizes, n_others = found.leaves.sizes, examples.sum(axis=1, keepdims=True).clip(1) - 1
-    if not n_others.any():
-        return found.tree.cut(min(max(found.parents.max() + 1, len(examples)), len(sizes)))
+    usual = min(max(int(found.parents.max()) + 1, len(examples)), len(sizes))
 
-    def merit(groups: Array) -> float:
-        adder = indicators(groups, groups.max() + 1)
+    def merit(count: int) -> float:
+        adder = indicators(found.tree.cut(count), count)
         counts, shares = examples @ adder.T, (adder @ sizes).clip(1) / sizes.sum()
         lifts = ((counts - 1).clip(0) / shares + 1) / (n_others + 1)
-        return float((counts * np.log(lifts)).sum())
+        return float((counts * np.log(lifts)).sum() - _DOUBT * abs(np.log(count / usual)))
 
-    levels = np.unique(np.geomspace(1, len(sizes), _LEVELS_TRIED).round()).astype(int)
-    return max(map(found.tree.cut, levels.tolist()), key=merit)
+    levels = np.geomspace(1, len(sizes), _LEVELS_TRIED).round().astype(int).tolist()
+    return found.tree.cut(max(sorted({usual, *levels}), key=merit))
 
 
 def _coverage(examples: Array, sizes: Array, groups: Array) -> Array:

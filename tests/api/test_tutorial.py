@@ -23,7 +23,7 @@ def test_the_tutorial_runs(cli, monkeypatch):
         if language == "python":
             exec(code, names)
         elif language == "yaml":
-            Path("nightly.yaml").write_text(code)
+            Path("routing.yaml" if "topic_column" in code else "nightly.yaml").write_text(code)
         elif language == "sh":
             for program, *arguments in map(shlex.split, code.splitlines()):
                 if program == "dcocluster":
@@ -34,4 +34,5 @@ def test_the_tutorial_runs(cli, monkeypatch):
     assert exported.cluster.tolist() == names["joined"].cluster.tolist()
     assert "Runner-up" in set(exported.cluster_name)
     assert (len(latest.rows), latest.clusters.name[0]) == (len(fewer.ids), "Largest topic")
+    assert "signal" in set(names["router"].clusters.name)
     assert Path("topics/latest/report.html").exists()

@@ -192,7 +192,7 @@ def test_the_dockerfile_agrees_with_the_package_and_the_manifests(render, proces
     assert sorted(copied) == sorted(kept)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert {project["readme"], project["name"], "pyproject.toml"} == set(copied)
-    extras = re.search(r'"\.\[(.*)\]"', dockerfile)[1].split(",")
+    extras = re.search(r"ARG EXTRAS=(.*)", dockerfile)[1].split(",")
     assert set(extras) <= set(project["optional-dependencies"])
     users = {pod.spec["securityContext"]["runAsUser"] for pod in pods(render("job")).values()}
     assert users == {int(re.search(r"^USER (\d+)", dockerfile, re.M)[1])} != {0}

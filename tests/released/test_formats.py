@@ -109,3 +109,28 @@ def test_topics_go_on_with_their_numbers_and_names(cli, sample):
     assert after.clusters.name[1] == "Mine"
     assert list(after.rows) == list(before.rows)
     assert (after.rows.cluster[: len(before.rows)] == before.rows.cluster).mean() > 0.9
+
+
+@samples("guided")
+def test_a_pipeline_keeps_its_guide_its_edits_and_what_it_forgot(cli, sample):
+    """The sample has forgotten T7, and an edit has pinned T5 and named a theme."""
+    assert "Nothing to do" in cli("run", "nightly.yaml").out
+    flags = "--taxonomy", "out/runs/000001/taxonomy.yaml", "--out", "out", "--overwrite"
+    assert cli("edit", "out", *flags).status == 0
+    shutil.move("new.csv", "incoming")
+    assert "Append 1 new file" in cli("run", "nightly.yaml").err
+    result = dcocluster.load("out")
+    clusters = result.rows.set_index("name").cluster
+    assert "T7" not in clusters
+    assert result.clusters.name[clusters[["T5", "T90", "T91"]]].tolist() == [
+        "Cards",
+        "Cards",
+        "Loans",
+    ]
+    assert result.themes.name.tolist().count("Money") == 1
+
+
+@samples("guided")
+def test_a_store_remembers_its_appends(cli, sample):
+    assert cli("ingest", "incoming/1.csv", "--out", "store.zarr", "--append").status == 0
+    assert open_store("store.zarr").shape[0] == 102
