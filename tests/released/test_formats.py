@@ -132,5 +132,5 @@ def test_a_pipeline_keeps_its_guide_its_edits_and_what_it_forgot(cli, sample):
 
 @samples("guided")
 def test_a_store_remembers_its_appends(cli, sample):
-    assert cli("ingest", "incoming/1.csv", "--out", "store.zarr", "--append").status == 0
+    assert cli("ingest", "new.csv", "--out", "store.zarr", "--append").status == 0
     assert open_store("store.zarr").shape[0] == 102

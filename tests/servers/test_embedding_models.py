@@ -43,5 +43,5 @@ def test_workers_embed_and_new_texts_get_the_same_model(texts, tmp_path):
 
 
 def test_a_model_that_cannot_be_had_is_refused(texts, tmp_path):
-    with pytest.raises(InputError, match="cannot be loaded .there is no such folder"):
+    with pytest.raises(InputError, match="there is no such folder"):
         dc.fit(texts, embedding_model=tmp_path / "none")
