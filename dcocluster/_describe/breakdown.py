@@ -12,6 +12,9 @@ from dcocluster._types import Array
 
 # The chance of any alarm on flat data, and the least growth of a share that is worth one.
 _FALSE_ALARMS, _LEAST_GROWTH = 0.01, 1.25
+LEAST_PERIODS = 2
+# The last period may have only begun, so it is pooled until it has this share of a usual one.
+_LAST_SHARE = 0.5
 # The median of the square of a standard normal variable.
 _MEDIAN_SQUARE = 0.455
 
@@ -49,28 +52,44 @@ class Rise:
 
 
 def rising(counts: Array) -> list[Rise]:
-    """The lines of a (groups, periods) array whose share grew lately, the steepest first.
+    """The lines of a (groups, periods) array whose share is higher now, the steepest first."""
+    return [each for each in trends(counts) if each.recent > each.before]
 
-    The last quarter of the periods that have rows is set against the rest, in a binomial
-    test with Bonferroni's correction. Rows that come in bursts count for less.
+
+def trends(counts: Array) -> list[Rise]:
+    """The lines whose share has risen or faded and is still so, the steepest first.
+
+    The latest periods that have rows are set against those before, for each start in the later
+    half, in a binomial test with Bonferroni's correction. Rows that come in bursts count for less.
     """
     filled = np.flatnonzero(counts.sum(axis=0))
-    if len(filled) < 2:
+    if len(filled) < LEAST_PERIODS:
         return []
-    cut = len(filled) - max(1, len(filled) // 4)
-    early, late = counts[:, filled[:cut]], counts[:, filled[cut:]]
-    before, recent = (side.sum(axis=1) / side.sum() for side in (early, late))
-    own_early, own_late = np.array([early.sum(axis=1), late.sum(axis=1)]) / _burstiness(early)
-    # The chance that so many of a group's rows are late, if they are as likely to be as any.
-    tails = betainc(own_late, own_early + 1, late.sum() / counts.sum())
-    chances = np.where(own_late > 0, tails, 1.0)
-    chances *= np.count_nonzero(counts.sum(axis=1))
-    found = np.flatnonzero((chances < _FALSE_ALARMS) & (recent >= _LEAST_GROWTH * before))
-    rises = [
-        Rise(at, int(filled[cut]), float(before[at]), float(recent[at]), float(chances[at]))
-        for at in found.tolist()
+    counts, starts = counts[:, filled], np.arange(len(filled) // 2, len(filled))
+    sizes, burstiness = counts.sum(axis=0), _burstiness(counts[:, : len(filled) - len(filled) // 4])
+    early, n_early = counts.cumsum(axis=1)[:, starts - 1], sizes.cumsum()[starts - 1]
+    late, n_late = counts.sum(axis=1, keepdims=True) - early, sizes.sum() - n_early
+    before, recent = early / n_early, late / n_late
+    early, late = early / burstiness[:, None], late / burstiness[:, None]
+    # The chance that so many of a group's rows are on one side, if they are as likely to be as any.
+    up = np.where(late > 0, betainc(late, early + 1, n_late / sizes.sum()), 1.0)
+    down = np.where(early > 0, betainc(early, late + 1, n_early / sizes.sum()), 1.0)
+    chances = np.minimum(up, down) * np.count_nonzero(counts.sum(axis=1)) * len(starts)
+    # The last periods must be on the side of the change, or it is over.
+    n_last = int(np.searchsorted(sizes[::-1].cumsum(), _LAST_SHARE * sizes.mean())) + 1
+    now = counts[:, -n_last:].sum(axis=1, keepdims=True) / sizes[-n_last:].sum()
+    goes_on = np.abs(now - recent) <= np.abs(now - before)
+    goes_on |= (now - recent) * (recent - before) > 0
+    is_steep = np.maximum(before, recent) >= _LEAST_GROWTH * np.minimum(before, recent)
+    best = chances.argmin(axis=1)
+    found = [
+        Rise(at, int(filled[starts[it]]), before[at, it], recent[at, it], chances[at, it])
+        for at, it in enumerate(best.tolist())
+        if chances[at, it] < _FALSE_ALARMS and is_steep[at, it] and goes_on[at, it]
     ]
-    return sorted(rises, key=lambda rise: (rise.before / rise.recent, -rise.recent))
+    return sorted(
+        found, key=lambda it: (min(it.before, it.recent) / max(it.before, it.recent), -it.recent)
+    )
 
 
 def _burstiness(counts: Array) -> Array:

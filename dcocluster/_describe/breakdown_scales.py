@@ -13,6 +13,10 @@ from dcocluster._describe.breakdown import Breakdown
 from dcocluster._types import Array
 
 _MOST_PERIODS, _MOST_VALUES, _BINS, _LONGEST_VALUE = 60, 12, 10, 200
+# A topic's own commonest values are often rare in the whole table.
+_MOST_CATEGORIES = 200
+# Dates beyond the others are strays if they are so long after them.
+_STRAY_SECONDS = 20 * 365 * 86_400
 # NumPy's unit, how many of it make a period, and where one starts. 1970 began on a Thursday.
 _PERIODS = {
     "minute": ("m", 1, 0),
@@ -43,7 +47,7 @@ class Categories:
         if not len(every := np.concatenate([values, ends])):
             return Categories([])
         if pa.types.is_temporal(sample.type):
-            span = _span(values.astype(np.int64), every.astype(np.int64))
+            span = _span(values.astype(np.int64), every.astype(np.int64), _STRAY_SECONDS)
             return _periods(np.array(span, values.dtype), pa.types.is_date(sample.type))
         if len(distinct := np.unique(every)) <= _MOST_VALUES:
             texts = pa.array(distinct).cast(sample.type).cast(pa.string())
@@ -106,15 +110,18 @@ def _finite(cells: Any) -> Array:
 def _commonest(sample: Any) -> Categories:
     counts = Counter(sample.drop_null().cast(pa.large_string()).to_pylist())
     short = (value for value in counts if len(value) <= _LONGEST_VALUE)
-    return Categories(sorted(short, key=lambda value: (-counts[value], value))[:_MOST_VALUES])
+    return Categories(sorted(short, key=lambda value: (-counts[value], value))[:_MOST_CATEGORIES])
 
 
-def _span(sample: Array, every: Array) -> tuple[Any, Any]:
-    """The ends of `every` but for strays, such as the 9999-12-31 that stands for no date."""
+def _span(sample: Array, every: Array, ahead: float = 0) -> tuple[Any, Any]:
+    """The ends of `every` but for strays, such as the 9999-12-31 that stands for no date.
+
+    What is at most `ahead` of the rest is no stray: the first nights after an archive look so.
+    """
     if len(sample):
         low, high = np.quantile(sample.astype(float), [0.02, 0.98], method="nearest")
         if reach := 2 * (high - low):
-            every = every[(every >= low - reach) & (every <= high + reach)]
+            every = every[(every >= low - reach) & (every <= high + max(reach, ahead))]
     return every.min().item(), every.max().item()
 
 

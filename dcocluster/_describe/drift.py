@@ -104,7 +104,7 @@ def describe_emerging(topic: Emerging, placement: Placement) -> dict[str, Any]:
 
 
 def _example(row: RowInfo) -> dict[str, str]:
-    excerpt = "" if row.excerpts is None else row.excerpts[0]
+    excerpt = "" if row.starts is None else row.starts[0]
     return {"name": shortened(row.names[0]), "excerpt": shortened(excerpt, EXCERPT_LENGTH)}
 
 

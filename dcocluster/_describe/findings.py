@@ -90,7 +90,9 @@ class Sample:
     """Rows in the table's order, each with its part of the model, or -1.
 
     `words` are a row's most telling. `fields` are its kept values and cells, under `headings`.
-    `positions` are its (x, y) on a map.
+    `positions` are its (x, y) on a map, and `ranks` its place in a seriation. `texts` has all that
+    the page holds of a text, if that is not its excerpt, and ends in "…" if it is cut. `others` are
+    its counted words that do not show there.
     """
 
     parts: list[int]
@@ -102,6 +104,9 @@ class Sample:
     words: list[list[str]] | None = None
     fields: list[list[str]] | None = None
     positions: list[list[float]] | None = None
+    ranks: list[int] | None = None
+    texts: list[str] | None = None
+    others: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,7 @@ class Findings:
 
     `groups` gives the cluster of each part, where those differ. A map has the positions of its
     `nodes`. A tree keeps the count of each label in each leaf in `labelled`, for an edit.
+    `word_rows` has the number of rows that use each of the commonest words.
     """
 
     clusters: list[Cluster]
@@ -134,3 +140,4 @@ class Findings:
     order: Order | None = None
     breakdowns: list[Breakdown] | None = None
     labelled: list[tuple[str, int, int]] | None = None
+    word_rows: dict[str, int] | None = None

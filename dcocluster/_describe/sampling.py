@@ -5,9 +5,10 @@ The sizes of the parts are known before the pass, so a chunk gives only its shar
 
 import json
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -28,6 +29,8 @@ from dcocluster._topics.lifts import WordLifts
 from dcocluster._types import Array, Matrix
 
 _WHOLE_ROWS, _SAMPLED_ROWS, _ROWS_PER_PART, _BYTES = 20_000, 10_000, 4, 4_000_000
+# Long texts have room of their own. An id is kept whole, unless it is absurdly long.
+_TEXT_BYTES, _LONGEST_ID, _MOST_OTHER_WORDS = 2_500_000, 2000, 2000
 _ROW_WORDS, _MOST_FIELDS, _MOST_CELLS = 6, 40, 200_000
 # Far from the seeds that fits draw their own samples with.
 _SEED = 2**40
@@ -77,18 +80,24 @@ class Sampler:
         """From the rows at `start` and after. There are some to spare, so that no part is short."""
         rows = np.arange(start, start + len(parts))
         draws = Chunk(int(start), start + len(parts), rows, None).draws(_SEED)
+        info = self.row_info(start, start + len(parts))
+        if info.excerpts is not None and not self.whole:
+            # Those that can be read at length come first.
+            lengths = np.fromiter(map(len, info.excerpts), int, len(parts))
+            draws = np.where(lengths > 2 * EXCERPT_LENGTH, draws / 100, draws)
         spare = self.quotas + 2 * np.sqrt(self.quotas) + 2
         at = np.flatnonzero(draws * self.sizes[parts] < spare[parts])
         if not len(at):
             return SampledRows([])
         span, own = (start + int(at[0]), start + int(at[-1]) + 1), at - at[0]
-        info = self.row_info(*span)
         piece = {"rows": rows[at], "parts": parts[at], "draws": draws[at]}
-        piece["names"] = _texts(info.names[own])
+        piece["names"] = _texts(info.names[at], _LONGEST_ID)
         if info.labels is not None:
-            piece["labels"] = _texts(info.labels[own])
+            piece["labels"] = _texts(info.labels[at])
         if info.excerpts is not None:
-            piece["excerpts"] = _texts(info.excerpts[own], EXCERPT_LENGTH)
+            lines = [each.partition("\n") for each in info.excerpts[at].tolist()]
+            piece["excerpts"] = _texts([first for first, _, _ in lines], EXCERPT_LENGTH)
+            piece["texts"] = np.array([first + rest for first, _, rest in lines], object)
         if fields := self._fields(span, own):
             piece["fields"] = np.column_stack([*map(_texts, fields)])
         return SampledRows([piece])
@@ -101,6 +110,8 @@ class Sampler:
         # A row's turn is under 1 if it is within the quota of its part.
         turns = (np.arange(len(order)) - np.searchsorted(parts, parts)) / self.quotas[parts]
         chosen = order[np.argsort(turns, kind="stable")][: np.sum(self.whole | (turns < 1))]
+        if "texts" in found:
+            _fit_texts(found, chosen, name)
         while (size := _size(sample := self._listed(found, chosen, name))) > _BYTES:
             chosen = chosen[: int(0.97 * len(chosen) * _BYTES / size)]
         return sample
@@ -119,6 +130,7 @@ class Sampler:
         chosen = chosen[np.argsort(found["rows"][chosen])]
         own = {key: each[chosen].tolist() for key, each in found.items()}
         del own["rows"], own["draws"]
+        own.pop("columns", None)
         if "words" in own:
             names = {at: shortened(name(at)) for at in np.unique(found["words"].clip(0)).tolist()}
             own["words"] = [[names[at] for at in each if at >= 0] for each in own["words"]]
@@ -160,6 +172,8 @@ class DrawPlaced:
                 piece["typicality"] = few.spread(self.typicality(few), 0.0)[at].round(3)
             if self.lifts:
                 piece["words"] = few.spread(_telling_words(few, self.lifts), -1)[at]
+            if "texts" in piece:
+                piece["columns"] = _columns_of(few, at)
             if self.nodes is not None:
                 piece["positions"] = np.nan_to_num(placed.positions(self.nodes)[at]).round(3)
         return drawn
@@ -170,17 +184,51 @@ class DrawPlaced:
         return self.sampler.sample(drawn, lambda word: encoding.columns.name(columns[word]))
 
 
-def sample_labelled(table: Table, engine: Engine, labels: Array) -> Sample:
-    """Of rows whose clusters are given, with no model."""
+def sample_labelled(table: Table, engine: Engine, labels: Array, ranks: Array) -> Sample:
+    """Of rows whose clusters and places in an order are given, with no model."""
     sampler = Sampler.of(table, np.bincount(labels[labels >= 0]))
-    ranges = ((start, labels[start:stop]) for start, stop in pairwise(table.bounds.tolist()))
+    ranges = ((a, labels[a:b], ranks[a:b]) for a, b in pairwise(table.bounds.tolist()))
     return sampler.sample(
         reduce(SampledRows.merge, engine.map(partial(_draw_range, sampler), ranges))
     )
 
 
-def _draw_range(sampler: Sampler, rows: tuple[int, Array]) -> SampledRows:
-    return sampler.draw(*rows)
+def _draw_range(sampler: Sampler, rows: tuple[int, Array, Array]) -> SampledRows:
+    start, labels, ranks = rows
+    drawn = sampler.draw(start, labels)
+    for piece in drawn.pieces:
+        piece["ranks"] = ranks[piece["rows"] - start]
+    return drawn
+
+
+def _columns_of(placed: Placed, at: Array) -> Array:
+    """The features that each of these rows of the chunk's range has, as an array of arrays."""
+    matrix = scipy.sparse.csr_array(placed.chunk.matrix)
+    own = dict(
+        zip(placed.chunk.rows.tolist(), np.split(matrix.indices, matrix.indptr[1:-1]), strict=False)
+    )
+    rows = (placed.chunk.start + at).tolist()
+    return np.fromiter((own.get(row, at[:0])[:_MOST_OTHER_WORDS] for row in rows), object, len(at))
+
+
+def _fit_texts(found: dict[str, Array], chosen: Array, name: Callable[[int], str]) -> None:
+    """Keep the long texts of the first rows `chosen`, and list the words that the others lose."""
+    texts, excerpts, room = found["texts"], found["excerpts"], _TEXT_BYTES
+    others, name = np.full(len(texts), "", object), cache(name)
+    for row in chosen.tolist():
+        text, excerpt = texts[row], excerpts[row]
+        size = len(text.encode(errors="replace")) + 5 * text.count("<")
+        has_more = len(text) > len(excerpt) + 3 * text.endswith("…")
+        if has_more and size <= room:
+            room -= size
+        else:
+            is_cut = text != excerpt and not excerpt.endswith("…")
+            texts[row], excerpts[row] = "", (text := excerpt + "…" * is_cut)
+        if "columns" in found and text.endswith("…"):
+            shown = set(re.findall(r"\w+", text.lower())[:-1])
+            words = map(name, found["columns"][row].tolist())
+            others[row] = " ".join(word for word in words if word not in shown)
+    found["others"] = others
 
 
 def _telling_words(placed: Placed, lifts: WordLifts) -> Array:
@@ -222,6 +270,6 @@ def _cells(values: Array, levels: tuple[str, ...] | None) -> list[str]:
 
 
 def _size(sample: Sample) -> int:
-    """In the page, where each "<" is escaped."""
-    text = json.dumps(vars(sample), ensure_ascii=False, separators=(",", ":"))
+    """In the page, where each "<" is escaped, and but for the long texts."""
+    text = json.dumps(vars(sample) | {"texts": None}, ensure_ascii=False, separators=(",", ":"))
     return len(text.encode(errors="backslashreplace")) + 5 * text.count("<")

@@ -29,7 +29,10 @@ def describe_seriation(
         findings = Findings(clusters, terms=False)
     else:
         findings = describe(means, traits, np.full(table.columns.count, -1), sizes)
-    sample, order = sample_labelled(table, engine, seriation.labels), _order(seriation)
+    sample, order = (
+        sample_labelled(table, engine, seriation.labels, seriation.positions),
+        _order(seriation),
+    )
     return replace(_with_evicted(findings, n_clusters), sample=sample, order=order), traits
 
 

@@ -103,6 +103,7 @@ class TopicDescriber:
         """The `tree` entry of a summary."""
         return {
             "n_leaves": len(self._leaves),
+            "has_leaves": not self._tree.given,
             "rows": self._row_nodes(),
             "columns": self._column_nodes(columns),
         }

@@ -30,7 +30,7 @@ def _load(
 ) -> Any:
     rows, own = row_info(start, stop), kept(start, stop) if kept else pa.table({})
     columns = {"name": ids_as(rows.names, ids)}
-    for name, texts in {"label": rows.labels, "excerpt": rows.excerpts}.items():
+    for name, texts in {"label": rows.labels, "excerpt": rows.starts}.items():
         if texts is not None:
             columns[name] = strings(texts)
     names = [_clear_of(own.column_names, name) for name in columns] + own.column_names

@@ -125,7 +125,7 @@ def _compare_details(
     fingerprints: Fingerprints, row_info: RowReader, details: SavedRows, placed: Placed
 ) -> _Difference:
     start, stop = placed.chunk.start, placed.chunk.stop
-    saved, excerpts = details.between(start, stop), row_info(start, stop).excerpts
+    saved, excerpts = details.between(start, stop), row_info(start, stop).starts
     odd = fingerprints.differ(placed, as_numpy(saved["fingerprint"]))
     if excerpts is not None and "excerpt" in saved.column_names:
         odd |= excerpts != as_numpy(saved["excerpt"])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dcocluster._describe.breakdown import rising
+from dcocluster._describe.breakdown import trends
 from dcocluster._describe.findings import Findings
 from dcocluster._describe.shortening import shortened
 
@@ -22,14 +22,15 @@ def shown_breakdowns(findings: Findings, *, has_tree: bool) -> list[dict[str, An
         room -= counts.size
         rises = []
         if each.kind == "time":
-            rises += [vars(it) | {"leaf": False} for it in rising(clusters[:, :-2])]
+            rises += [vars(it) | {"leaf": False} for it in trends(clusters[:, :-2])]
         if each.kind == "time" and by_leaf:
             has_siblings = np.bincount(groups)[groups] > 1
-            found = rising(leaves[:, :-2])
+            found = trends(leaves[:, :-2])
             rises += [vars(it) | {"leaf": True} for it in found if has_siblings[it.group]]
         labels = [*map(shortened, each.labels)]
         shown.append(
             vars(each)
+            | {"edges": None}
             | {"column": shortened(each.column), "labels": labels, "rises": rises}
             | {"by_leaf": by_leaf, "counts": counts.tolist() if room >= 0 else None}
         )

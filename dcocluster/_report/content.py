@@ -1,5 +1,7 @@
 """What the page's scripts are given: a summary and its findings, less what they do not show."""
 
+import hashlib
+import json
 import re
 from typing import Any
 
@@ -10,7 +12,7 @@ from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 from dcocluster._report.breakdowns import shown_breakdowns
 from dcocluster._report.labels import main_label
 from dcocluster._report.outline import outline_of
-from dcocluster._results.names import is_named, name_by_terms
+from dcocluster._results.names import cluster_names, is_named, name_by_terms, themes_in
 
 _LABELS_DRAWN, _CLUSTERS_DRAWN, _COLUMNS_NAMED = 40, 100, 12
 _AS_THEY_ARE = (
@@ -39,6 +41,7 @@ def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:
     tree, agreement = summary.get("tree"), summary.get("agreement")
     columns = [] if summary["kind"] == "seriation" else summary["column_clusters"]
     index = findings.index and dict(vars(findings.index))
+    rows = findings.word_rows
     if index and findings.terms and len(set(index["measures"])) == 1:
         index |= {"measures": index["measures"][:1], "decimals": []}
     return {
@@ -61,10 +64,30 @@ def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:
         "agreement": agreement and _agreement(agreement),
         "breakdowns": shown_breakdowns(findings, has_tree=bool(tree)),
         "index": index,
+        "word_rows": index and rows and [rows.get(name, 0) for name in index["names"]],
+        "editing": tree and _editing(summary),
         # The scripts draw a tree's picture from the index, so that it can follow them down.
         "picture": None if tree else findings.picture,
         "groups": None if tree else findings.groups,
         **{key: vars(findings)[key] for key in ("sample", "profiles", "nodes", "order")},
+    }
+
+
+def _editing(summary: Summary) -> dict[str, Any]:
+    """What the page needs to write a taxonomy. `key` tells this result from any other."""
+    names, clusters = cluster_names(summary), summary["row_clusters"]
+    levels = [(it["cluster"], it["size"], names[it["cluster"]], it.get("theme")) for it in clusters]
+    said = levels, summary.get("themes"), [it.get("name") for it in summary["tree"]["rows"]]
+    return {
+        "key": hashlib.sha256(json.dumps(said).encode()).hexdigest()[:16],
+        "themes": {it["theme"]: it["name"] for it in themes_in(summary)},
+        "topics": [
+            {"cluster": it["cluster"], "theme": it.get("theme", it["cluster"])}
+            | {"name": names[it["cluster"]], "ids": it.get("ids", [])}
+            for it in clusters
+        ],
+        "moves_leaves": summary["tree"].get("has_leaves", True),
+        "in_place": "pipeline" in summary,
     }
 
 

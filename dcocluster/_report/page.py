@@ -21,6 +21,8 @@ _SCRIPTS = (
     "tree",
     "terms",
     "features",
+    "edits",
+    "editing",
     "documents",
     "packing",
     "captions",

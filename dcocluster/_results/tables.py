@@ -169,4 +169,4 @@ class _Details:
         if self.typicality and "typicality" not in in_csv:
             numbers["typicality"] = placed.spread(self.typicality(placed), 0.0)
         kept = self.kept(placed.chunk.start, placed.chunk.stop) if self.kept else None
-        return details_table(numbers, rows.excerpts, kept)
+        return details_table(numbers, rows.starts, kept)

@@ -136,7 +136,9 @@ def _topic(node: _Node) -> TaxonomyTopic:
         name=keys["name"].text(),
         clusters=[*dict.fromkeys(each.number("cluster") for each in keys["cluster"].items())],
         leaves={each.number("leaf"): each.place for each in leaves},
-        leaf_names={leaf.number("leaf"): name.text() or "" for leaf, name in named},
+        leaf_names={
+            leaf.number("leaf"): text for leaf, name in named if (text := name.text()) is not None
+        },
         words=keys["words"].texts(),
         examples=keys["examples"].texts(),
         ids={each.text(strip=False) or "": each.place for each in keys["ids"].items()},

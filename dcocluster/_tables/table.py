@@ -53,6 +53,14 @@ class RowInfo:
     labels: Array | None = None
     excerpts: Array | None = None
 
+    @property
+    def starts(self) -> Array | None:
+        """The first line of each excerpt, which is the start of its text."""
+        if self.excerpts is None:
+            return None
+        lines = (each.partition("\n")[0] for each in self.excerpts.tolist())
+        return np.fromiter(lines, object, len(self.excerpts))
+
     def between(self, start: int, stop: int) -> "RowInfo":
         others = (it if it is None else it[start:stop] for it in (self.labels, self.excerpts))
         return RowInfo(self.names[start:stop], *others)

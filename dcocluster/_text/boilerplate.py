@@ -21,8 +21,8 @@ from dcocluster._types import Array, Sparse
 SAMPLE_SIZE = 5000
 # Of a longer document, the sample has this many characters from each end.
 _END = 1500
-# A passage recurs if so many of the sampled documents have it.
-_LEAST_DOCUMENTS = 8
+# A passage recurs if so many of the sampled documents have it, and this share of them.
+_LEAST_DOCUMENTS, _LEAST_SPREAD = 8, 0.003
 # On average, its documents have this share of their text in recurring passages, and so many other
 # words. Those words are at most this much more alike than in any two documents.
 _LEAST_SHARE, _LEAST_OTHER_WORDS, _MOST_EXCESS = 0.1, 3, 0.03
@@ -48,11 +48,11 @@ def decode(hashes: str) -> Array:
 def sample_of(texts: Strings) -> Strings:
     """The distinct texts with the lowest keys. Samples of parts give the sample of the whole."""
     lengths = as_numpy(pc.binary_length(texts))
-    keys, firsts = np.unique(_keys(texts), return_index=True)
+    keys, firsts = np.unique(keys_of(texts), return_index=True)
     return texts.take(firsts[lengths[firsts] > 0][:SAMPLE_SIZE]) if len(keys) else texts
 
 
-def _keys(texts: Strings) -> Array:
+def keys_of(texts: Strings) -> Array:
     """A hash of each text's length and of 24 bytes that are spread over it."""
     data, offsets = string_buffers(texts)
     lengths = np.diff(offsets)
@@ -77,11 +77,12 @@ def learn(sample: Strings, tokenizer: Tokenizer) -> Boilerplate:
     sample = ends_of(sample)
     hashes, places = passages_of(sample)
     distinct, codes, counts = np.unique(hashes, return_inverse=True, return_counts=True)
-    is_frequent = (counts >= _LEAST_DOCUMENTS)[codes]
+    least = max(_LEAST_DOCUMENTS, _LEAST_SPREAD * len(sample))
+    is_frequent = (counts >= least)[codes]
     codes, places = codes[is_frequent], places[is_frequent]
     shape = len(distinct), len(sample)
     holders = scipy.sparse.csr_array((np.ones(len(codes)), (codes, places[:, 0])), shape).sign()
-    recurring = np.flatnonzero(np.diff(holders.indptr) >= _LEAST_DOCUMENTS)
+    recurring = np.flatnonzero(np.diff(holders.indptr) >= least)
     if not len(recurring):
         return Boilerplate()
     is_recurring = np.isin(codes, recurring)

@@ -73,6 +73,7 @@ def write_erased(erased: ErasedRows, words: Collection[str], stage: str) -> None
     tables.write_columns(columns, *fitted.column_clusters(), f"{stage}/{COLUMNS}", parquet)
     save_model(fitted, f"{stage}/{MODEL}")
     shown_names, shown_words = (set(map(shortened, each)) for each in (erased.names, words))
+    shown_names |= erased.names
     findings = _erased_findings(read_findings(url), shown_names, shown_words, values)
     described = ClusterSummary(fitted, findings.sample)
     n_rows = summary["n_rows"] - len(erased.positions)
@@ -197,7 +198,7 @@ def _erased_findings(
         for each in findings.breakdowns or ()
     ]
     sample = findings.sample and _erased_sample(findings.sample, names, words)
-    return replace(findings, picture=picture, sample=sample, breakdowns=breakdowns)
+    return replace(findings, picture=picture, sample=sample, breakdowns=breakdowns, word_rows=None)
 
 
 def _erased_sample(sample: Sample, names: set[str], words: set[str]) -> Sample:

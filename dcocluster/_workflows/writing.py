@@ -13,6 +13,7 @@ from dcocluster._describe.cluster_summary import ClusterSummary
 from dcocluster._describe.findings import Findings
 from dcocluster._describe.gathering import count_rows, gather
 from dcocluster._describe.sampling import DrawPlaced
+from dcocluster._describe.word_rows import WordRows
 from dcocluster._engine.engine import Engine
 from dcocluster._fitted.assigning import Placement
 from dcocluster._ingest.ingest import is_one_store
@@ -139,7 +140,8 @@ def examine_fit(
     draw, count = DrawPlaced.of(placement), CountKept.of(placement)
     # A tree is described from its leaves, and any other model from a tally of its rows.
     tallies = [] if fitted.tree else [count_rows]
-    listed, drawn, counted, *tally = placement.reduce(lister, draw, count, *tallies)
+    words = [WordRows.of_chunk] if placement.table.is_text else []
+    listed, drawn, counted, *others = placement.reduce(lister, draw, count, *tallies, *words)
     cluster_summary = ClusterSummary(fitted, sample := draw.sample(drawn, placement))
     if fitted.tree:
         findings = cluster_summary.topics.findings(cluster_summary.columns)
@@ -147,10 +149,11 @@ def examine_fit(
             pairs = sorted((*pair, count) for pair, count in listed.pairs.items())
             findings = replace(findings, labelled=pairs)
     else:
-        findings = gather(placement, tally[0], cluster_summary.traits)
+        findings = gather(placement, others[0], cluster_summary.traits)
     findings = replace(
         findings,
         sample=sample,
+        word_rows=others[-1].by_word(placement) if words else None,
         breakdowns=count.breakdowns(counted),
         groups=fitted.groups.clusters.tolist(),
         nodes=None if fitted.nodes is None else fitted.nodes.round(3).tolist(),

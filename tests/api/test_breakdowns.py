@@ -13,7 +13,7 @@ from dcocluster._tables import table
 def test_counts_follow_an_edit_and_a_late_topic_is_rising(rows, frame, monkeypatch):
     monkeypatch.setattr(table, "_MAX_CHUNK_ROWS", 50)
     late = frame.label == frame.label[0]
-    months = np.where(late, 10, np.arange(120) // 10) * 31
+    months = np.where(late, 11, np.arange(120) // 10) * 31
     own = frame.assign(
         day=pd.Timestamp("2024-01-01") + pd.to_timedelta(months * 2, "D"),
         desk=["=1+1", "<b>", None, "home", "home"] * 24,
@@ -28,7 +28,7 @@ def test_counts_follow_an_edit_and_a_late_topic_is_rising(rows, frame, monkeypat
     assert len(found) == 23
     pd.testing.assert_frame_equal(found[found.any(axis=1)], by_month)
     assert result.rising[["cluster", "since", "before"]].to_numpy().tolist() == [
-        [riser, "2025-07", 0]
+        [riser, "2025-11", 0]
     ]
     with pytest.raises(InputError, match="It has 'day', 'desk'"):
         result.breakdown("Desk ")

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from scipy.stats import binomtest
 
-from dcocluster._describe.breakdown import rising
+from dcocluster._describe.breakdown import rising, trends
 from dcocluster._describe.breakdown_scales import Categories
 
 
@@ -45,6 +45,19 @@ def test_a_stray_date_does_not_stretch_the_periods():
     assert [*found.items()][2:] == [("1965-03-03", 33), ("(other)", 1), ("(missing)", 1)]
 
 
+def test_a_small_batch_long_after_an_archive_is_no_stray():
+    found = counted([*(date(2020, 1, 1 + at % 28) for at in range(999)), date(2024, 5, 1)])
+    assert (found["2024-05"], found["(other)"]) == (1, 0)
+
+
+def test_a_rise_that_is_over_is_none_and_a_fall_is_found():
+    counts = np.full((5, 48), 40)
+    counts[0] = [0] * 36 + [400] * 3 + [0] * 9
+    assert 0 not in [it.group for it in rising(counts)]
+    counts[0], counts[1, 44:] = 40, 2
+    assert (1, 44) in [(it.group, it.since) for it in trends(counts) if it.recent < it.before]
+
+
 def test_numbers_are_binned_unless_they_are_few():
     assert counted([2, 10, 2, None]) == {"2": 2, "10": 1, "(other)": 0, "(missing)": 1}
     assert [*counted(range(5, 100)).items()][:2] == [("0 to 9", 5), ("10 to 19", 10)]
@@ -58,8 +71,8 @@ def test_numbers_are_binned_unless_they_are_few():
 
 
 def test_the_commonest_values_are_named():
-    found = counted(["b", "b", None, *"acdefghijklmn"])
-    assert [*found][:2] == ["b", "a"]
+    found = counted(["b", "b", None, *(f"a{at:03}" for at in range(201))])
+    assert [*found][:2] == ["b", "a000"]
     assert (found["b"], found["(other)"], found["(missing)"]) == (2, 2, 1)
     assert counted([True, False, True])["true"] == 2
 
@@ -75,7 +88,8 @@ def test_a_new_topic_and_a_steady_rise_are_found():
     means = np.full((10, 24), 40.0)
     means[3], means[7, :22] = np.linspace(20, 100, 24), 0
     found = rising(np.random.default_rng(0).poisson(means))
-    assert [(rise.group, rise.since) for rise in found] == [(7, 18), (3, 18)]
+    assert [rise.group for rise in found] == [7, 3]
+    assert found[0].since == 22
     assert [it.group for it in rising(np.array([[0] * 8 + [25] * 4, [25] * 12]))] == [0]
     (rise,) = rising(np.array([[10, 40], [90, 60]]))
     assert rise.p_value == pytest.approx(2 * binomtest(40, 50, alternative="greater").pvalue)

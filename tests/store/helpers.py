@@ -35,7 +35,7 @@ def content(table):
     chunks = [table.source(start, stop) for start, stop in pairwise(table.bounds)]
     sparse = scipy.sparse.issparse(chunks[0])
     info, columns = table.row_info(0, table.shape[0]), table.columns
-    strings = info.names, columns.names, info.labels, info.excerpts
+    strings = info.names, columns.names, info.labels, info.starts
     return Content(
         np.vstack([chunk.toarray() if sparse else chunk for chunk in chunks]),
         sparse,

@@ -14,6 +14,7 @@ from dcocluster._ingest.carried.word_vectors import WordVectors
 from dcocluster._ingest.plan import Plan
 from dcocluster._ingest.scan import Scanner
 from dcocluster._ingest.task_runner import TaskRunner
+from dcocluster._ingest.text.excerpts import long_share
 from dcocluster._ingest.text.segments import (
     BOILERPLATE,
     NON_ANSWERS,
@@ -45,11 +46,19 @@ class _Count:
     tokenizer: Tokenizer
     words: WordVectors | None
     n_buckets: int
+    long_share: float
     sentences: SentenceVectors | None = None
 
     def __call__(self, reader: FileReader, folder: str, spread: Spread) -> _Counted:
         segments, survey = list[Segment](), TextSurvey()
-        rules = self.roles, self.tokenizer, self.words, self.sentences, self.n_buckets
+        rules = (
+            self.roles,
+            self.tokenizer,
+            self.words,
+            self.sentences,
+            self.n_buckets,
+            self.long_share,
+        )
         for segment, found in count_documents(reader.records(), *rules, folder, spread):
             segments.append(segment)
             survey.add(found)
@@ -65,7 +74,11 @@ def scan_documents(plan: Plan, n_buckets: int, scanner: Scanner) -> CountedText:
     roles, rules = plan.roles, plan.tokenizer
     wanted = tuple(filter(None, (*roles.text, roles.id, roles.label, *roles.kept.columns)))
     reading = replace(plan.reading, wanted=wanted, embedding=roles.kept.embedding)
-    scanner, count = replace(scanner, reading=reading), _Count(roles, rules, plan.words, n_buckets)
+    scanner, share = (
+        replace(scanner, reading=reading),
+        long_share(sum(it.size for it in plan.files)),
+    )
+    count = _Count(roles, rules, plan.words, n_buckets, share)
     segments, survey = _count_all(count, plan, scanner)
     announce_markup(survey.markup, survey.totals["documents"])
     if saved_rules(reading) or reading.first_rules:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import scipy.sparse
 
 from dcocluster._ingest.carried import arrays as carried_arrays
 from dcocluster._ingest.carried.sentence_vectors import SentenceVectors
 from dcocluster._ingest.carried.word_vectors import WordVectors
+from dcocluster._ingest.text.excerpts import excerpts_of, long_share
 from dcocluster._io import scratch
 from dcocluster._readers.detect.roles import Roles
 from dcocluster._readers.formats.literals import decoded
@@ -34,7 +34,6 @@ from dcocluster._types import Array, Sparse, Spread
 # Large segments meet each word fewer times, and two hold the largest partition. Smaller ones are
 # for sending to other threads.
 SEGMENT_BYTES, _SENT_SHARE, _SEGMENT_ROWS = 36 * 2**20, 8, 2**18
-_EXCERPT_CHARACTERS = 160
 # What a survey counts beside the kinds of markup.
 NON_ANSWERS, BOILERPLATE = "non-answers", "boilerplate"
 
@@ -70,6 +69,11 @@ class _Documents:
     texts: Strings
     names: Strings | None
     labels: Strings | None
+    long_share: float = 1.0
+
+    @property
+    def columns(self) -> tuple[Strings, Strings | None, Strings | None]:
+        return self.texts, self.names, self.labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,25 +105,26 @@ def count_documents(
     words: WordVectors | None,
     sentences: SentenceVectors | None,
     n_buckets: int,
+    share: float,
     folder: str,
     spread: Spread,
 ) -> Iterator[tuple[Segment, TextSurvey]]:
-    """Count the documents into `folder`."""
+    """Count the documents into `folder`. At most a `share` of them get long excerpts."""
     size = SEGMENT_BYTES if spread is map else SEGMENT_BYTES // _SENT_SHARE
     lexicon, waiting = words.load() if words else None, deque[tuple[dict[str, Any], Traits, int]]()
 
     def batch_of(records: Records) -> _Batch:
         documents = _Documents(roles.texts(records), *roles.names_and_labels(records))
         carried, traits = roles.kept.take(records, roles.id)
-        return _Batch(
-            documents, carried, traits, checksum(*vars(documents).values(), *carried.values())
-        )
+        return _Batch(documents, carried, traits, checksum(*documents.columns, *carried.values()))
 
     def segments() -> Iterator[_Documents]:
-        vectors = words or sentences
+        vectors, n_bytes = words or sentences, 0
         for batch in _segments(map(batch_of, batches), size, vectors.dimensions if vectors else 0):
             waiting.append((batch.carried, batch.traits, batch.checksum))
-            yield batch.documents
+            # The size of an object in memory, or of a compressed file, shows only as it is read.
+            n_bytes += batch.documents.texts.nbytes
+            yield replace(batch.documents, long_share=min(share, long_share(n_bytes)))
 
     counted = spread(partial(_count, tokenizer, n_buckets, bool(words), sentences), segments())
     for at, segment in enumerate(counted):
@@ -164,9 +169,10 @@ def _segments(batches: Iterable[_Batch], size: int, dimensions: int) -> Iterator
     """Each row is yet to get a vector of `dimensions`, which counts towards the `size`."""
 
     def joined(parts: list[_Batch]) -> _Batch:
-        fields = zip(*(vars(part.documents).values() for part in parts), strict=True)
+        fields = zip(*(part.documents.columns for part in parts), strict=True)
+        texts, names, labels = (None if it[0] is None else pa.concat_arrays(it) for it in fields)
         return _Batch(
-            _Documents(*(None if each[0] is None else pa.concat_arrays(each) for each in fields)),
+            _Documents(texts, names, labels),
             carried_arrays.joined([part.carried for part in parts]),
             shared(part.traits for part in parts),
             sum(part.checksum for part in parts),
@@ -204,7 +210,7 @@ def _count(
         dealt=np.concatenate(buckets),
         names=documents.names,
         labels=documents.labels,
-        excerpts=_excerpts(shown),
+        excerpts=excerpts_of(shown, documents.long_share),
     )
     found = replace(survey(texts, terms, counts, tokenizer.spelling), markup=markup)
     pieces = [scratch.pack(**vars(terms.take(each))) for each in buckets]
@@ -232,11 +238,3 @@ def cleaned(texts: Strings, tokenizer: Tokenizer) -> tuple[Strings, Strings, dic
             counted, boilerplate.decode(tokenizer.boilerplate)
         )
     return counted, texts, changes
-
-
-def _excerpts(texts: Strings) -> Strings:
-    # Leading spaces go first, since a reader may or may not have kept them. That copies all.
-    if pc.any(pc.utf8_is_space(pc.utf8_slice_codeunits(texts, 0, 1))).as_py():
-        texts = pc.utf8_ltrim_whitespace(texts)
-    starts = pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(texts, 0, _EXCERPT_CHARACTERS))
-    return pc.replace_substring_regex(starts, r"[ \t-\r]{2,}|[\t-\r]", " ")

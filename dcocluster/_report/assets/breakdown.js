@@ -48,8 +48,12 @@ const risesIn = (breakdown, topic) =>
 const riseText = ({ labels }, { before, recent, since }) =>
   `From ${percent(before)} of the ${NOUNS.row}s to ${percent(recent)}, since ${labels[since]}.`;
 
-function risingSection(breakdown, topic) {
-  const rises = risesIn(breakdown, topic);
+const isRise = ({ before, recent }) => recent > before;
+const LEAST_PERIODS = 4;
+
+function trendSection(breakdown, topic, rising) {
+  const [id, title] = rising ? ["rising", "Rising"] : ["fading", "Fading"];
+  const found = risesIn(breakdown, topic).filter((it) => isRise(it) === rising && it.topic !== topic);
   const item = (rise) =>
     el(
       "li",
@@ -58,15 +62,18 @@ function risingSection(breakdown, topic) {
       note(riseText(breakdown, rise)),
       timePlot(breakdown, rise.topic, { height: 96 }),
     );
-  const others = rises.filter((rise) => rise.topic !== topic);
-  if (topic === root && !rises.length) {
-    return section(
-      "rising",
-      "Rising",
-      note(`No ${NOUNS.cluster}'s share has lately grown beyond chance.`),
-    );
-  }
-  return others.length && section("rising", "Rising", paged("ol.items.cards", others, 3, item));
+  if (found.length) return section(id, title, paged("ol.items.cards", found, 3, item));
+  if (topic !== root || !rising) return null;
+  const nPeriods = countsOverall(breakdown).slice(0, -2).filter(Boolean).length;
+  return section(
+    id,
+    title,
+    note(
+      nPeriods < LEAST_PERIODS
+        ? `With ${counted(nPeriods, breakdown.period)}, there are too few periods to tell.`
+        : `No ${NOUNS.cluster}'s share has lately grown beyond chance.`,
+    ),
+  );
 }
 
 function timeSection(breakdown, topic) {
@@ -82,41 +89,51 @@ function timeSection(breakdown, topic) {
     note(
       `${topic === root ? `The ${NOUNS.row}s` : `Its share of the ${NOUNS.row}s`} of each ${period}, by ${column}. `,
       undated && `Left out, with no date or a stray one: ${thousands(undated)}. `,
-      rise && el("b.warning", {}, `Rising. ${riseText(breakdown, rise)}`),
+      rise && el("b.warning", {}, `${isRise(rise) ? "Rising" : "Fading"}. ${riseText(breakdown, rise)}`),
     ),
     timePlot(breakdown, topic, { height: 160 }),
     children.length && paged("ol.items.cards", children, 6, item),
   );
 }
 
-/** The places and names of the values that any row has. */
-const valuesOf = (breakdown) =>
-  [...breakdown.labels, "(other)", "(missing)"]
-    .map((label, at) => ({ label, at }))
-    .filter(({ at }) => countsOverall(breakdown)[at]);
+const MOST_VALUES = 12;
+
+/** The values to show for the counts `own`, each with its label and its count `of` any counts. */
+function valuesOf(breakdown, own) {
+  const { labels, kind } = breakdown;
+  let places = range(labels.length).filter((at) => countsOverall(breakdown)[at]);
+  if (kind === "category" && places.length > MOST_VALUES) {
+    places = largestFirst(places.filter((at) => own[at]), (at) => own[at]).slice(0, MOST_VALUES);
+  }
+  const other = (counts) => sum(counts.slice(0, -1)) - sum(places.map((at) => counts[at]));
+  return [
+    ...places.map((at) => ({ label: labels[at], of: (counts) => counts[at] })),
+    { label: "(other)", of: other },
+    { label: "(missing)", of: (counts) => counts.at(-1) },
+  ].filter(({ of }) => of(countsOverall(breakdown)));
+}
 
 function keptBars(breakdown, topic) {
   const [own, all] = [countsIn(breakdown, topic), countsOverall(breakdown)];
-  const longest = Math.max(most(own) / topic.size, most(all) / root.size);
-  const line = ({ label, at }) => {
-    const drawn = bar(
-      own[at] / topic.size / longest,
-      colourOf(topic),
-      all[at] / root.size / longest,
-    );
-    return barLine(el("span", { title: label }, label), drawn, percent(own[at] / topic.size));
+  const values = valuesOf(breakdown, own);
+  const longest = most(values.flatMap((it) => [it.of(own) / topic.size, it.of(all) / root.size]));
+  const line = ({ label, of }) => {
+    const [share, usual] = [of(own) / topic.size, of(all) / root.size];
+    const drawn = bar(share / longest, colourOf(topic), usual / longest);
+    return barLine(el("span", { title: label }, label), drawn, percent(share));
   };
-  const lines = el("ol.bars", {}, valuesOf(breakdown).map(line));
+  const lines = el("ol.bars", {}, values.map(line));
   return el("li.kept", {}, el("b", {}, breakdown.column), lines);
 }
 
 /** A line for each child of the root, coloured by how its shares differ from the whole table's. */
 function keptGrid(breakdown) {
-  const [values, all] = [valuesOf(breakdown), countsOverall(breakdown)];
+  const all = countsOverall(breakdown);
+  const values = valuesOf(breakdown, all);
   const shown = root.children.slice(0, MOST_LINES);
   const counts = shown.map((topic) => countsIn(breakdown, topic));
   const cell = (y, x) => {
-    const [share, usual] = [counts[y][values[x].at] / shown[y].size, all[values[x].at] / root.size];
+    const [share, usual] = [values[x].of(counts[y]) / shown[y].size, values[x].of(all) / root.size];
     return [percent(share), shade(LOW_HIGH, 0.5 + (share - usual) / (share + usual + 0.15) / 1.6)];
   };
   const cells = grid(
@@ -149,7 +166,8 @@ function breakdownSections(topic) {
   const time = content.breakdowns.find((each) => each.kind === "time" && countsIn(each, topic));
   const kept = content.breakdowns.filter((each) => each.kind !== "time");
   return [
-    time && risingSection(time, topic),
+    time && trendSection(time, topic, true),
+    time && trendSection(time, topic, false),
     time && timeSection(time, topic),
     kept.length && keptSection(kept, topic),
   ];

@@ -22,11 +22,18 @@ function wantedLabels(discs, chosen) {
   const isRoomy = ({ topic, r, inner }) =>
     inner?.length && r > Math.max(70, 3.6 * nameOf(topic).length);
   const outer = first
-    .filter(({ topic, r }) => r >= 13 || topic === chosen)
     .flatMap((disc) => {
       const { topic, x, y, r } = disc;
       const lines = labelLines(topic).slice(0, r > 44 ? 3 : r > 24 ? 2 : 1);
-      const middle = [lines, lines.slice(0, 1)].map((own) => ({ topic, x, y, lines: own }));
+      // A disc with no room for a word gets as much of one as fits.
+      const shorter = [12, 8, 5, 3].map((length) => [clipped(lines[0], length)]);
+      const middle = [lines, lines.slice(0, 1), ...shorter].map((own, at) => ({
+        topic,
+        x,
+        y,
+        lines: own,
+        isShort: at > 1,
+      }));
       return isRoomy(disc)
         ? [{ topic, x, y: y - r + 10, lines: [lines.join(", ")] }, ...middle]
         : middle;
@@ -48,7 +55,7 @@ function wantedLabels(discs, chosen) {
 /** For each topic, the first that hides no earlier one. */
 function mapLabels(discs, chosen, width) {
   const taken = [];
-  return wantedLabels(discs, chosen).flatMap(({ topic, x, y, lines: whole, isMinor }) => {
+  return wantedLabels(discs, chosen).flatMap(({ topic, x, y, lines: whole, isMinor, isShort }) => {
     const lines = whole.map((line) => clipped(line, 30));
     const length = most(lines.map((line) => line.length * (UNSPACED.test(line) ? 1.7 : 1)));
     const [across, down] = [5 + length * (isMinor ? 3 : 3.8), 7.5 * lines.length];
@@ -56,12 +63,14 @@ function mapLabels(discs, chosen, width) {
     const hides = (it) =>
       it.topic === topic ||
       (Math.abs(it.left - left) < it.across + across && Math.abs(it.y - y) < it.down + down);
-    if (taken.some(hides)) return [];
+    const isLast = isShort && whole[0].length <= 3 && !taken.some((it) => it.topic === topic);
+    if (!isLast && taken.some(hides)) return [];
     taken.push({ topic, left, y, across, down });
     const attributes = {
       href: addressOf(topic),
       style: `left: ${left}px; top: ${y}px`,
       tabindex: -1,
+      title: nameOf(topic),
     };
     const kind = isMinor ? "a.label.minor" : topic === chosen ? "a.label.chosen" : "a.label";
     return el(kind, attributes, lines.join("\n"));

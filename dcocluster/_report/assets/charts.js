@@ -68,6 +68,11 @@ function ticks(low, high, count, least = 0) {
   return range(Math.floor(high / step) - first + 1).map((at) => (first + at) * step);
 }
 
+/** Runs of points whose x follow each other, so that no line is drawn across a gap. */
+function stretchesOf(points) {
+  return [...Map.groupBy(points, ([x], at) => x - at).values()];
+}
+
 /**
  * Each of `series` has `points` of [x, y, lines of a tip], a `colour`, and may be `joined`,
  * `filled` or have dots of a `radius`. The x are whole numbers, which `xText` and `yText` write.
@@ -97,15 +102,18 @@ function plot(label, series, { height = 220, xText = String, yText = thousands, 
       svg("text", { x: x(value), y: height - 6, "text-anchor": "middle" }, xText(value)),
     );
     const drawn = series.map(({ points: own, colour, joined, filled: isFilled, radius }) => {
-      const path = own.map((it) => `${x(it[0])},${y(it[1])}`).join(" ");
-      const area = `${x(first)},${y(low)} ${path} ${x(last)},${y(low)}`;
-      return [
-        isFilled && svg("polygon", { points: area, fill: colour, opacity: 0.15 }),
-        joined && svg("polyline", { points: path, stroke: colour }),
-        ...(radius ? own : []).map((it) =>
-          svg("circle", { cx: x(it[0]), cy: y(it[1]), r: radius, fill: colour }),
-        ),
-      ];
+      return (isFilled ? stretchesOf(own) : [own]).flatMap((stretch) => {
+        const path = stretch.map((it) => `${x(it[0])},${y(it[1])}`).join(" ");
+        const area = `${x(stretch[0]?.[0])},${y(low)} ${path} ${x(stretch.at(-1)?.[0])},${y(low)}`;
+        const r = radius || (stretch.length === 1 && 3);
+        return [
+          isFilled && svg("polygon", { points: area, fill: colour, opacity: 0.15 }),
+          joined && svg("polyline", { points: path, stroke: colour }),
+          ...(r ? stretch : []).map((it) =>
+            svg("circle", { cx: x(it[0]), cy: y(it[1]), r, fill: colour }),
+          ),
+        ];
+      });
     });
     const nearest = (px, py) =>
       largestFirst(points, (it) => -Math.hypot(3 * (x(it[0]) - px), y(it[1]) - py))[0][2];
@@ -117,7 +125,7 @@ function plot(label, series, { height = 220, xText = String, yText = thousands, 
 function grid(names, headings, cell) {
   const line = (name, y) => {
     const cells = headings.map((_, x) => cell(y, x));
-    const td = ([text, colour]) => el("td", { style: `background: rgb(${colour})` }, text);
+    const td = ([text, colour]) => el("td", { style: `background: rgb(${colour}); color: #1c2430` }, text);
     return el("tr", {}, el("th", { scope: "row" }, name), cells.map(td));
   };
   const top = el(

@@ -3,15 +3,15 @@
 const LETTER = /[\p{L}\p{N}\p{M}]/u;
 const dialog = document.querySelector("dialog");
 
-/** `text` as strings and marks. Only `partly` may a word match inside a longer one. */
-function marked(text, words, partly = false) {
+/** `text` as strings and marks. */
+function marked(text, words) {
   // The few letters whose lower case is longer would shift the marks.
-  const lower = text.replaceAll("İ", "i").toLowerCase();
+  const lower = text.replaceAll("İ", "i").replaceAll("’", "'").toLowerCase();
   const isMarked = new Uint8Array(text.length + 1);
   for (const word of words.map((each) => each.toLowerCase()).filter(Boolean)) {
     for (let at = lower.indexOf(word); at >= 0; at = lower.indexOf(word, at + 1)) {
       const around = (lower[at - 1] ?? "") + (lower[at + word.length] ?? "");
-      if (partly || UNSPACED.test(word) || !LETTER.test(around))
+      if (UNSPACED.test(word) || !LETTER.test(around))
         isMarked.fill(1, at, at + word.length);
     }
   }
@@ -26,9 +26,16 @@ function marked(text, words, partly = false) {
   return pieces;
 }
 
-function excerptOf(row, topic, sought) {
-  const text = sample.excerpts?.[row];
-  if (sought) return text && marked(text, sought, true);
+/** The part of a text around the first word that was sought. */
+function passageOf(row, sought) {
+  const text = textOf(row) ?? "";
+  const pieces = marked(text, sought);
+  const at = pieces.length > 1 && typeof pieces[0] === "string" ? pieces[0].length : 0;
+  return at < 120 ? clipped(text, 158) : `…${clipped(text.slice(at - 50), 158)}`;
+}
+
+function excerptOf(row, topic, sought, text = sample.excerpts?.[row]) {
+  if (sought) return text && marked(passageOf(row, sought), sought);
   const telling = content.terms && topic ? tellingWords(topic) : [];
   return text && marked(text, [...telling, ...(sample.words?.[row] ?? [])]);
 }
@@ -46,7 +53,7 @@ function rowItem(row, topic, sought) {
     {},
     el(
       "a.row",
-      { href: addressWith("open", row) },
+      { href: addressOfRow(row) },
       el("p.line", {}, el("b", {}, sample.names[row]), el("small", {}, remark)),
       text && el("p", { dir: "auto" }, text),
       fields.length && el("p.keys", {}, fields),
@@ -57,10 +64,15 @@ function rowItem(row, topic, sought) {
 function documentsSection(topic) {
   const rows = rowsOf(topic);
   const listOf = (own) => paged("ol.rows", own, 6, (row) => rowItem(row, topic));
-  const list = el("div", {}, listOf(rows));
-  const onchange = ({ target }) =>
-    list.replaceChildren(listOf(target.selectedIndex ? rows.toReversed() : rows));
-  const orders = ["Typical first", "Atypical first"].map((text) => el("option", {}, text));
+  const ordered = () => listOf(viewState().order ? rows.toReversed() : rows);
+  const list = el("div", {}, ordered());
+  const onchange = ({ target }) => {
+    remember({ order: target.selectedIndex });
+    list.replaceChildren(ordered());
+  };
+  const orders = ["Typical first", "Atypical first"].map((text, at) =>
+    el("option", { selected: at === viewState().order ? "" : null }, text),
+  );
   const held =
     rows.length < topic.size ? `A sample of ${thousands(rows.length)} of its` : "All its";
   return section(
@@ -76,31 +88,53 @@ function documentsSection(topic) {
   );
 }
 
-function openRow(row) {
-  if (row === undefined) return dialog.close();
-  const tip = tipOfRow(row);
+function unplacedSection() {
+  const rows = unplacedRows();
+  return section(
+    "unplaced",
+    `In no ${NOUNS.cluster}`,
+    note(
+      `${counted(nUnplaced, NOUNS.row)} with no ${NOUNS.column} that is counted. `,
+      rows.length < nUnplaced && `The page holds ${thousands(rows.length)} of them.`,
+    ),
+    paged("ul.rows", rows, 3, (row) => rowItem(row)),
+  );
+}
+
+function rowDetails(row) {
+  const [tip, text] = [tipOfRow(row), textOf(row)];
   const typicality = tip && sample.typicality?.[row];
-  const excerpt = excerptOf(row, tip?.home);
-  const close = el("button", { type: "button", onclick: closeRow }, "Close");
-  const parts = [
-    el("div.line", {}, el("h2", { id: "opened" }, sample.names[row]), close),
-    tip ? breadcrumbs(pathTo(tip).slice(1)) : note(`It is empty, so it has no ${NOUNS.cluster}.`),
-    excerpt && [
-      el("blockquote", { dir: "auto" }, excerpt),
-      note("Of a long document, the page holds only the first words."),
-    ],
+  const why = text ? "None of its words is counted" : "It is empty";
+  return [
+    tip ? breadcrumbs(pathTo(tip).slice(1)) : note(`${why}, so it has no ${NOUNS.cluster}.`),
+    text && el("blockquote", { dir: "auto" }, excerptOf(row, tip?.home, undefined, text)),
+    text?.endsWith("…") && note("The text is cut here."),
     sample.words?.[row].length &&
       el("p.chips", {}, "Telling words: ", sample.words[row].map(wordLink)),
     definitions(fieldsOf(row)),
     typicality >= 0 &&
       note(`It fits better than ${percent(typicality ?? 0)} of like ${NOUNS.row}s.`),
+    tip && rowEditor(row),
   ];
-  dialog.replaceChildren(el("article", {}, ...parts));
+}
+
+function openRow(id, nth) {
+  if (id === null) return dialog.close();
+  const row = rowsById().get(id)?.[nth];
+  const close = el("button", { type: "button", onclick: closeRow }, "Close");
+  const absent = isWhole
+    ? `This result has no such ${NOUNS.row}. It may be gone since the link was made.`
+    : `This page's sample has no such ${NOUNS.row}. If it is not gone, it is in rows.csv.`;
+  const parts = row === undefined ? [note(absent)] : rowDetails(row);
+  const heading = el("div.line", {}, el("h2", { id: "opened" }, id), close);
+  dialog.replaceChildren(el("article", {}, heading, ...parts));
   if (!dialog.open) dialog.showModal();
 }
 
+/** If the row was opened from this page, closing it takes that step back. */
 function closeRow() {
-  history.replaceState(null, "", addressWith("open"));
+  if (viewState().isOverlay) history.back();
+  else history.replaceState(history.state, "", addressWith("id"));
   dialog.close();
 }
 

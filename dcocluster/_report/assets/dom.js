@@ -70,11 +70,13 @@ function paged(kind, items, count, make) {
     more.hidden = list.children.length === items.length;
     return added;
   };
+  const key = `shown ${kind} ${items.length}`;
   more.onclick = () => {
     extend(Math.max(count, 24))[0].querySelector("a")?.focus();
+    remember({ [key]: list.children.length });
     drawFigures();
   };
-  extend(items.length <= count + 2 ? items.length : count);
+  extend(viewState()[key] ?? (items.length <= count + 2 ? items.length : count));
   return el("div", {}, list, more);
 }
 
@@ -92,8 +94,9 @@ const tip = document.getElementById("tip");
 
 /** While the pointer is on `node`, show the lines that `describe` gives for its place in it. */
 function withTip(node, describe) {
-  node.addEventListener("pointerleave", () => (tip.hidden = true));
-  node.addEventListener("pointermove", (event) => {
+  // A finger leaves as soon as it is lifted, so its tip stays until the next touch.
+  node.addEventListener("pointerleave", (event) => (tip.hidden ||= event.pointerType !== "touch"));
+  const show = (event) => {
     const lines = describe(...placeIn(node, event));
     tip.hidden = !lines;
     if (!lines) return;
@@ -102,8 +105,20 @@ function withTip(node, describe) {
     const above = event.clientY + tip.offsetHeight + 24 > innerHeight;
     const top = event.clientY + (above ? -tip.offsetHeight - 12 : 16);
     tip.style.translate = `${Math.max(left, 0)}px ${top}px`;
-  });
+  };
+  node.addEventListener("pointermove", show);
+  node.addEventListener("pointerdown", show);
   return node;
+}
+
+addEventListener("pointerdown", () => (tip.hidden = true), { capture: true });
+
+/** On a touch screen, the first tap on a figure shows its values, and the second follows it. */
+function needsSecondTap(event, target) {
+  const isFirst = event.pointerType === "touch" && tip.tapped !== target;
+  tip.tapped = target;
+  if (isFirst) event.preventDefault();
+  return isFirst;
 }
 
 function placeIn(node, event) {

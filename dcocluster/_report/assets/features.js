@@ -9,7 +9,13 @@ function featuresSection({ facts }) {
     el("b", {}, written(each.value, each.measure, each.decimals)),
     writtenOverall(each.overall, each.measure, each.decimals),
   ]);
-  return section("features", "What sets it apart", table(["Column", "Here", "Overall"], lines));
+  return section(
+    "features",
+    "What sets it apart",
+    table(["Column", "Here", "Overall"], lines),
+    ["vem", "gem"].includes(summary.algorithm) &&
+      note("Each row counts by its probability of being in this cluster."),
+  );
 }
 
 const clustersInOrder = content.clusters.map(({ number }) => topicOfCluster.get(number));

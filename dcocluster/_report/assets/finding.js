@@ -1,16 +1,18 @@
 // What a query matches: columns, topics and rows.
 
-const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+const folded = (text) =>
+  text.normalize("NFKD").replace(/\p{M}/gu, "").replace(/[’‘ʼ]/g, "'").toLowerCase();
+const WORD = /[\p{L}\p{N}]+(?:'\p{L}+|\+\+|#)?/gu;
+/** With one space around each word, so that a search for " word " finds it only whole. */
+const wholeWords = (text) => ` ${(folded(text).match(WORD) ?? []).join(" ").replaceAll("'s ", " ")} `;
 const foldedNames = remembered(() => (index?.names ?? []).map(folded));
+const placeOfWord = remembered(() => new Map(foldedNames().map((it, at) => [it, at]).reverse()));
 const foldedRows = remembered(() =>
   sample.names.map((name, row) => {
-    const others = [
-      sample.excerpts?.[row],
-      sample.labels?.[row],
-      sample.words?.[row],
-      sample.fields?.[row],
-    ];
-    return folded([name, ...others.flat()].join(" "));
+    const parts = [textOf(row), name, sample.labels?.[row], ...(sample.fields?.[row] ?? [])];
+    const others = sample.others?.[row] ?? sample.words?.[row]?.join(" ");
+    const single = others ? others.split(" ") : [];
+    return [...parts.filter(Boolean).map(wholeWords), ...single.map((it) => ` ${folded(it)} `)].join("");
   }),
 );
 
@@ -23,22 +25,40 @@ function columnsMatching(text) {
   return ranks;
 }
 
-/** The words of the index that a piece of a query stands for. */
-function wordsFor(piece) {
-  const [exact, longer] = columnsMatching(piece);
-  if (exact.length) return [exact[0]];
-  // A known word and an ending, or in some scripts several words.
-  const isRun = UNSPACED.test(piece);
-  const least = isRun ? 1 : Math.max(piece.length - 3, 3);
-  for (
-    let stop = Math.min(piece.length - 1, 24);
-    stop >= least && (isRun || !longer.length);
-    stop--
-  ) {
-    const word = foldedNames().indexOf(piece.slice(0, stop));
-    if (word >= 0) return [word, ...(isRun ? wordsFor(piece.slice(stop)) : [])];
+/** A word, and what English endings for the plural and the past would make of it. */
+function formsOf(word) {
+  if (!/^[a-z]{3,}$/.test(word)) return [word];
+  const bare = [/(?<=..[^su])s$/, /(?<=ch|sh|x|ss)es$/, /(?<=....)(ed|ing)$/].map((it) =>
+    word.replace(it, ""),
+  );
+  const stems = [word, ...bare, word.replace(/(?<=..)ies$/, "y")];
+  const inflected = (stem) => [
+    stem,
+    /(ch|sh|x|s)$/.test(stem) ? `${stem}es` : `${stem.replace(/(?<![aeiou])y$/, "ie")}s`,
+    ...(stem.length > 3 ? ["ed", "ing"].map((it) => stem.replace(/e$/, "") + it) : []),
+  ];
+  return [...new Set(stems.flatMap(inflected))];
+}
+
+/** For each word or quoted phrase of a query, the texts that would match it. */
+function piecesOf(query) {
+  return [...query.matchAll(/["“”„]([^"“”]+)["“”]|\S+/g)].flatMap(([all, phrase]) => {
+    const words = wholeWords(phrase ?? all).trim();
+    return words ? [phrase ? [words] : formsOf(words)] : [];
+  });
+}
+
+const holds = (text, form) => text.includes(UNSPACED.test(form) ? form : ` ${form} `);
+
+/** The words of the index that a piece stands for. In some scripts it may be several in a row. */
+function wordsFor([typed, ...forms]) {
+  const known = [typed, ...forms].flatMap((form) => placeOfWord().get(form) ?? []);
+  if (known.length || !UNSPACED.test(typed)) return known;
+  for (let stop = Math.min(typed.length - 1, 24); stop > 0; stop--) {
+    const word = placeOfWord().get(typed.slice(0, stop));
+    if (word !== undefined) return [word, ...wordsFor([typed.slice(stop)])];
   }
-  return longer.length ? [longer[0]] : isRun && piece.length > 1 ? wordsFor(piece.slice(1)) : [];
+  return typed.length > 1 ? wordsFor([typed.slice(1)]) : [];
 }
 
 /** A word's lift in each topic that has a unit which lists it. */
@@ -58,7 +78,7 @@ function liftsByTopic(word) {
 function topicsMatching(pieces, words) {
   const byWord = words.map(liftsByTopic);
   const isNamed = ({ facts }) =>
-    facts?.named && pieces.every((it) => folded(facts.name).includes(it));
+    facts?.named && pieces.every((it) => it.some((form) => holds(wholeWords(facts.name), form)));
   const candidates = new Set([
     ...clustersInOrder.filter(isNamed),
     ...byWord.flatMap((it) => [...it.keys()]),
@@ -79,12 +99,13 @@ function topicsMatching(pieces, words) {
   );
 }
 
-/** The row with this id first, then those with the whole phrase, then those with all its pieces. */
+/** The row with this id first, then those with the words as typed in a row, then the others. */
 function rowsMatching(query, pieces) {
-  const [ranks, phrase] = [[[], [], []], pieces.join(" ")];
+  const [ranks, phrase] = [[[], [], []], pieces.map(([typed]) => typed).join(" ")];
   foldedRows().forEach((text, row) => {
-    if (!pieces.every((piece) => text.includes(piece))) return;
-    ranks[sample.names[row] === query ? 0 : text.includes(phrase) ? 1 : 2].push(row);
+    if (sample.names[row] === query) ranks[0].push(row);
+    else if (pieces.length && pieces.every((forms) => forms.some((form) => holds(text, form))))
+      ranks[holds(text, phrase) ? 1 : 2].push(row);
   });
   return ranks.flat();
 }

@@ -17,14 +17,16 @@ function lead() {
       ? `, with ${thousands(summary.n_evicted_rows)} evicted as noise. `
       : `, and ${counted(summary.n_columns, column)} in ${counted(columnClusters.length, "cluster")}. `,
     content.agreement && `Agreement with the labels: NMI ${content.agreement.nmi.toFixed(2)}. `,
+    nUnplaced && `Of those ${row}s, ${thousands(nUnplaced)} ${nUnplaced > 1 ? "are" : "is"} in no ${cluster}. `,
     !isWhole && `This page holds a sample of ${counted(sample.names.length, row)}. `,
     summary.converged === false && el("b.warning", {}, "The fit had not converged."),
   ];
 }
 
 function show() {
-  const { topic, query, row } = readAddress();
+  const { topic, query, id, nth } = readAddress();
   tip.hidden = true;
+  if (id !== null && topic === shown.topic && query === shown.query) remember({ isOverlay: true });
   if (topic !== shown.topic || query !== shown.query) {
     const hadFocus = main.contains(document.activeElement) || dialog.open;
     const pane = query.trim()
@@ -40,15 +42,15 @@ function show() {
     revealInTree(topic);
     drawFigures();
     if (hadFocus) main.focus({ preventScroll: true });
-    scrollTo(0, 0);
+    scrollTo(0, viewState().scrolled ?? 0);
     shown = { topic, query };
   }
-  openRow(row);
+  openRow(id, nth);
 }
 
 queryBox.placeholder = `Search ${NOUNS.column}s and ${NOUNS.row}s`;
 // Preparing takes a moment, which is better spent before the first key.
-queryBox.addEventListener("focus", () => setTimeout(() => [foldedNames(), foldedRows()]));
+queryBox.addEventListener("focus", () => setTimeout(() => [placeOfWord(), foldedRows()]));
 queryBox.addEventListener("input", () => {
   // One step back leaves the search, however many keys it took.
   const step = shown.query ? "replaceState" : "pushState";
@@ -60,10 +62,14 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   queryBox.select();
 });
+history.scrollRestoration = "manual";
+// Any click may lead away, and by then this page of the history can no longer be changed.
+addEventListener("click", () => dialog.open || remember({ scrolled: scrollY }), { capture: true });
 addEventListener("hashchange", show);
 addEventListener("resize", drawFigures);
 
 main.tabIndex = -1;
+drawEdits();
 filled(document.getElementById("lead"), {}, lead());
 document
   .querySelector("footer")

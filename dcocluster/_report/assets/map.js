@@ -51,14 +51,14 @@ function drawMap(chosen, width) {
   const canvas = withTip(paintMap(layout, isLit, width), (x, y) => {
     const [row, topic] = [dotAt(x, y)?.row, topicAt(x, y)];
     canvas.style.cursor = topic ? "pointer" : "";
-    const own = [sample.names[row], sample.labels?.[row]].filter(Boolean).join(" · ");
+    const own = [clipped(sample.names[row] ?? "", 60), sample.labels?.[row]].filter(Boolean).join(" · ");
     const text = sample.excerpts?.[row] || sample.words?.[row]?.join(" ");
     return topic && [nameOf(topic), counted(topic.size, NOUNS.row), own, text];
   });
   canvas.onclick = (event) => {
     const [dot, topic] = [dotAt, topicAt].map((find) => find(...placeIn(canvas, event)));
-    if (topic)
-      location.hash = topic === chosen && dot ? addressWith("open", dot.row) : addressOf(topic);
+    if (topic && !needsSecondTap(event, dot?.row ?? topic))
+      location.hash = dot ? addressOfRow(dot.row) : addressOf(topic);
   };
   return [canvas, ...mapLabels(layout.discs, chosen, width)];
 }

@@ -20,7 +20,11 @@ function childrenSection(topic) {
       note((child.facts ? tellingWords : namingWords)(child).slice(0, 10).join(", "));
     return el("li", {}, topicLine(child), words);
   };
-  const title = topic.home ? `Sub${NOUNS.cluster}s` : `${capital(NOUNS.cluster)}s`;
+  const title = topic.home
+    ? "Leaves"
+    : topic.children.some((child) => !child.facts)
+      ? "Themes"
+      : `${capital(NOUNS.cluster)}s`;
   return section(
     "children",
     title,
@@ -33,7 +37,7 @@ function childrenSection(topic) {
   );
 }
 
-/** A subtopic has its topic's, and a group the mean of its topics'. */
+/** A leaf has its topic's, and a theme the mean of its topics'. */
 function stabilityOf(topic) {
   const own = tipsOf(topic).map((tip) => [tip.size, tip.home.facts.stability]);
   if (own.some(([, stability]) => stability === null)) return null;
@@ -79,6 +83,7 @@ const hasTable = content.picture || (content.n_leaves && columnClusters.length);
 function topicPane(topic) {
   return [
     ...topicHeading(topic),
+    topicEditor(topic),
     stacks(
       [content.terms ? wordsSection(topic) : featuresSection(topic), documentsSection(topic)],
       [
@@ -102,6 +107,7 @@ function overviewPane() {
       ? stacks([mapSection(root)], [profilesSection()])
       : el("div", {}, mapSection(root), content.profiles && profilesSection()),
     content.terms && childrenSection(root),
+    nUnplaced && unplacedSection(),
     summary.drift && driftSection(root),
     ...breakdownSections(root),
     hasTable && tableSection(root),

@@ -7,9 +7,15 @@ const tipOfRow = (row) => tipOfPart(sample.parts[row]);
 for (const tip of tips) tip.rows = [];
 sample.parts.forEach((part, row) => tipOfPart(part)?.rows.push(row));
 
-/** The most typical first. */
+/** All that the page holds of a text. It ends in "…" where it is cut. */
+const textOf = (row) => sample.texts?.[row] || sample.excerpts?.[row];
+const unplacedRows = remembered(() => range(sample.names.length).filter((row) => !tipOfRow(row)));
+const nUnplaced = content.n_rows - root.size;
+
+/** The most typical first, or those of a seriation in its order. */
 const rowsOf = remembered((topic) => {
   const rows = tipsOf(topic).flatMap((tip) => tip.rows);
+  if (sample.ranks) return rows.sort((a, b) => sample.ranks[a] - sample.ranks[b]);
   return sample.typicality
     ? rows.sort((a, b) => sample.typicality[b] - sample.typicality[a])
     : rows;

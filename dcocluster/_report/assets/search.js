@@ -16,7 +16,9 @@ function foundTopicsSection(pieces, words) {
     const own = index.column_clusters[word];
     return note(
       el("b", {}, index.names[word]),
-      `: ${percent(usualShare(word))} overall`,
+      content.word_rows?.[word]
+        ? `: in ${counted(content.word_rows[word], NOUNS.row)} of the whole corpus`
+        : `: ${percent(usualShare(word))} overall`,
       own >= 0 && `, in word cluster ${own}`,
     );
   };
@@ -34,43 +36,56 @@ function foundColumnsSection(phrase) {
   );
 }
 
-/** If no row has the pieces as they were typed, the `known` words that they stand for will do. */
-function foundRowsSection(query, pieces, known) {
-  let [found, sought] = [rowsMatching(query, pieces), query.split(/\s+/)];
-  if (!found.length && known.length && known.length >= pieces.length) {
-    [found, sought] = [rowsMatching(query, known.map(folded)), known];
-  }
+/** How the rows that were found spread over the topics. */
+function foundByTopic(found) {
+  const byTopic = Map.groupBy(found, (row) => tipOfRow(row)?.home);
+  const homes = largestFirst([...byTopic.keys()].filter(Boolean), (it) => byTopic.get(it).length);
+  const line = (topic) =>
+    el("li.line", {}, topicLink(topic), el("small", {}, thousands(byTopic.get(topic).length)));
+  const title = `By ${NOUNS.cluster}${isWhole ? "" : ", in the page's sample"}`;
+  return homes.length && section("found-by-topic", title, paged("ol.items", homes, 5, line));
+}
+
+function foundRowsSection(found, sought) {
   const item = (row) => rowItem(row, tipOfRow(row)?.home, sought);
-  return (
-    found.length &&
-    section("found-rows", counted(found.length, NOUNS.row), paged("ol.rows", found, 8, item))
-  );
+  const title = `${counted(found.length, NOUNS.row)}${isWhole ? "" : " in the page's sample"}`;
+  return found.length && section("found-rows", title, paged("ol.rows", found, 8, item));
+}
+
+/** What was searched beside the words as they were typed. */
+function otherForms(pieces, found) {
+  const occurs = (form) => found.some((row) => holds(foldedRows()[row], form));
+  const others = pieces.flatMap(([, ...forms]) => forms.filter(occurs));
+  return others.length && `Other forms count too: ${others.join(", ")}. `;
 }
 
 function searchPane(query) {
-  const pieces = folded(query).split(/\s+/).filter(Boolean).slice(0, MOST_PIECES);
+  const every = piecesOf(query);
+  const pieces = every.slice(0, MOST_PIECES);
   const words = content.terms ? [...new Set(pieces.flatMap(wordsFor))] : [];
-  const left = [foundTopicsSection(pieces, words), foundColumnsSection(pieces.join(" "))].filter(
-    Boolean,
-  );
-  const rows = foundRowsSection(
-    query,
-    pieces,
-    words.map((word) => index.names[word]),
-  );
+  let [found, sought, remark] = [rowsMatching(query, pieces), pieces.flat(), ""];
+  if (!found.length && UNSPACED.test(query) && words.length > pieces.length) {
+    sought = words.map((word) => foldedNames()[word]);
+    found = rowsMatching(query, sought.map((word) => [word]));
+    remark = `No ${NOUNS.row} has just that, so ${sought.join(" and ")} were searched. `;
+  }
+  const left = [
+    foundTopicsSection(pieces, words),
+    foundColumnsSection(folded(query)),
+    foundByTopic(found),
+  ].filter(Boolean);
   const limits = [
-    sample.excerpts && `Only the first words of each ${NOUNS.row} are searched. `,
+    remark || otherForms(pieces, found),
+    every.length > MOST_PIECES && `Only the first ${MOST_PIECES} words were searched. `,
+    sample.excerpts && !sample.others && `Only the first words of each ${NOUNS.row} are searched. `,
     !isWhole && `The page holds a sample of the ${NOUNS.row}s; all are in rows.csv. `,
     index?.complete === false &&
       `It knows ${counted(index.names.length, NOUNS.column)}; all are in columns.csv.`,
   ];
+  const outcome = left.length || found.length ? "Results for" : "Nothing matches";
   return [
-    el(
-      "h2",
-      { role: "status" },
-      `${left.length || rows ? "Results for" : "Nothing matches"} “${query}”`,
-    ),
+    el("h2", { role: "status" }, `${outcome} “${query}”`),
     note(limits),
-    stacks(left, [rows]),
+    stacks(left, [foundRowsSection(found, [...sought, ...query.split(/\s+/)])]),
   ];
 }

@@ -112,6 +112,7 @@ function banded(canvas, runs, chosen, height, ...overlays) {
       style,
       tabindex: -1,
       "aria-hidden": true,
+      onclick: (event) => needsSecondTap(event, run.item),
     });
   };
   const name = ({ item, middle }) =>

@@ -5,7 +5,11 @@ const WORDS_SHOWN = 15;
 let balance = 0.5;
 
 function wordBars(topic) {
-  const ranked = rankedWords(topic, WORDS_SHOWN, balance);
+  // A topic cannot have more than all the uses of a word, whatever the estimate says.
+  const highest = measureOf(0) === "lift" ? totalOf(root) / totalOf(topic) : Infinity;
+  const ranked = rankedWords(topic, WORDS_SHOWN, balance)
+    .map(({ word, lift }) => ({ word, lift: Math.min(lift, highest) }))
+    .filter(({ lift }) => lift > 1.01);
   const longest = most(ranked.map(({ word, lift }) => usualShare(word) * lift));
   return ranked.map(({ word, lift }) => {
     const [name, usual] = [index.names[word], usualShare(word)];
@@ -42,7 +46,7 @@ function wordsSection(topic) {
     list,
     note(
       "A bar is a word's share here, and the dark line its share overall. 4× is four times as much. ",
-      content.n_leaves && "Shares are estimated from the leaves.",
+      content.n_leaves && "These are estimates, in which a word that a document repeats counts less, and copies not at all.",
     ),
   );
 }

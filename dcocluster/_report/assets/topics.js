@@ -9,9 +9,9 @@ const tipOf = new Map();
 const topicOfCluster = new Map();
 
 content.outline.parents.forEach((above, at) => {
-  const { sizes, nodes, clusters, units, names } = content.outline;
+  const { sizes, themes, clusters, units, names } = content.outline;
   const parent = topics[above];
-  const topic = { parent, size: sizes[at], node: nodes[at], unit: units[at], children: [] };
+  const topic = { parent, size: sizes[at], theme: themes[at], unit: units[at], children: [] };
   topic.facts = clusterFacts.get(clusters[at]);
   topic.name = topic.facts?.name ?? names[at];
   topic.home = topic.facts ? topic : parent?.home;
@@ -55,15 +55,14 @@ function colourOf(topic, opacity = 1) {
 
 function nameOf(topic) {
   if (!topic.parent) return `All ${NOUNS.row}s`;
-  return topic.name ?? (namingWords(topic).slice(0, 3).join(", ") || `Node ${topic.node}`);
+  return topic.name ?? (namingWords(topic).slice(0, 3).join(", ") || `Leaf ${topic.unit}`);
 }
 
 /** What it is, with the number that the result's files give it. */
 function kindOf(topic) {
   if (topic.facts?.number === -1) return "Noise";
   if (topic.facts) return `${capital(NOUNS.cluster)} ${topic.facts.number}`;
-  const kind = topic.home ? `Sub${NOUNS.cluster}` : `Group of ${NOUNS.cluster}s`;
-  return `${kind}, ${topic.children.length ? "node" : "leaf"} ${topic.node}`;
+  return topic.home ? `Leaf ${topic.unit}` : `Theme ${topic.theme}`;
 }
 
 const swatch = (topic) => el("i.swatch", { style: `background: ${colourOf(topic)}` });

@@ -30,7 +30,7 @@ const treeItem = remembered((topic) => {
       topic.facts?.number >= 0 && el("small", {}, `${topic.facts.number}`),
       nameOf(topic),
     ),
-    el("span.number", {}, thousands(topic.size)),
+    el("span.number", {}, thousands(topic.parent ? topic.size : content.n_rows)),
     topic.parent && bar(share, colourOf(topic)),
   );
 });

@@ -33,8 +33,9 @@ def clean_all(texts: Strings, *, repair: bool = True) -> tuple[Strings, dict[str
     from dcocluster._text.markup.screening import may_have_markup
 
     suspect = may_have_markup(*string_buffers(texts))
-    signs = f"{_SIGNS}|{repairs.SIGN}" if repair else _SIGNS
-    suspect[suspect] = as_numpy(pc.match_substring_regex(texts.filter(suspect), signs))
+    if suspect.any():
+        found = as_numpy(pc.match_substring_regex(own := texts.filter(suspect), _SIGNS))
+        suspect[suspect] = found | repairs.may_need_repair(own) if repair else found
     if not suspect.any():
         return texts, {}
     cleaned, kinds = zip(

@@ -2,9 +2,16 @@
 
 import re
 
+import numpy as np
+import pyarrow.compute as pc
+
+from dcocluster._tables.strings import Strings, as_numpy
+from dcocluster._types import Array
+
 _TWICE = "[Â-ô][\u0080-¿ŒœŠšŸŽžƒˆ˜–—‘-„†-•…‰‹›€™]"
 _BREAK = r"\\[nrt]"
-_OTHER_ESCAPE = r"""\$[^$]*\\[^$]*\$|\b[A-Z]:\\(?![nr]\b)|\\[^nrt\\"']"""
+_FORMULA = r"""\$[^$]*\\[^$]*\$|\\[^nrt\\"']"""
+_OTHER_ESCAPE = rf"{_FORMULA}|\b[A-Z]:\\(?![nr]\b)"
 _FROM_WORKBOOK = "_x000[9AD]_"
 _TIME = r"\d{1,2}[:.]\d\d(?:[:.]\d\d)?(?:\W?[AaPp]\.?[Mm]\.?)?"
 _STAMP = rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}},?[ T]{_TIME}|\[{_TIME}\]|\d\d?:\d\d:\d\d)"
@@ -13,9 +20,19 @@ _SPEAKER = re.compile(
     rf"^\W?\[?{_STAMP}\]?[ -]+(?:<[^\s<>]{{1,30}}>|[^\s:][^\n:]{{0,40}}:(?=\s|$))", re.MULTILINE
 )
 # The mentions and the names of emoji in Slack, Discord and GitHub.
-_CODE = r"<[@#!][\w&^]+(?:\|[^<>\n]{0,80})?>|(?:^|\s)(?::[a-z+][a-z0-9_+-]+:)+(?:\B|$)"
-# Matches in RE2 wherever a function below may change anything.
-SIGN = rf"{_CODE}|{_TWICE}|{_BREAK}|{_FROM_WORKBOOK}|(?:^|\n)\W?\[?\d+[-/.:]\d"
+_MENTION, _EMOJI = r"<[@#!][\w&^]+(?:\|[^<>\n]{0,80})?>", r"[a-z+][a-z0-9_+-]+:"
+# Each choice begins with a fixed character, which lets Python skip the rest of a text quickly.
+_CODE = re.compile(rf"{_MENTION}|:(?<!\S:){_EMOJI}(?::{_EMOJI})*(?:\B|$)")
+_SIGN = rf"{_MENTION}|(?:^|\s):{_EMOJI}|{_TWICE}|{_FROM_WORKBOOK}|(?:^|\n)\W?\[?\d+[-/.:]\d"
+
+
+def may_need_repair(texts: Strings) -> Array:
+    """False only for texts that no function here would change."""
+    found = np.array(as_numpy(pc.match_substring_regex(texts, _BREAK)))
+    # Formulas are full of backslashes, and most abstracts would otherwise go through Python.
+    found[found] = ~as_numpy(pc.match_substring_regex(texts.filter(found), _FORMULA))
+    needs: Array = found | as_numpy(pc.match_substring_regex(texts, _SIGN))
+    return needs
 
 
 def encoded_once(text: str) -> str:
@@ -37,4 +54,4 @@ def without_escapes(text: str) -> str:
 
 
 def without_speakers(text: str) -> str:
-    return re.sub(_CODE, " ", _SPEAKER.sub("", text))
+    return _CODE.sub(" ", _SPEAKER.sub("", text))

@@ -1,0 +1,109 @@
+// The controls that make edits, and the list of those that are not yet applied.
+
+function addEdit(edit) {
+  edits.push(edit);
+  drawEdits();
+}
+
+function downloadTaxonomy() {
+  const href = URL.createObjectURL(new Blob([taxonomyText()], { type: "application/yaml" }));
+  el("a", { href, download: "taxonomy.yaml" }).click();
+}
+
+function drawEdits() {
+  const panel = document.getElementById("edits");
+  panel.hidden = !edits.length;
+  const isStored = editing && storeEdits();
+  if (panel.hidden) return;
+  const button = (text, onclick) => el("button", { type: "button", onclick }, text);
+  const undo = () => drawEdits(edits.pop());
+  const where = editing.in_place ? "OUTPUT --out OUTPUT --overwrite" : "RESULT --out edited";
+  panel.replaceChildren(
+    el(
+      "div.line",
+      {},
+      el("b", {}, `${counted(edits.length, "edit")} not yet applied`),
+      el("span", {}, button("Undo", undo), " ", button("Download taxonomy.yaml", downloadTaxonomy)),
+    ),
+    el("ol", {}, edits.toReversed().map(({ say }) => el("li", {}, say))),
+    note(
+      "To apply them: ",
+      el("code", {}, `dcocluster edit --taxonomy taxonomy.yaml ${where}`),
+      !isStored && " This browser does not keep them, so download them before you reload.",
+    ),
+  );
+}
+
+/** A menu of `choices`, each a value and its name, which is filled when it is first used. */
+function chooser(label, choices, choose) {
+  const menu = el("select", { "aria-label": label }, el("option", {}, `${label}…`));
+  let listedChoices;
+  const fill = () => {
+    if (listedChoices) return;
+    listedChoices = choices();
+    menu.append(...listedChoices.map(([, name]) => el("option", {}, clipped(name, 60))));
+  };
+  menu.onfocus = menu.onpointerdown = fill;
+  menu.onchange = () => {
+    if (menu.selectedIndex) choose(...listedChoices[menu.selectedIndex - 1]);
+    menu.selectedIndex = 0;
+  };
+  return menu;
+}
+
+const topicChoices = (but) => () =>
+  editing.topics
+    .filter(({ cluster }) => cluster !== but)
+    .map(({ cluster, name }) => [cluster, `${cluster} ${name}`]);
+
+const themeChoices = () =>
+  Object.entries(editing.themes).map(([theme, name]) => [Number(theme), name]);
+
+function renamer(topic, kind, of) {
+  const box = el("input", { "aria-label": "New name", placeholder: "New name", required: "" });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    const to = box.value.trim();
+    if (to) addEdit({ kind, of, to, say: `${kindOf(topic)} is named “${to}”.` });
+    box.value = "";
+  };
+  return el("form", { onsubmit }, box, el("button", {}, "Rename"));
+}
+
+function topicEditor(topic) {
+  if (!editing) return null;
+  const mover = (label, kind, of, choices, verb) =>
+    chooser(label, choices, (to, name) =>
+      addEdit({ kind, of, to, say: `${kindOf(topic)} ${verb} “${name}”.` }),
+    );
+  const cluster = topic.home?.facts.number;
+  if (!topic.home) return el("div.editor", {}, renamer(topic, "nameTheme", topic.theme));
+  if (topic.facts) {
+    return el(
+      "div.editor",
+      {},
+      renamer(topic, "nameTopic", cluster),
+      mover("Merge into", "merge", cluster, topicChoices(cluster), "is merged into"),
+      mover("Move to theme", "moveTopic", cluster, themeChoices, "goes to the theme"),
+    );
+  }
+  return (
+    editing.moves_leaves &&
+    el(
+      "div.editor",
+      {},
+      renamer(topic, "nameLeaf", topic.unit),
+      mover("Move to topic", "moveLeaf", topic.unit, topicChoices(cluster), "goes to"),
+    )
+  );
+}
+
+function rowEditor(row) {
+  if (!editing) return null;
+  const [of, status] = [sample.names[row], el("span.note", { role: "status" })];
+  const pin = (to, name) => {
+    status.textContent = `${clipped(of, 60)} is pinned to “${name}”.`;
+    addEdit({ kind: "pin", of, to, say: status.textContent });
+  };
+  return el("div.editor", {}, chooser("Pin to topic", topicChoices(), pin), status);
+}
