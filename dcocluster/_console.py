@@ -51,7 +51,7 @@ class _NotebookLine:
             self._shown = time.monotonic()
 
     def start(self) -> None:
-        """It shows from its first update."""
+        """Prepare the display, which appears at its first update."""
 
     def stop(self) -> None:
         if self._handle:
@@ -123,7 +123,7 @@ def messages(spell: Callable[[str], str] = str) -> Iterator[None]:
 
 
 def messages_unless_configured(spell: Callable[[str], str]) -> AbstractContextManager[None]:
-    """As `messages`, in a program that has not said where its logs go."""
+    """Show our messages, unless the program has said where its logs go."""
     return nullcontext() if logger.hasHandlers() or logger.level else messages(spell)
 
 

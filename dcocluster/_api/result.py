@@ -240,7 +240,7 @@ class Result:
 
     @cached_property
     def _breakdowns(self) -> dict[str, tuple[Breakdown, Array]]:
-        """By kept column, each with its counts by cluster."""
+        """The breakdown of each kept column, with its counts by cluster."""
         with unchanged(self._url, self._summary):
             findings = read_findings(self._url)
         clusters = np.array(findings.groups)

@@ -17,7 +17,7 @@ _STEPS = 3
 def new_columns(
     problem: Problem, cols: ColumnClusters, seed: int, sums: Sums, converged: bool
 ) -> BlockFit:
-    """From k-means on their profiles. Unless `cols` is given, empty clusters are dropped."""
+    """Cluster the columns by k-means. Unless `cols` is given, empty clusters are dropped."""
     shape = problem.shape(len(sums.sizes), cols)
     model = moves.with_columns(problem.method, sums, shape, np.random.default_rng(seed))
     return fit_columns(problem, sums, model, drop_empty=cols is None, converged=converged)

@@ -31,7 +31,7 @@ _AXES = 20
 def prepare_map(
     survey: Survey, options: ModelOptions, layout: MapOptions
 ) -> AbstractContextManager[Problem]:
-    """As `prepare`. With no model given, a binary table is Bernoulli and any other Poisson."""
+    """Encode a table for a map. By default a binary one is Bernoulli, and any other Poisson."""
     if options.model not in (None, "poisson", "bernoulli"):
         raise InputError(f"A map has the model poisson or bernoulli, not {options.model!r}.")
     if options.model is None:

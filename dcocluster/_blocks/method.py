@@ -121,7 +121,7 @@ class Method:
         )
 
     def without_empty(self, model: Model, sums: Sums) -> Model:
-        """Without the column clusters of its one group that are no column's best."""
+        """Drop the column clusters of the model's one group that are no column's best."""
         if model.used_shape == model.shape:
             return model
         (fit,) = model.groups

@@ -143,7 +143,7 @@ class Goal:
         return free and (model.model, model.algorithm) == ("poisson", "vem")
 
     def for_table(self, model: ModelOptions, n_rows: int) -> "Goal":
-        """With the choices made that depend on the resolved `model`."""
+        """Return this goal with the choices made that depend on the resolved `model`."""
         if self.search.refine and not self.is_refinable(model):
             raise InputError(_NOT_REFINABLE)
         refine = self.is_refinable(model) and self.search.refine is not False
@@ -187,7 +187,7 @@ class Edits:
     def of(
         rows: Any, merge: Any, split: Any, name: Any, taxonomy: Any = None, *, renames: bool = False
     ) -> "Edits":
-        """From flags, or from numbers, lists of them and a mapping. Each may be one or several.
+        """Read the edits from flags, numbers, lists or a mapping. Each may be one or several.
 
         There need be none if a namer `renames` the clusters.
         """

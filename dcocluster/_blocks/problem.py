@@ -65,7 +65,7 @@ class Problem:
         return run_together(self.engine, computations, **self._sharing(shape))
 
     def run_on_sample(self, recipes: Sequence[Recipe[Outcome]], shape: Shape) -> list[Outcome]:
-        """As `run`, for computations that read only the sample, and so can run where it is."""
+        """Run computations that read only the sample, on the worker that holds it if any does."""
         run: Hosted[Recipe[Outcome], Outcome] = partial(run_recipes, **self._sharing(shape))
         if self.hosted and recipes:
             return self.engine.run_beside(self.sample.view, run, recipes)
@@ -73,7 +73,7 @@ class Problem:
 
     @contextmanager
     def sampled(self, n_row_clusters: int, seed: int) -> Iterator["Problem"]:
-        """With a sample for the starts of block models of up to `n_row_clusters`."""
+        """Draw the sample on which block models of up to `n_row_clusters` are started."""
         sample = _sample(self.engine, self.rows, self.row_weights, n_row_clusters, seed)
         yield replace(self, sample=sample)
         if sample is not self.rows:
@@ -81,7 +81,7 @@ class Problem:
 
     @contextmanager
     def thinned(self, size: float, seed: int) -> Iterator["Problem"]:
-        """With only about `size` rows of the sample, if it has many more."""
+        """Thin the sample to about `size` rows, if it has many more."""
         if (share := size / self.sample.count) > 2 / 3:
             yield self
             return

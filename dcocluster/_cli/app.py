@@ -74,7 +74,7 @@ def _root(
 
 @functools.cache
 def parser(only: str | None = None) -> Any:
-    """Of all commands or `only` one, since Typer takes a tenth of a second over all their flags."""
+    """Build the parser of all commands, or of `only` one, which saves a tenth of a second."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, callback=_root)
     for name in [only] if only else _COMMANDS:
         app.command(name)(_with_log_format(with_groups(_COMMANDS[name])))

@@ -16,7 +16,7 @@ _TERMS_SHOWN, _CLUSTERS_SHOWN, _NODES_SHOWN = 8, 100, 10
 
 
 def show_result(summary: Mapping[str, Any], url: str, /) -> None:
-    """Each row cluster's size and terms, then how the fit went."""
+    """Print each row cluster's size and terms, and then how the fit went."""
     console = output()
     if "selection" in summary:
         console.print(_scores_table(summary["selection"]))

@@ -32,7 +32,7 @@ class Counted:
 
 @dataclass(frozen=True, eq=False)
 class CountKept:
-    """For `placement.reduce`. The scales come from a sample, and the counts are of every row."""
+    """Counts every row for `Placement.reduce`, on scales that come from a sample."""
 
     kept: Kept | None
     scales: "dict[str, Categories]"
@@ -67,7 +67,7 @@ class CountKept:
         return Counted(counts)
 
     def breakdowns(self, counted: Counted) -> list[Breakdown]:
-        """That of the time column comes first."""
+        """A breakdown for each kept column, with that of the time column first."""
         return [
             Breakdown(
                 name,

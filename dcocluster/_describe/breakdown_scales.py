@@ -40,7 +40,7 @@ class Categories:
 
     @staticmethod
     def of(sample: Any, extremes: Any) -> "Categories":
-        """From Arrow arrays of some cells of a column, and of its lowest and highest."""
+        """Choose the scale of a column from some of its cells, and its lowest and highest."""
         if not is_ordered(sample.type):
             return _commonest(sample)
         values, ends = (_finite(cells) for cells in (sample, extremes))
@@ -67,7 +67,7 @@ class Categories:
 
     @staticmethod
     def places_in(breakdown: Breakdown, cells: Any) -> Array | None:
-        """As `places`, in a saved breakdown. None if that is too old to tell."""
+        """The label of each cell in a saved breakdown, or None if that is too old to tell."""
         if breakdown.edges is None and breakdown.kind != "category":
             return None
         edges = np.array(breakdown.edges) if breakdown.edges else None

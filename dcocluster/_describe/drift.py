@@ -91,7 +91,7 @@ def _terms(fitted: Fitted, count: int) -> list[list[str]]:
 
 
 def describe_emerging(topic: Emerging, placement: Placement) -> dict[str, Any]:
-    """An item of `drift.emerging`."""
+    """Describe a new topic, as an item of the summary's `drift.emerging`."""
     encoding, profile = placement.method.encoding, topic.profile
     telling = largest(profile.counts.data * np.log(profile.lifts.data), _TOP_TERMS)
     columns = encoding.groups[0].columns[profile.counts.indices[telling]]

@@ -56,15 +56,18 @@ class PhraseNamer:
             if self._stems(word.forms[0]) & stems:
                 continue
             phrase = self.book.written(word.forms, leaves) if self.book else word.forms[0]
-            if self._stems(phrase) & stems:
-                phrase = word.forms[0]
+            # "Banach spaces" takes the place of an earlier "spaces".
+            others = [it for it in phrases if not self._stems(it) < self._stems(phrase)]
+            if any(self._stems(phrase) & self._stems(it) for it in others):
+                phrase, others = self._alone(word.forms[0]), phrases
             both = frozenset(stems | self._stems(phrase))
-            is_long = phrases and len(both) >= _ENOUGH_WORDS
-            is_last = len(phrases) + 1 == PHRASES_IN_NAME or is_long
+            is_long = others and len(both) >= _ENOUGH_WORDS
+            is_last = len(others) + 1 == PHRASES_IN_NAME or is_long
             # Another group has this name, so the last phrase gives way to the next.
             if is_last and both in self._taken:
                 continue
-            phrases, stems = [*phrases, phrase], set(both)
+            at = next((at for at, it in enumerate(phrases) if it not in others), len(others))
+            phrases, stems = [*others[:at], phrase, *others[at:]], set(both)
             if is_last:
                 break
         self._taken.add(frozenset(stems))
@@ -73,6 +76,9 @@ class PhraseNamer:
         covered = 1 - np.prod([1 - min(word.count, 1) for word in words])
         language = self._language(self.book, leaves)
         return Name(phrases, bool(covered < _LEAST_COVERED and not language), language)
+
+    def _alone(self, word: str) -> str:
+        return self.book.cased(word) if self.book and word.islower() else word
 
     def _stems(self, phrase: str) -> set[str]:
         if self.book is None:

@@ -49,7 +49,7 @@ class PhraseBook:
         ]
         uses = [(at, at) for at in places[:: 1 + len(places) // _MOST_USES]]
         if not uses:
-            return forms[0]
+            return self.cased(forms[0]) if forms[0].islower() else forms[0]
         for _ in range(_LONGEST - 1):
             longer = defaultdict[tuple[bool, str], list[_Use]](list)
             for use in uses:
@@ -64,7 +64,7 @@ class PhraseBook:
         wordings = Counter((*self._words[a : b + 1], *self._joints[a:b]) for a, b in uses)
         wording = max(wordings, key=wordings.__getitem__)
         words, joints = wording[: len(wording) // 2 + 1], wording[len(wording) // 2 + 1 :]
-        return "".join(self._cased(a) + b for a, b in zip(words, (*joints, ""), strict=True))
+        return "".join(self.cased(a) + b for a, b in zip(words, (*joints, ""), strict=True))
 
     def _extensions(self, use: _Use) -> Iterator[tuple[bool, int, _Use]]:
         for is_left, step in ((True, -1), (False, 1)):
@@ -80,8 +80,8 @@ class PhraseBook:
     def _beside(self, at: int, step: int) -> int | None:
         return at + step if self._joints[min(at, at + step)] else None
 
-    def _cased(self, word: str) -> str:
-        """In its usual case. A capital that only begins a sentence says nothing of that."""
+    def cased(self, word: str) -> str:
+        """Write a word in its usual case. A capital that only begins a sentence does not count."""
         uses = [at for _, at in self._uses.get(word, ())[:_MOST_USES] if self._words[at] == word]
         forms = Counter(
             token

@@ -30,7 +30,7 @@ from dcocluster._types import Array, Matrix
 
 _WHOLE_ROWS, _SAMPLED_ROWS, _ROWS_PER_PART, _BYTES = 20_000, 10_000, 4, 4_000_000
 # Long texts have room of their own. An id is kept whole, unless it is absurdly long.
-_TEXT_BYTES, _LONGEST_ID, _MOST_OTHER_WORDS = 2_500_000, 2000, 2000
+_TEXT_BYTES, _LONGEST_ID, _MOST_OTHER_WORDS = 2_000_000, 2000, 2000
 _ROW_WORDS, _MOST_FIELDS, _MOST_CELLS = 6, 40, 200_000
 # Far from the seeds that fits draw their own samples with.
 _SEED = 2**40
@@ -77,7 +77,7 @@ class Sampler:
         return Sampler(whole, sizes, quotas, table.row_info, table.kept, cells, columns)
 
     def draw(self, start: int, parts: Array) -> SampledRows:
-        """From the rows at `start` and after. There are some to spare, so that no part is short."""
+        """Draw from the rows at `start`, with some to spare so that no part is short."""
         rows = np.arange(start, start + len(parts))
         draws = Chunk(int(start), start + len(parts), rows, None).draws(_SEED)
         info = self.row_info(start, start + len(parts))
@@ -143,7 +143,7 @@ class Sampler:
 
 @dataclass(frozen=True, eq=False)
 class DrawPlaced:
-    """For `Placement.reduce`. A row comes with what the model says of it."""
+    """Samples rows for `Placement.reduce`, each with what the model says of it."""
 
     sampler: Sampler
     typicality: Typicality | None
@@ -185,7 +185,7 @@ class DrawPlaced:
 
 
 def sample_labelled(table: Table, engine: Engine, labels: Array, ranks: Array) -> Sample:
-    """Of rows whose clusters and places in an order are given, with no model."""
+    """Sample rows whose clusters and places in an order are given, with no model."""
     sampler = Sampler.of(table, np.bincount(labels[labels >= 0]))
     ranges = ((a, labels[a:b], ranks[a:b]) for a, b in pairwise(table.bounds.tolist()))
     return sampler.sample(
@@ -270,6 +270,6 @@ def _cells(values: Array, levels: tuple[str, ...] | None) -> list[str]:
 
 
 def _size(sample: Sample) -> int:
-    """In the page, where each "<" is escaped, and but for the long texts."""
+    """The bytes that it takes in the page, where each "<" is escaped, but for long texts."""
     text = json.dumps(vars(sample) | {"texts": None}, ensure_ascii=False, separators=(",", ":"))
     return len(text.encode(errors="backslashreplace")) + 5 * text.count("<")

@@ -54,7 +54,7 @@ class _Usage:
         return words
 
     def joined(self, other: "_Usage") -> "_Usage":
-        """Only the most telling words are carried, or the upper nodes would have them all."""
+        """Pool two groups. Only the most telling words are kept, or upper nodes would have all."""
         words, at = np.unique(np.concatenate([self.words, other.words]), return_inverse=True)
         excess = np.bincount(at, np.concatenate([self.excess, other.excess]))
         both = _Usage(words, excess, self.usual + other.usual, self.total + other.total)
@@ -123,7 +123,7 @@ class TopicDescriber:
 
     @cached_property
     def _leaves(self) -> TermProfiles:
-        """As if all of their rows had been sampled. A leaf is empty if they were all forgotten."""
+        """The leaves, scaled to all their rows. One whose rows were all forgotten counts as 1."""
         return self._tree.leaves.with_sizes(self._tree.sizes.clip(1))
 
     @cached_property
@@ -132,7 +132,7 @@ class TopicDescriber:
 
     @cached_property
     def _totals(self) -> Array:
-        """Each leaf's usual words, and all its words."""
+        """For each leaf, the count of its words that follow the background, and of all."""
         leaves = self._leaves
         totals = leaves.totals * leaves.sizes / leaves.n_rows
         return np.column_stack([leaves.rests * totals, totals])
@@ -189,7 +189,7 @@ class TopicDescriber:
 
     @cached_property
     def _node_names(self) -> list[Name]:
-        """From the root down, so a node's name is the same wherever the tree is cut."""
+        """Name the nodes from the root down, so that no name depends on where the tree is cut."""
         nodes = zip(self._node_usages[::-1], self._tree.rows.members[::-1], strict=True)
         return [self._new_name(usage, leaves) for usage, leaves in nodes][::-1]
 

@@ -14,7 +14,7 @@ _MOST_WORDS = 50_000
 
 @dataclass(frozen=True, eq=False)
 class WordRows:
-    """For `Placement.reduce`: the rows that have each feature."""
+    """The number of rows that have each feature, as a total for `Placement.reduce`."""
 
     counts: Array
 

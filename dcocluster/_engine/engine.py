@@ -45,7 +45,7 @@ class Engine(ABC):
         return view
 
     def run(self, view: View, job: Job[Any, Result]) -> Result:
-        """One pass of `job` over `view`."""
+        """Make one pass of `job` over `view`, and return its result."""
         result: Result = self.run_batch([Request(view, job)])[0]
         return result
 
@@ -107,7 +107,7 @@ class Engine(ABC):
 
     @abstractmethod
     def forget_keys(self, keys: Collection[str]) -> None:
-        """The same, by their keys."""
+        """Drop the cached chunks of the views that have these keys."""
 
     @abstractmethod
     def _sweep(self, view: View, jobs: Sequence[Job[Any, Any]]) -> list[Any]:

@@ -105,7 +105,7 @@ class Collect(Job[dict[int, Result], list[Result]]):
 
 
 def gather_rows(chunk: Chunk) -> Chunk:
-    """For `Collect`, where the result stays on a worker."""
+    """Return the chunk itself, so that `Collect` can gather rows on one worker."""
     return chunk
 
 

@@ -64,7 +64,7 @@ def halved(values: Array) -> Array:
 
 
 def whole(halves: Array) -> Array:
-    """The reverse."""
+    """Turn bfloat16 values back into single precision."""
     values: Array = np.left_shift(halves, 16, dtype=np.uint32).view(np.float32)
     return values
 

@@ -68,7 +68,7 @@ class ProfileColumns(Job[_Tally, Profile]):
 
 
 def as_terms(matrix: Matrix) -> list[Matrix]:
-    """For the plain column sums."""
+    """Give the matrix as the only term, so that its plain column sums are taken."""
     return [matrix]
 
 

@@ -99,7 +99,7 @@ def merge(jobs: Parcel, last: bool, *outcomes: PassOutput) -> PassOutput:
 
 
 def cut(jobs: Parcel, outcome: PassOutput, at: int, count: int) -> PassOutput:
-    """One part of the partial result of a `PartitionedJob`."""
+    """Take part `at` of `count` from the partial result of a `PartitionedJob`."""
     return PassOutput([jobs.content[0].part(outcome.results[0], at, count)], outcome.timings)
 
 
@@ -122,7 +122,7 @@ def _flat(buffer: pickle.PickleBuffer, squeeze: bool) -> Array | Squeezed:
 
 
 def unsealed(parcel: Parcel) -> Any:
-    """Its arrays come out aligned and its own, however deep they lie in the value."""
+    """Unpack a value, whose arrays come out aligned and unshared however deep they lie."""
     head, arrays = parcel.content
     own = (it.restored() if isinstance(it, Squeezed) else it.copy() for it in arrays)
     return pickle.loads(head, buffers=own)

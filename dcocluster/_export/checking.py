@@ -85,7 +85,7 @@ def difference(
 
 
 def difference_from_store(table: Table, store: Table, engine: Engine) -> str | None:
-    """As `difference`, beside a store of text that grew: its early rows lack its later terms."""
+    """How `table` differs from a store of text that grew, whose early rows lack later terms."""
     ranges = pairwise(table.bounds.tolist())
     found = engine.map(partial(_compare_counts, _rows_of(table), _rows_of(store)), ranges)
     return next((each.how for each in found if each.how), None)

@@ -48,7 +48,7 @@ class ColumnType:
 
     @property
     def sure_traits(self) -> list[str]:
-        """None if the cells can be read in two ways."""
+        """The traits of its cells, or none of them if the cells can be read in two ways."""
         traits = self.traits or set()
         either_order = traits & {DAY_FIRST, MONTH_FIRST, ANY_ORDER} == {DAY_FIRST, MONTH_FIRST}
         either_mark = _GROUPED in traits and "integer" not in traits
@@ -109,7 +109,7 @@ def conformed(tables: Iterable[Any], schema: Any, traits: Traits) -> Any:
 
 
 def _traits_of(cells: Strings, delimiter: bytes) -> set[str] | None:
-    """None if all are missing."""
+    """The types that all these cells could have, or None if all are missing."""
     # Prose shows in the first cells, and is costly to look at.
     if len(cells) > _FIRST_CELLS and _traits_of(cells[:_FIRST_CELLS], delimiter) == set():
         return set()

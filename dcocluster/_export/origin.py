@@ -23,7 +23,7 @@ _OF_TRIPLETS = "layout", "label_column", "ignore_columns", "index_base", "keep_t
 
 
 def with_pipeline_options(options: InputOptions, result: str) -> InputOptions:
-    """With those of the pipeline, if `result` is one of its runs."""
+    """Add the pipeline's options for reading, if `result` is one of its runs."""
     with suppress(ValueError, LookupError):
         manifest = json.loads(read_bytes(f"{result}/{MANIFEST}") or b"{}")
         return _filled(options, manifest["settings"]["input"], _OF_FILES)
@@ -31,7 +31,7 @@ def with_pipeline_options(options: InputOptions, result: str) -> InputOptions:
 
 
 def reading_of(fitted: Fitted, options: InputOptions) -> ReadPlan:
-    """As for new rows, except where that would give other rows than the fit had."""
+    """Read as for `predict`, except where that would give other rows than the fit had."""
     saved = fitted.settings
     # The result does not say if records were skipped. If others are now, the rows will differ.
     options = replace(options, skip_bad_records=True)
@@ -53,7 +53,7 @@ def appended_order(files: Sequence[Source], result: str) -> list[str] | None:
 
 
 def stores_of(result: str, summary: Mapping[str, Any]) -> Iterator[Table]:
-    """Those that may have been fitted: a pipeline's, or a local one that the summary names."""
+    """The stores that may have been fitted: a pipeline's, or a local one that is named."""
     named = None if "://" in summary["input"] else summary["input"]
     for url in filter(None, dict.fromkeys([_store_of_pipeline(result), named])):
         with suppress(InputError, OSError):

@@ -51,7 +51,7 @@ class SavedRows:
         return self.bounds[-1]
 
     def between(self, start: int, stop: int) -> Any:
-        """An Arrow table."""
+        """Load the rows from `start` to `stop`, as an Arrow table."""
         first, last = bisect_right(self.bounds, start) - 1, bisect_left(self.bounds, stop)
         tables = [table for url in self.urls[first:last] for table in load_tables(url)]
         return pa.concat_tables(tables).slice(start - self.bounds[first], stop - start)

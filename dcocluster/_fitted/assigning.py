@@ -30,7 +30,7 @@ class Total(Protocol):
     """What is known of some rows. It must not depend on how they were ordered or grouped."""
 
     def merge(self, other: Self) -> Self:
-        """That of both sets of rows. `self` may be changed in place."""
+        """Combine the totals of two sets of rows. `self` may be changed in place."""
 
 
 @dataclass(frozen=True, eq=False)

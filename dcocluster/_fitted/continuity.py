@@ -47,7 +47,7 @@ class Inheritance:
 
     @staticmethod
     def of(earlier: Fitted, problem: Problem) -> "Inheritance | None":
-        """None if the table has no column that `earlier` can read."""
+        """Match `earlier` to today's table. Returns None if they share no column."""
         positions = _positions(earlier.method.encoding, problem)
         if not (kept := positions >= 0).any():
             return None
@@ -61,7 +61,7 @@ class Inheritance:
         return np.append(self.earlier.part_topics, -1)
 
     def places(self, problem: Problem) -> Array:
-        """For counts: today's feature of each earlier one, or -1."""
+        """The feature that each earlier one is in today's table of counts, or -1."""
         today = np.full(problem.survey.table.columns.count + 1, -1)
         columns = problem.method.encoding.groups[0].columns
         today[columns] = np.arange(len(columns))

@@ -52,7 +52,7 @@ class Arrivals:
 def emerging_topics(
     problem: Problem, inherited: Inheritance, arrivals: Arrivals, seed: int
 ) -> list[Emerging]:
-    """The largest first."""
+    """Find the topics that the new rows have and the old ones lack, the largest first."""
     if len(arrivals.new) < 2 * _LEAST_ROWS or not len(arrivals.old):
         return []
     corpus, positions = CountedRows.of(problem), np.union1d(arrivals.old, arrivals.new)
@@ -68,7 +68,7 @@ def emerging_topics(
 
 
 def _among(positions: Array, chunk: Chunk) -> Chunk:
-    """Without the surplus copies of a row, which are no topic."""
+    """Keep the rows at `positions`, but not their surplus copies, which are no topic."""
     own = positions[slice(*np.searchsorted(positions, [chunk.start, chunk.stop]))]
     counted = True if chunk.weights is None else chunk.draws(0) < chunk.weights
     return chunk.take(np.isin(chunk.rows, own) & counted)

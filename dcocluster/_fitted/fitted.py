@@ -81,6 +81,6 @@ class Fitted(BlockFit):
 
     @property
     def grouped_sums(self) -> Sums:
-        """By the numbers that users see, of a model without a tree."""
+        """The sums of a model without a tree, by the cluster numbers that users see."""
         sums, total = self.sums, self.groups.total
         return Sums(total(sums.columns), total(sums.sizes), total(sums.counts), sums.evidence)

@@ -43,7 +43,7 @@ class Grouping:
 
     @property
     def span(self) -> int:
-        """One more than the highest number."""
+        """The highest cluster number, plus one."""
         return int(self.clusters.max()) + 1
 
     @property

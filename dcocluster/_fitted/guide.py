@@ -45,7 +45,7 @@ class Guide:
         return replace(fitted, grouping=replace(groups, names=names, guided=leaves, pins=pins))
 
     def homes_in(self, fitted: Fitted) -> Array:
-        """Those that were `recorded`."""
+        """The leaf of each of its topics, as `recorded` left them in `fitted`."""
         groups, homes = fitted.groups, np.full(len(self), -1)
         homes[: len(self.names)] = [groups.guided.get(name, -1) for name in self.names]
         for name, leaf in groups.pins.items():
@@ -53,7 +53,7 @@ class Guide:
         return homes
 
     def numbered(self, fitted: Fitted, homes: Array) -> Fitted:
-        """Its topics are the first clusters, in its own order."""
+        """Renumber the clusters, so that the guide's topics come first and in its order."""
         clusters = fitted.groups.clusters
         ranks = len(self) + np.arange(fitted.groups.span)
         ranks[clusters[homes[homes >= 0]]] = np.flatnonzero(homes >= 0)

@@ -43,7 +43,7 @@ class Holder:
         return held
 
     def marking(self, view: View) -> View:
-        """The same rows as `view`, with their `held` numbers."""
+        """Derive a view of the same rows, in which each has its `held` number."""
         assert isinstance(view.parent, View)
         assert view.transform
         return view.parent.derive(_Mark(view.transform, self))

@@ -25,7 +25,7 @@ from dcocluster._topics.fit import KNOWN_TOPICS, TOPICS, Topics, continue_topics
 def of_topics(
     problem: Problem, corpus: CountedRows, topics: Topics, goal: Goal, guide: Guide | None = None
 ) -> Fitted:
-    """Its clusters are the topics: those of any `guide`, and then the others from the largest."""
+    """Finish a fit. The clusters are a guide's topics, and then the others from the largest."""
     columns = partial(new_columns, problem, goal.fixed_cols, goal.search.seed)
     most = len(topics.run.sums) if goal.all_blocks else MOST_BLOCK_ROWS
     found = finish(problem, corpus, topics, columns, given=bool(goal.rows), most_block_rows=most)

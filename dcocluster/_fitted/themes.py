@@ -10,7 +10,7 @@ from dcocluster._types import Array
 
 
 def with_themes(fitted: Fitted, themes: Array, names: Mapping[int, str]) -> Fitted:
-    """With these `themes` for the leaves. The clusters and the themes become subtrees."""
+    """Give the leaves these `themes`, and make each cluster and each theme a subtree."""
     tree, groups = fitted.tree, fitted.groups
     assert tree
     topics = tree.parents * groups.span + groups.clusters

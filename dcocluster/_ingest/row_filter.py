@@ -35,7 +35,7 @@ _BUCKET_ROWS = 2**22
 
 @dataclass(frozen=True, eq=False)
 class RowRules:
-    """As the keys of a pipeline, and the ids that it has been told to forget."""
+    """Which rows a pipeline keeps, by its keys and the ids that it has been told to forget."""
 
     window: timedelta | None = None
     repeated_ids: Literal["keep", "replace", "refuse"] = "keep"
@@ -57,7 +57,7 @@ class _DealtIds:
 
 @dataclass(frozen=True, eq=False)
 class _Repeats:
-    """Of one bucket: for each range, the rows that a later one repeats. `n_new` repeats are new.
+    """The rows of each range that a later one repeats, in one bucket. `n_new` are new.
 
     `example` is the range and the row of one of those.
     """

@@ -77,7 +77,7 @@ def _turned(plan: Plan, scanner: Scanner) -> Iterator[SavedFile]:
 
 
 def _files(plan: Plan, scanner: Scanner) -> Iterator[SavedFile]:
-    """Each layout is imported when it is needed."""
+    """Scan the files by their layout, whose module is imported only when it is needed."""
     if plan.roles and plan.roles.layout == "wide":
         from dcocluster._ingest.layouts.wide import read_wide
 

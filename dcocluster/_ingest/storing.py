@@ -56,7 +56,7 @@ class Stored:
         return Stored(url, root, manifest, table, history)
 
     def as_scanned(self) -> Scanned:
-        """Its rows, ready to be written again."""
+        """Present the store's rows as if just scanned, so that they can be written again."""
         table, root = self.table, self.root
         carried = carried_readers(root, absolute(self.url), table.settings)
         kept = {path: read for path, read in carried.items() if path != layout.VECTORS}

@@ -20,7 +20,7 @@ class Assembly(ABC):
 
     @staticmethod
     def begin(url: str) -> "Assembly | None":
-        """None if the storage takes a file only from start to end."""
+        """Begin a file that is written in parts. Returns None if the storage cannot."""
         return _OnDisk(url) if is_local(url) else _OnS3(url) if is_s3(url) else None
 
     @abstractmethod

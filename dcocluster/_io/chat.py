@@ -23,7 +23,7 @@ _TIMEOUT_SECONDS, _LONGEST_PAUSE, _MOST_BYTES, _MOST_TOKENS = 120, 20, 2**20, 40
 
 
 class ChatUnavailable(RunError):
-    """No other question would fare better."""
+    """The server cannot be used at all, so no further question should be sent."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):

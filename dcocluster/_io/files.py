@@ -116,7 +116,7 @@ def write_bytes(url: str, content: bytes) -> None:
 
 
 def copy_file(source: str, target: str) -> None:
-    """As `write_bytes`, from a file on any storage."""
+    """Copy a file between any two storages, and write it as `write_bytes` does."""
     (old_fs, old), (new_fs, new) = filesystem(source), filesystem(target)
     with old_fs.open(old, "rb") as reader, new_fs.open(new, "wb") as writer:
         shutil.copyfileobj(reader, writer, 2**22)

@@ -29,7 +29,7 @@ Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any
 
 
 class Piece(NamedTuple):
-    """Those of a `kind` sort by `key`. One that could not be left is `packed` in here."""
+    """A piece of a file, in the order of `key`. One that a worker could not write is `packed`."""
 
     kind: str
     key: int

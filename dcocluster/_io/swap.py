@@ -121,7 +121,7 @@ def _swap_objects(
 
 
 def _left_by_others(url: str, copies: list[_Copy], spread: Spread) -> list[_Copy]:
-    """They may lack the rights, see another bucket, or be lost, and the swap must still end."""
+    """Have the workers copy, and return what they could not, which this process must finish."""
     if len(copies) <= _COPIES_PER_TASK:
         return copies
     batches = [copies[at : at + _COPIES_PER_TASK] for at in range(0, len(copies), _COPIES_PER_TASK)]

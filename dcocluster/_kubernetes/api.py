@@ -52,7 +52,7 @@ class Api:
         self._ask("create", manifest["kind"], lambda: self._object(manifest).create())
 
     def remove_cluster(self, name: str) -> None:
-        """In the foreground, its pods go even if the operator is not there to agree."""
+        """Delete it in the foreground, so that its pods go even if the operator is not there."""
         cluster = {"kind": "DaskCluster", "metadata": {"name": name}}
         with suppress(kr8s.NotFoundError):
             self._ask("delete", "DaskCluster", lambda: self._object(cluster).delete("Foreground"))

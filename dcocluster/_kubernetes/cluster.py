@@ -54,7 +54,7 @@ def run_cluster(options: KubernetesOptions, workers: int) -> Iterator[Link]:
 
 
 def _let_the_operator_finish(api: Api, name: str) -> None:
-    """It makes a worker group first and gives it an owner later. In between, that would be left."""
+    """Wait until the worker group has an owner, or a deletion would leave it behind."""
     deadline = time.monotonic() + _OPERATOR_SECONDS
     with suppress(InputError):
         while time.monotonic() < deadline and "status" in (api.get("DaskCluster", name) or {}):
@@ -93,7 +93,7 @@ class _ClusterLink(OwnLink):
         return super()._dial()
 
     def _addresses(self) -> dict[str, str]:
-        """By role, for those that have a running pod."""
+        """The address of each role of the cluster that has a running pod."""
         return {
             role_of(pod): f"tls://{unparse_host_port(pod['status']['podIP'], SCHEDULER_PORT)}"
             for pod in self._api.parts("Pod", self._name)

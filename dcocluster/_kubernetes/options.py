@@ -42,7 +42,7 @@ class KubernetesOptions(Options):
         raise InputError(f"{name} is {given!r}. Use a size of 256Mi or more, such as 8Gi.")
 
     def workers_for(self, input_bytes: int) -> int:
-        """As many as the input keeps busy, or as it takes to hold it in memory."""
+        """The workers that the input keeps busy, or that it takes to hold it in memory."""
         share = min(
             self.worker_threads * _BYTES_PER_THREAD, _CACHED_SHARE * self.bytes_of("worker_memory")
         )

@@ -8,7 +8,7 @@ POD_VARIABLE, NAMESPACE_VARIABLE = "DCOCLUSTER_POD", "DCOCLUSTER_NAMESPACE"
 
 
 def own_pod() -> tuple[str, str]:
-    """Its namespace and its name."""
+    """The namespace and the name of the pod in which this process runs."""
     namespace, name = os.environ.get(NAMESPACE_VARIABLE), os.environ.get(POD_VARIABLE)
     if not (namespace and name):
         raise InputError(

@@ -9,7 +9,7 @@ _STARTING = "ContainerCreating", "PodInitializing"
 
 
 def role_of(part: Manifest) -> str:
-    """`scheduler` or `worker`."""
+    """Tell whether a part of a cluster is the `scheduler` or a `worker`."""
     return str(part["metadata"]["labels"]["dask.org/component"])
 
 

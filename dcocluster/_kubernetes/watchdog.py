@@ -17,7 +17,7 @@ _LOOK_SECONDS = 5
 
 
 def dask_setup(scheduler: object) -> None:
-    """Dask calls this once."""
+    """Start the watchdog. Dask calls this once, when the scheduler starts."""
     arguments = Api(own_pod()[0]), os.environ["DCOCLUSTER_CLUSTER"]
     threading.Thread(target=_watch, args=arguments, name="dcocluster-watchdog", daemon=True).start()
 

@@ -52,7 +52,7 @@ class BernoulliMap(Bernoulli):
 
 @dataclass(frozen=True, eq=False)
 class PoissonMap(Poisson):
-    """The same construction for counts."""
+    """A map of counts: a Poisson block model whose row clusters lie on a grid."""
 
     basis: Array
     ridge: float

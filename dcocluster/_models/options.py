@@ -87,7 +87,7 @@ class ModelOptions(Options):
         return result
 
     def for_columns(self, columns: "Columns") -> "ModelOptions":
-        """Resolved for a table."""
+        """Fill in every default, with the model that suits a table of these columns."""
         return self.resolved("mixed" if columns.levels else "poisson")
 
     def _check_applicable(self) -> None:

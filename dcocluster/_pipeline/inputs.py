@@ -112,7 +112,7 @@ class Inputs:
 
     @property
     def digest(self) -> str:
-        """It changes with the content of any file, and with the way to read them."""
+        """A hash that changes with the content of any file, and with the way to read them."""
         return _digest([self.reading, {name: each["digest"] for name, each in self.prints.items()}])
 
     @property

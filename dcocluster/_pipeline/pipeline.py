@@ -47,7 +47,7 @@ class Pipeline:
     kubernetes: KubernetesOptions | None
 
     def with_flags(self, seed: int | None, compute: Compute) -> "Pipeline":
-        """With those of the command's own flags that were given."""
+        """Return the pipeline with the command's flags in the place of its own keys."""
         search = self.goal.search if seed is None else replace(self.goal.search, seed=seed)
         seeded = replace(self, goal=replace(self.goal, search=search))
         return seeded if compute == Compute() else replace(seeded, compute=compute, kubernetes=None)

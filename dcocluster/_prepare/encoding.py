@@ -82,7 +82,7 @@ class Encoding:
         return sum(group.n_features for group in self.groups)
 
     def features(self) -> Iterator[tuple[Group, slice]]:
-        """Each group with the range of its features."""
+        """Yield each group with the range of its features."""
         start = 0
         for group in self.groups:
             yield group, slice(start, start := start + group.n_features)

@@ -44,7 +44,7 @@ class RowWeights:
 
     @staticmethod
     def of(survey: Survey, fewest_rows: int, *, lengths_count: bool) -> "RowWeights | None":
-        """None if no row needs one. Copies do count if under `fewest_rows` would be left."""
+        """Weigh the rows, if any needs it. Copies do count if under `fewest_rows` would be left."""
         copies = find_copies(survey.engine, survey.view, survey.table.shape[0])
         n_copies = int(np.bitwise_count(copies).sum())
         if survey.profile.n_nonzero_rows - n_copies < fewest_rows:

@@ -63,7 +63,7 @@ class Survey:
 
     @cached_property
     def mean_vector(self) -> Array | None:
-        """Of the rows' vectors, if the table carries some."""
+        """The mean of the rows' vectors, if the table carries some."""
         if self.table.vectors is None:
             return None
         totals = self.engine.run(self.view, Count(_vector_totals))

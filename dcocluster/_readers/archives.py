@@ -54,7 +54,7 @@ class Archive:
         return isinstance(self._opened(), _Unpacked)
 
     def members(self) -> list[Member]:
-        """All but the folders, in the order in which they were packed."""
+        """List the archive's files, in the order in which they were packed."""
         with parsing(self.source.name, "an archive", _DAMAGED), accessing(self.source.url):
             members = list(self._zip_members() if self.is_zip else self._tar_members())
         declared = sum(member.size or 0 for member in members)

@@ -80,7 +80,7 @@ def _line_blocks(
 
 
 def numbered_lines(source: Source, reading: ReadPlan) -> Iterator[tuple[int, str]]:
-    """Each line, without its end, and its number."""
+    """Yield the number of each line, and its text without the line end."""
     for block in LineBlocks(source, reading):
         yield from enumerate(block.text.split("\n")[:-1], block.first)
 
@@ -122,7 +122,7 @@ def can_be_cut(source: Source, encoding: str | None) -> bool:
 
 
 def _first_line(source: Source) -> int:
-    """Until the lines before a span are counted, its own are numbered after any header."""
+    """The number of a span's first line, which is provisional until those before are counted."""
     return 1 if source.starts_file else (source.span and source.span.first_line) or UNCOUNTED
 
 

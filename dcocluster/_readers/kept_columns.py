@@ -32,7 +32,7 @@ class KeptColumns:
         return (*self.kept, self.embedding) if self.embedding else self.kept
 
     def measured(self, first: Records) -> "KeptColumns":
-        """With the `dimensions` of the first records, unless they are known."""
+        """Take the `dimensions` of the vectors from the first records, unless they are known."""
         if self.dimensions or not self.embedding:
             return self
         return replace(self, dimensions=usual_length(*_vector_cells(first, self.embedding)))
@@ -81,7 +81,7 @@ class KeptColumns:
 
 
 def id_traits(names: Strings, declared: set[str] | None = None) -> set[str]:
-    """Without a declared type, ids are whole numbers if each would be written just so."""
+    """The type of the ids. If none is declared, they are numbers if each is written as one."""
     return typing_cells.number_traits(names, ["integer"]) if declared is None else declared
 
 

@@ -54,7 +54,7 @@ def flat_fields(
 
 
 def flat_columns(columns: Iterable[tuple[str, Any]], whole: Collection[str]) -> dict[str, Any]:
-    """As `flat_fields`, for Arrow's arrays."""
+    """Flatten nested Arrow columns, as `flat_fields` does a JSON record."""
     flat = {}
     for path, column in columns:
         kind = column.type

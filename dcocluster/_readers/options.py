@@ -140,7 +140,7 @@ class InputOptions(Options):
                 raise InputError(f"--{name.replace('_', '-')} must be a number, 0 or more.")
 
     def guided_by(self, column: str) -> "InputOptions":
-        """With a column of known topics among those that are kept. It scores nothing."""
+        """Add a column of known topics to those that are kept, and never score by it."""
         if self.label_column == column:
             raise InputError(
                 f"{column!r} cannot both guide the fit and score it. Give --label-column another."

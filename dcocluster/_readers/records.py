@@ -79,11 +79,11 @@ class Records:
         return replace(self, cells=cells, lines=self.lines[keep])
 
     def flattened(self, whole: Collection[str]) -> "Records":
-        """With a column `a.b` for each field of a nested one, but for those to keep `whole`."""
+        """Give each field of a nested column a column `a.b`, but for those to keep `whole`."""
         return self
 
     def with_partition(self, columns: Mapping[str, Sequence[str]]) -> "Records":
-        """With those of `columns` that the file does not have itself."""
+        """Add those of the partition's `columns` that the file does not have itself."""
         if not (added := {key: it for key, it in columns.items() if self.find(key) is None}):
             return self
         return replace(
@@ -113,7 +113,7 @@ class Records:
         return matches[0] if matches else None
 
     def require(self, name: str, fix: str) -> int:
-        """As `find`, for a column that must be there. A number counts columns from 1."""
+        """The position of a column that must be there. A number counts columns from 1."""
         if (position := self.find(name)) is not None:
             return position
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
@@ -167,7 +167,7 @@ def cell_text(value: object) -> str:
 def among(
     names: Collection[str], wanted: Collection[str], source: Source, complete: bool = False
 ) -> list[str]:
-    """Those of `names` that may be one of `wanted`, or may hold one as a field.
+    """Select the `names` that may be one of `wanted`, or may hold one as a field.
 
     If one of these is absent, it is added to be `complete`, or else all stay, for the error.
     """

@@ -53,12 +53,12 @@ class FileSelection:
             _log.warn(warning)
 
     def take_back(self, file: Source) -> None:
-        """No longer say that `file` was skipped."""
+        """Remove `file` from those that are reported as skipped."""
         skipped = {why: [it for it in own if it != file.name] for why, own in self.skipped.items()}
         self.skipped = {why: own for why, own in skipped.items() if own}
 
     def of_archive(self, archive: Archive) -> list[Source]:
-        """As of the folder that it unpacks to, or as the file itself if it holds only one."""
+        """Select from an archive as from a folder. If it holds only one file, that is taken."""
         files = self._visible(self._members(archive))
         return [replace(files[0], named=True)] if len(files) == 1 else self.of_folder(files)
 

@@ -77,7 +77,7 @@ def _depth(values: list[Any]) -> int:
 
 
 def _with_folders(table: Any, folders: Mapping[str, str]) -> Any:
-    """With the columns that folders named `key=value` stand for."""
+    """Add the columns that folders named `key=value` stand for."""
     for key, value in folders.items():
         if name_key(key) not in map(name_key, table.column_names):
             table = table.append_column(_untyped_field(key, None), strings([value] * len(table)))

@@ -54,7 +54,7 @@ def render(summary: Summary, findings: Findings) -> bytes:
 
 
 def _inert_json(content: object) -> str:
-    """With no "<" in it, no string can end the script element that holds it."""
+    """Write JSON with no "<" in it, so that no string can end the script element around it."""
     text = json.dumps(content, default=vars, ensure_ascii=False, separators=(",", ":"))
     return text.replace("<", "\\u003c")
 

@@ -99,7 +99,7 @@ class History:
             _log.warn(redact(f"Cannot remove old runs from {self.url} ({error})."))
 
     def names(self) -> list[str]:
-        """All runs, newest first."""
+        """The names of all the runs, newest first."""
         return sorted(filter(str.isdecimal, names_in(f"{self.url}/runs")), key=int, reverse=True)
 
     def finished(self) -> Iterator[str]:

@@ -52,7 +52,7 @@ def _untagged(value: Any) -> Any:
 
 
 def checkpoint_from_1(head: dict[str, Any]) -> dict[str, Any]:
-    """It was always of one fit's last ascent, and the command wrote its counts as numbers."""
+    """Format 1 was always of one fit's last ascent, and had its counts as plain numbers."""
     settings = head["settings"] | {"task": "fit"}
     for side in ("rows", "cols"):
         if isinstance(settings[side], int):

@@ -12,13 +12,13 @@ def cluster_names(summary: Mapping[str, Any]) -> dict[int, str]:
 
 
 def name_by_terms(entry: Mapping[str, Any]) -> str:
-    """For an entry of `row_clusters` or of `themes`."""
+    """Name an entry of `row_clusters` or of `themes` by its first terms."""
     level = "cluster" if "cluster" in entry else "theme"
     return ", ".join(entry["terms"][:_TERMS_IN_NAME]) or f"{level.title()} {entry[level]}"
 
 
 def themes_in(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """In a result that has no `themes`, each cluster is its own."""
+    """The themes of a summary. If it has none, each cluster is a theme."""
     names = cluster_names(summary)
     return summary.get("themes") or [
         each | {"theme": each["cluster"], "name": names[each["cluster"]]}

@@ -48,7 +48,7 @@ class RowFiles:
     def write(
         self, names: Array, columns: Mapping[str, Array], start: int, details: Any = None
     ) -> Written:
-        """On a worker: write the rows of the chunk at `start`."""
+        """Write the rows of the chunk at `start`. This runs on a worker."""
         if self.parquet and self.spool.is_reachable():
             self.spool.write(*parquet_part(names, columns, self.parquet, start))
         pieces = [self.spool.leave(start, csv_lines(names, columns))] if self.csv else []

@@ -39,14 +39,14 @@ class Listed:
 def row_lister(
     placement: Placement, output: OutputOptions, files: RowFiles | None
 ) -> Callable[[Placed], Listed]:
-    """For `placement.reduce`, in which the workers place their rows and write them."""
+    """The function for `Placement.reduce` by which the workers write their rows."""
     details = _Details.of(placement) if files and files.details else None
     columns = RowColumns.of(placement, output)
     return partial(_list_placed, placement.table.row_info, columns, details, files)
 
 
 def row_describer(placement: Placement, output: OutputOptions) -> Callable[[Placed], Any]:
-    """The same rows, as Arrow tables."""
+    """A function that gives the columns of `rows.csv` for a chunk, as an Arrow table."""
     return partial(_describe_rows, placement.table.row_info, RowColumns.of(placement, output))
 
 

@@ -27,7 +27,7 @@ themes:
 
 
 def taxonomy_text(summary: Summary) -> str:
-    """For the summary of a result that has a tree."""
+    """The content of the file, from the summary of a result that has a tree."""
     by_theme, leaves = defaultdict(list), defaultdict(list)
     for entry in summary["row_clusters"]:
         by_theme[entry.get("theme", entry["cluster"])].append(entry)
@@ -58,7 +58,7 @@ def _list(texts: Iterable[str]) -> str:
 
 
 def _scalar(text: str) -> str:
-    """In quotes, unless every reader of YAML takes it for just this text."""
+    """Put a text in quotes, unless every reader of YAML would take it for just this text."""
     is_plain = re.fullmatch(r"[^\W\d_]\w*([ -]\w+)*", text) and yaml.safe_load(text) == text
     return text if is_plain else f'"{_escaped(json.dumps(text, ensure_ascii=False)[1:-1])}"'
 

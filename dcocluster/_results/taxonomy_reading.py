@@ -62,7 +62,7 @@ class _Node:
         return {name: found.get(name, _Node(None, self.place)) for name in allowed}
 
     def items(self) -> list["_Node"]:
-        """One value stands for a list of it."""
+        """The items of a list. A single value counts as a list of one."""
         value = self.value.value if isinstance(self.value, yaml.SequenceNode) else self.value
         if isinstance(value, list | tuple | range) or np.ndim(value) == 1:
             return [self._child(it, at) for at, it in enumerate(value)]
@@ -90,7 +90,7 @@ class _Node:
 
 
 def read_taxonomy(given: Any) -> Taxonomy:
-    """From the path or URL of a file, or from the same as a mapping. None gives an empty one."""
+    """Read the file at a path or URL, or the same as a mapping. None gives an empty one."""
     if given is None or isinstance(given, Taxonomy):
         return given or Taxonomy()
     if isinstance(given, str | os.PathLike):

@@ -64,7 +64,7 @@ class ArrayWriter:
         self._fragments: list[Fragment] = []
 
     def extend(self, values: Array) -> None:
-        """Only what ends a chunk that was begun, or begins one, is copied."""
+        """Append values. Only those that end a chunk which was begun, or begin one, are copied."""
         head = min(-self.length % self._size, len(values))
         tail = len(values) - (len(values) - head) % self._size
         self._add(values[:head])

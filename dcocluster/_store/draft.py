@@ -44,7 +44,7 @@ class Draft:
 
     @staticmethod
     def new(folder: str, name: str, dtype: Any, width: int | None) -> "Draft":
-        """With a `width` it is dense."""
+        """Begin an empty store, which is dense if it has a `width`."""
         # SciPy has no half precision.
         dtype = np.float32 if dtype == np.float16 else np.dtype(dtype).newbyteorder("=")
         types = {layout.DATA: dtype, layout.INDICES: np.int32, layout.INDPTR: np.int64}
@@ -64,7 +64,7 @@ class Draft:
         return replace(self, metadata={**self.metadata, **added})
 
     def carrying(self, settings: Mapping[str, Any]) -> "Draft":
-        """With the arrays for the vectors and the kept columns that `settings` tell of."""
+        """Add the arrays for the vectors and the kept columns that `settings` tell of."""
         added = {}
         if vectors := settings.get("vectors"):
             added[layout.VECTORS] = new_array(layout.VECTORS, np.float16, vectors["dimensions"])

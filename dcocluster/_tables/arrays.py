@@ -142,7 +142,7 @@ def table_from_anndata(
 
 
 def with_ids(table: Table, ids: Any, labels: Array | None = None) -> Table:
-    """With its rows named by a Series or an Index of pandas."""
+    """Name the rows of `table` by a Series or an Index of pandas."""
     settings = {"types": {IDS: ["integer"] if ids.dtype.kind in "iu" else []}}
     return replace(table, row_info=RowInfo(_texts(ids), labels).between, settings=settings)
 

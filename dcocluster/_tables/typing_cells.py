@@ -43,7 +43,7 @@ def present(cells: Strings) -> Strings:
 
 
 def number_traits(cells: Strings, among: Iterable[str]) -> set[str]:
-    """Those `among` boolean, integer, point and comma that hold, as programs write such values."""
+    """Which `among` boolean, integer, point and comma fit all cells, as programs write them."""
     found = {
         trait
         for trait in among
@@ -55,7 +55,7 @@ def number_traits(cells: Strings, among: Iterable[str]) -> set[str]:
 
 
 def amount_traits(cells: Strings, decimal: str | None, delimiter: str | None) -> set[str]:
-    """As `number_traits`, but also with thousands and currencies, as people write numbers."""
+    """Which kinds of number fit all cells, with thousands and currencies as people write them."""
     if "boolean" in (found := number_traits(cells, ["boolean", "integer"])):
         return found
     # Prose shows in the first cells, and is slow to parse.
@@ -80,7 +80,7 @@ def _has_words(cells: Strings) -> bool:
 
 
 def date_traits(cells: Strings, *, evident: bool) -> set[str]:
-    """None unless all are dates, which with `evident` could be nothing else."""
+    """Which kinds of date fit all cells. With `evident`, they must be nothing but dates."""
     orders = {DAY_FIRST, MONTH_FIRST}
     found = {*orders, ANY_ORDER, _WHOLE_DAYS, _NO_ZONE}
     for kind in pa.date32(), pa.timestamp("us"), pa.timestamp("us", "UTC"):
@@ -97,7 +97,7 @@ def date_traits(cells: Strings, *, evident: bool) -> set[str]:
 
 
 def declared_traits(kind: Any) -> set[str]:
-    """Those of the cells of an Arrow type. None for text, and for types that are kept as text."""
+    """The traits of an Arrow type. Text has none, and nor do the types that are kept as text."""
     own = f"{_DECLARED}{kind}"
     if pa.types.is_boolean(kind):
         return {"boolean"}
@@ -175,7 +175,7 @@ def typed_ids(names: Any, settings: Mapping[str, Any]) -> Any:
 
 
 def ids_as(names: Any, type_name: str | None) -> Any:
-    """With no type, they are whole numbers if each is written just so."""
+    """Give ids their saved type. With none, they are numbers if each is written as one."""
     cells = names.cast(pa.large_string()) if hasattr(names, "cast") else strings(names)
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
     if type_name is None:

@@ -27,7 +27,7 @@ _FRENCH_IN_VERSION_1 = {"le", "les", "des", "du", "une", "est", "et", "dans", "p
 
 @dataclass(frozen=True)
 class TextOptions:
-    """As the options of the same names. With no `language`, it is detected."""
+    """The user's options for text. With no `language`, it is detected."""
 
     stop_words: StopWords
     language: tuple[str, ...]

@@ -45,7 +45,7 @@ shouldn't wasn't weren't won't wouldn't
 
 @cache
 def function_words() -> dict[str, frozenset[str]]:
-    """By language. Of two that explain a text equally well, the earlier is taken."""
+    """The function words of each language. Of two that fit a text alike, the earlier wins."""
     english = _released_english() - set(_ENGLISH_CONTENT.split()) | set(_ENGLISH_ADDED.split())
     others = {
         name: frozenset(f"{it.get('words', '')} {it.get('added', '')}".split())

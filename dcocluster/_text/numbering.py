@@ -42,7 +42,7 @@ def distinct(values: Strings) -> tuple[Strings, Array]:
 
 
 def distinct_spans(buffer: Array, spans: Array, expected: int) -> tuple[Strings, Array]:
-    """As `distinct`, for the starts and ends of separate spans of a buffer from `room_for`.
+    """Number the distinct strings among separate `spans` of a buffer from `room_for`.
 
     The table starts with room for about `expected` strings.
     """

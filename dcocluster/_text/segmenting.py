@@ -32,7 +32,7 @@ def is_chinese(run: str) -> bool:
 
 
 def pairs(units: str | list[str]) -> list[str]:
-    """Each two neighbours, or the one that stands alone."""
+    """Join each unit with the next one. A lone unit is returned as it is."""
     return ["".join(units[at : at + 2]) for at in range(len(units) - (len(units) > 1))]
 
 
@@ -43,7 +43,7 @@ def graphemes(run: str) -> list[str]:
 
 
 def dictionary_words(run: str, japanese: bool) -> list[str]:
-    """By jieba for Chinese, whose compounds ICU takes apart, and by ICU for the rest."""
+    """Cut Chinese into words by jieba, since ICU takes compounds apart, and the rest by ICU."""
     try:
         import rjieba
         from icu4py.breakers import WordBreaker

@@ -74,7 +74,7 @@ def spell_all(words: Iterable[str], spelling: Spelling) -> set[str]:
 
 
 def spelled_function_words(language: str, spelling: Spelling) -> set[str]:
-    """Also as they begin a sentence, which matters where case is kept or I is dotless."""
+    """Spell a language's function words, also with the capital that begins a sentence."""
     words = function_words()[language]
     return spell_all([*words, *map(str.capitalize, words)], spelling)
 

@@ -26,7 +26,7 @@ OTHER = "other"
 
 @dataclass
 class TextSurvey:
-    """In JSON types.
+    """What a scan has seen of some documents, in types that JSON can hold.
 
     `markup` counts documents by kind, and `speakers` by language. `uses` counts those of each
     language that hold each of its function words. `totals` has the rest: `documents`,

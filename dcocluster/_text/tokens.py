@@ -122,7 +122,7 @@ class Tokenizer:
 def _phrases(
     terms: Strings, words: Array, offsets: Array, longest: int
 ) -> list[tuple[Strings, Array, Array]]:
-    """As `_encode`, for the phrases of each length from two words up."""
+    """The distinct phrases, their codes and their starts, for each length from two words up."""
     ends = np.repeat(offsets[1:], np.diff(offsets))
     names, codes, starts = terms, words, np.arange(len(words))
     space, base, levels = pa.scalar(" ", terms.type), max(len(terms), 1), []

@@ -25,7 +25,7 @@ _MIXER = np.uint32(0x9E3779B1)
 
 @dataclass(frozen=True)
 class Thresholds:
-    """As the options of the same names. None stands for a default that suits the corpus."""
+    """The limits on a term's frequency. None stands for a default that suits the corpus."""
 
     min_df: float | None = None
     max_df: float | None = None

@@ -157,7 +157,7 @@ def _in_order_met(values: Array) -> Array:
 
 
 def _with_leaves_only(model: TopicModel, parents: Array) -> tuple[TopicModel, Array]:
-    """Without the topics that have no leaf. The others come in the order of their first leaves."""
+    """Drop the topics that have no leaf, and number the others by their first leaves."""
     used, numbers = _in_order_met(parents), np.zeros(len(model.weights), int)
     numbers[used] = np.arange(len(used))
     return model.take(used), numbers[parents]

@@ -119,7 +119,7 @@ def fit_topics(
     resumed: TopicProgress | None,
     observe: Observer,
 ) -> Topics | Faint:
-    """With the `wanted` number of topics, or else with those that `corpus` supports."""
+    """Fit the `wanted` number of topics, or else those that `corpus` supports."""
     if corpus.most_cells < min(USUAL_CELLS, corpus.entries):
         _log.note("Memory is short, so clusters keep fewer rare words. More may give other topics.")
     progress = resumed or TopicProgress("start")
@@ -236,7 +236,7 @@ def fit_leaves(
 
 
 def _sums_of(leaves: TermProfiles, corpus: CountedRows, fewest: int) -> ClusterSums:
-    """Of all rows in the `leaves`, and in empty ones beside them if they are under `fewest`."""
+    """Sum all rows in the `leaves`, with empty ones beside them if they are under `fewest`."""
     count = max(len(leaves), fewest)
     ranker = replace(ByLabels.best_of(Scorer(leaves.weights())), count=count)
     return run_pass(corpus, ranker, np.pad(leaves.sizes, (0, count - len(leaves))))

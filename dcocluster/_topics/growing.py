@@ -73,7 +73,7 @@ class Grower:
 
     @property
     def most(self) -> int:
-        """The most leaves."""
+        """The number of leaves at which growth stops."""
         return max(3 * self.fewest, int(3 * math.sqrt(self.corpus.n_rows)))
 
     def has_found_all(self, growth: Growth) -> bool:

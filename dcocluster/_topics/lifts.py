@@ -24,7 +24,7 @@ class WordLifts:
     def of_counts(
         counts: Sparse, totals: Array | None = None, overall: Array | None = None
     ) -> "WordLifts":
-        """From (clusters, words) sums. If those leave words out, give their true margins."""
+        """Estimate from (clusters, words) sums. If those leave words out, give their margins."""
         if totals is None or overall is None:
             totals, overall = counts.sum(axis=1, dtype=float), counts.sum(axis=0, dtype=float)
         bars = _LEAST_COUNT, _LEAST_DEVIANCE

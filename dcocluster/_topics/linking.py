@@ -98,7 +98,7 @@ class Hierarchy:
 
     @cached_property
     def parents(self) -> Array:
-        """Of every node. The root has -1."""
+        """The parent of every node. The root has -1."""
         parents = np.full(2 * self.n_leaves - 1, -1)
         parents[self.children] = self.n_leaves + np.arange(len(self.children))[:, None]
         return parents

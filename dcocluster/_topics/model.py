@@ -64,7 +64,7 @@ class TopicModel:
         return replace(self, weights=weights, directions=directions, lifts=lifts)
 
     def scorer(self, leaves: TermProfiles | None = None, parents: Array | None = None) -> Scorer:
-        """It goes on to the `leaves` of a topic, unless those are the topics themselves."""
+        """What places a row in a topic, and then in one of its `leaves` if it has several."""
         scorer = Scorer(self.weights, self.directions)
         if leaves is None or parents is None or np.array_equal(parents, range(len(self.weights))):
             return scorer

@@ -97,7 +97,7 @@ class ByLabels:
 
     @staticmethod
     def best_of(scorer: Scorer) -> "ByLabels":
-        """Each row goes to its best leaf."""
+        """A ranker that puts each row in its best leaf under `scorer`."""
         labels_of = partial(_best_leaves, scorer)
         return ByLabels(labels_of, len(scorer.topic_of_leaf), scorer.leaves or scorer.topics)
 

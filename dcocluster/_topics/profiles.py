@@ -92,7 +92,7 @@ class TermProfiles:
     def of_rows(
         counts: Sparse, members: Sequence[Array], sizes: Array, background: Array, rivals: int = 1
     ) -> "TermProfiles":
-        """Of the clusters of these `sizes` whose samples are the rows `members` of `counts`."""
+        """Profile clusters of these `sizes` from their samples, the rows `members` of `counts`."""
         n_rows = np.array([*map(len, members)], np.int64)
         rows, clusters = (
             np.concatenate([n_rows[:0], *members]),
@@ -150,7 +150,7 @@ class TermProfiles:
         return scale_rows(self.excess, ratio(self.sizes, self.n_rows))
 
     def weights(self) -> Weights:
-        """They score a row by its log-likelihood, over that in the table as a whole."""
+        """The weights that score a row by its log-likelihood, over that in the whole table."""
         rests = np.log(self.rests)
         logs = (np.log(self.lifts.data) - rests[self.owners]).astype(np.float32)
         return Weights(
@@ -158,7 +158,7 @@ class TermProfiles:
         )
 
     def on_columns(self, places: Array, background: Array) -> "TermProfiles":
-        """In a table that has each word at `places`, or not at all where that is -1."""
+        """Move the profiles to a table that has each word at `places`, or not at all at -1."""
         moved = moved_columns(self.counts, places, len(background))
         return replace(self, counts=moved, background=background)
 

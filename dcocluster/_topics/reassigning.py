@@ -56,7 +56,7 @@ def reassign_rows(
 
 @inlined
 def _sums_of(rows: SparseRows, row: int) -> tuple[float, float]:
-    """Of a row's values, and of their squares."""
+    """The sum of a row's values, and that of their squares."""
     total = squares = 0.0
     for entry in range(np.uint64(rows[0][row]), np.uint64(rows[0][row + 1])):
         total, squares = total + rows[2][entry], squares + rows[2][entry] ** 2

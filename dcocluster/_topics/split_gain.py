@@ -23,5 +23,5 @@ def surprise(first: float, second: float, share: float) -> float:
 
 @inlined
 def split_price(first: float, second: float) -> float:
-    """Of dividing rows into two sides of these sizes."""
+    """What it costs, in nats, to divide rows into two sides of these sizes."""
     return _LUCK * ((first + second) * math.log(2) - surprise(first, second, 0.5))

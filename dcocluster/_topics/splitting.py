@@ -110,7 +110,7 @@ def _gain(first: Array, second: Array, share: float) -> float:
 
 @kernel
 def _merge(sums: Array, sizes: Array, least: int) -> Array:
-    """Each part's group, once none is small, or like another."""
+    """Merge the parts that are small or alike, and return the group of each."""
     count, n_words = sums.shape
     groups, totals, gains = np.arange(count), np.full(count, 1e-9), np.zeros((count, count))
     for part in range(count):

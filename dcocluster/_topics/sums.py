@@ -42,7 +42,7 @@ class ClusterSums:
 
     @property
     def entropy(self) -> float:
-        """Of the cluster of a row that is drawn at random, in nats."""
+        """The entropy, in nats, of the cluster of a row that is drawn at random."""
         return float(entr(self.sizes / self.sizes.sum()).sum())
 
     @cached_property

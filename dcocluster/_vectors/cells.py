@@ -21,7 +21,7 @@ _WRAPPERS = r"np\.\w+|array|tensor|dtype=[\w.]+"
 
 
 def unit(vectors: Array, place: Place) -> Array:
-    """Only directions are used, so any scale fits in half precision. Zeros stay."""
+    """Scale vectors to length 1, since only directions are used. Zero vectors stay zero."""
     values = vectors.astype(np.float64)
     lengths = np.sqrt(np.einsum("ij,ij->i", values, values))
     for row in np.flatnonzero(~np.isfinite(lengths))[:1].tolist():

@@ -111,7 +111,7 @@ def _without_words(fitted: Fitted, words: Collection[str]) -> Fitted:
 
 
 def _without_rows(fitted: Fitted, rows: Any) -> Fitted:
-    """With the sizes of its parts less these rows."""
+    """Take these rows out of the sizes of the model's parts, and out of its pins."""
     gone = set(rows["name"].to_pylist())
     if pins := fitted.groups.pins:
         pins = {name: leaf for name, leaf in pins.items() if name not in gone}

@@ -66,7 +66,7 @@ class Outcome:
     seed: int
 
     def appraised(self) -> Placement:
-        """With all that a result says of the model."""
+        """The placement, with the typicality and stability that a result reports."""
         fitted = appraised(self.problem, self.placement.fitted, self.seed)
         return replace(self.placement, fitted=fitted)
 
@@ -146,7 +146,7 @@ def _fit(
     start: list[AnyProgress],
     observe: _Observer,
 ) -> tuple[Problem, Fitted, Choice | None]:
-    """Also returns `problem` with the sample of any block model, which lasts as long as `stack`.
+    """Fit, and also return `problem` with any block model's sample, which lasts as `stack` does.
 
     `start` has the progress that is resumed, if any. It is emptied, since the first model of a wide
     table is too large to keep.

@@ -92,7 +92,7 @@ def _kept_column(table: Table, wanted: str) -> str:
 
 
 def _labels(problem: Problem, column: str) -> list[str]:
-    """In alphabetical order, and numbers by their value."""
+    """The distinct labels in alphabetical order, in which numbers go by their value."""
     table, labels = problem.survey.table, set[str]()
     assert table.kept
     ranges = pairwise(table.bounds.tolist())

@@ -52,7 +52,7 @@ def write_demo_corpus(path: str | os.PathLike[str]) -> None:
 
 
 def _prose(docstring: str) -> str:
-    """Without the examples and module paths, which would give the label away."""
+    """Strip a docstring of examples and module paths, which would give the label away."""
     text = re.split(r"\n\s*(?:Examples|References)\n\s*-{4,}", docstring)[0]
     text = re.sub(r"\*\*Array API Standard Support\*\*.*", "", text, flags=re.DOTALL)
     return " ".join(re.sub(r"scipy(\.\w*)+|-{4,}|={4,}", " ", text).split())

@@ -85,7 +85,7 @@ def _draw_chunk(
 
 
 def lengths_around(mean: float, count: int, rng: np.random.Generator) -> Array:
-    """Log-normal lengths of documents."""
+    """Draw the lengths of `count` documents from a log-normal distribution."""
     return mean * rng.lognormal(-(_LENGTH_SIGMA**2) / 2, _LENGTH_SIGMA, count)
 
 

@@ -63,7 +63,7 @@ class Narrowing:
         return Point(self.whole.method.without_empty(model, sums) if drop_empty_columns else model)
 
     def scores(self, model: Model) -> Scores:
-        """Those of a narrow `model`, for rows with all the columns."""
+        """The rule by which a narrow `model` scores rows that have all the columns."""
         scores = self.narrow.method.scores(model)
         if self.kept is None:
             return scores

@@ -156,7 +156,7 @@ class Starts:
         return method.estimate(sums, partitions)
 
     def _annealed(self, shape: Shape, rng: np.random.Generator) -> Steps[Model]:
-        """From random rows, with scores that are damped at first so that rows commit late."""
+        """Start from random rows, with scores that are damped at first so that rows commit late."""
         method, sample = self.method, self.sample
         model = yield from self.from_labels(rng.permutation(sample.count) % shape.rows, shape, rng)
         for factor in _TEMPERATURES:

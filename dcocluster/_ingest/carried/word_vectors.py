@@ -38,7 +38,7 @@ class WordVectors:
 
     @staticmethod
     def of(reading: ReadPlan, has_text: bool) -> "WordVectors | None":
-        """Those that were given, or else saved."""
+        """The word vectors that the options name, or else those that were saved, if any."""
         saved = reading.saved.get("vectors", {})
         if not (source := reading.options.word_vectors or saved.get("source")):
             return None

@@ -21,7 +21,7 @@ class Alignment:
     codes: Mapping[int, Array]
 
     def place(self, width: int, block: Block) -> Block:
-        """`block` among `width` columns."""
+        """Move the columns of `block` to their places in a table of `width` columns."""
         return replace(block, matrix=self._apply(block.matrix, width))
 
     def _apply(self, matrix: Matrix, width: int) -> Matrix:

@@ -86,7 +86,7 @@ class Cells:
         )
 
     def codes_of(self, column: int) -> Array:
-        """Those of a column that was read as text."""
+        """The level codes of a column that was read as text."""
         if column not in self.worded:
             raise InputError(
                 f"{self.origin.source}: column {self.names[column]!r} holds numbers here and words "

@@ -27,7 +27,7 @@ def numbered(keys: Strings) -> tuple[Array, Strings]:
 
 
 def composed(keys: Strings) -> Strings:
-    """With each accent written in the one usual way."""
+    """Normalise the keys, so that each accent is written in the one usual way."""
     foreign = pc.invert(pc.string_is_ascii(keys))
     written = [unicodedata.normalize("NFC", key) for key in keys.filter(foreign).to_pylist()]
     return pc.replace_with_mask(keys, foreign, strings(written))

@@ -69,7 +69,7 @@ class Levels:
 
 
 def level_codes(cells: Cells, column: int, code_of: Mapping[str, int]) -> Array:
-    """One column as codes, with NaN for missing cells."""
+    """Turn one column into the codes of its levels, with NaN for missing cells."""
     used, inverse = np.unique(cells.codes_of(column), return_inverse=True)
     return np.array([code_of.get(level, np.nan) for level in _level_names(cells, used)])[inverse]
 

@@ -36,7 +36,7 @@ class Marked:
 
 
 def marks_of_files(found: Iterable[tuple[ParsedPart, Marked]], reading: ReadPlan) -> dict[int, str]:
-    """By the number of each file, from what was found in its parts."""
+    """Decide the decimal mark of each file, from what was found in its parts."""
     marks = {}
     for file, own in groupby(found, lambda each: each[0].file):
         examples: dict[Kind, str] = {}

@@ -30,7 +30,7 @@ class Parser(Protocol):
     """How a layout takes records. Its `repr` tells all that it depends on."""
 
     def cells(self, records: Records) -> Cells:
-        """Those that may be values."""
+        """The cells of the columns that may hold values."""
 
     def beside(self, records: Records) -> tuple[dict[str, Any], Traits]:
         """The other arrays that the rows need, and the traits of kept columns."""
@@ -61,7 +61,7 @@ class ParsedPart:
     folder: str = ""
 
     def batches(self) -> Iterator[tuple[Cells, dict[str, Any]]]:
-        """With what the parser has put beside the cells."""
+        """Yield the batches of cells, each with what the parser has put beside it."""
         content = memoryview(scratch.load_pieces([(self.url, None, None)])[0])
         for start, stop in pairwise(self.offsets):
             saved = scratch.unpack(content[start:stop])

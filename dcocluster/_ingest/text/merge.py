@@ -60,7 +60,7 @@ class _Limits:
 
 @dataclass(frozen=True)
 class _Bucket:
-    """Its pieces of the segments' terms, and the `folder` of all that is made of them.
+    """One bucket's pieces of the segments' terms, and the `folder` for what is made of them.
 
     For a store that lasts, `earlier` loads what is known of its terms from before.
     """

@@ -199,7 +199,7 @@ def _count(
     sentences: SentenceVectors | None,
     documents: _Documents,
 ) -> _Counted:
-    """With `every_word`, the single words are counted too, and none is a stop word."""
+    """Count a segment. With `every_word`, all single words are counted too, stop words as well."""
     texts, shown, markup = cleaned(documents.texts, tokenizer)
     spellings, counts = tokenizer.count(texts)
     terms, buckets = Terms.of(spellings, counts), deal(spellings, n_buckets)

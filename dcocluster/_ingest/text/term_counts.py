@@ -48,7 +48,7 @@ class TermCounts:
         return found
 
     def updated(self, hashes: Array, counts: Array) -> "TermCounts":
-        """With these counts in the place of any that those terms had."""
+        """Return a copy with these counts in the place of any that those terms had."""
         distinct, firsts = np.unique(np.concatenate([hashes, self.hashes]), return_index=True)
         return TermCounts(distinct, np.concatenate([counts, self.counts])[firsts])
 

@@ -51,7 +51,7 @@ def without_footer(
 
 
 def _is_named_total(records: Records, row: int) -> bool:
-    """By its first filled cell, or by an index, which pandas saves after the columns."""
+    """Whether a row is called a total, in its first filled cell or in an index column."""
     cells = records.row(row)
     is_index = (records.declared.get(name) in ("id", "index") for name in records.names)
     return any(map(is_total, [next(filter(str.strip, cells), ""), *compress(cells, is_index)]))

@@ -55,7 +55,7 @@ _TITLE_LINES = 12
 
 
 def dialect_of(head: str) -> _Dialect | None:
-    """By the first two tags of a file, which may follow a few lines about the export."""
+    """Tell the format by its first tags, which may follow a few lines about the export."""
     lines = [line for line in head.split("\n", 3 * _TITLE_LINES)[:-1] if line.strip()]
     for dialect in _DIALECTS:
         tags = [found and found[1] for line in lines for found in [re.match(dialect.line, line)]]

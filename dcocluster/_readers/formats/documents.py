@@ -49,7 +49,7 @@ def read_files(files: Sequence[Source], reading: ReadPlan) -> Iterator[Records]:
 
 
 def kind_of(file: Source, head: bytes) -> Kind:
-    """By its suffix, or else by its first bytes."""
+    """Tell the kind of a document by its suffix, or else by its first bytes."""
     suffix = names.suffix(file.url)
     if suffix == "pdf" or head.startswith(b"%PDF-"):
         return "pdf"

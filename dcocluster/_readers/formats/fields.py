@@ -38,7 +38,7 @@ def split_rows(
 
 
 def split_regular(block: Lines, delimiter: str) -> tuple[FieldRows, Lines] | None:
-    """As `split_any`, or None unless quotes only enclose whole fields or are doubled in them."""
+    """Split quickly, if quotes only enclose whole fields or are doubled. Otherwise give None."""
     if delimiter == " " or not delimiter.isascii():
         return None
     data = np.frombuffer(block.text.encode(), np.uint8)

@@ -67,7 +67,7 @@ def read(source: Source, reading: ReadPlan) -> Generator[Records, None, Extent]:
 
 
 def read_objects(source: Source, reading: ReadPlan) -> Generator[Any, None, Extent]:
-    """As `read`, but a batch of objects is a list of them, with their own types and nesting."""
+    """Read batches of JSON objects as lists, with their own types and nesting."""
     lines = LineBlocks(aligned(source, _starts_object), reading)
     for batch in _batches(source, lines, reading):
         yield batch if isinstance(batch, Records) else batch.values

@@ -59,7 +59,7 @@ def _unescaped(message: bytes) -> bytes:
 
 
 def text_of_message(data: bytes, place: str, source: Source, reading: ReadPlan) -> str | None:
-    """None for a broken message that is to be skipped."""
+    """The text of a mail, or None for a broken one that is to be skipped."""
     data = data.removeprefix(b"\xef\xbb\xbf").lstrip(b"\r\n")
     # Servers may pad lines, which hides the soft breaks of quoted-printable from Python.
     data = re.sub(rb"=[ \t]+(?=\r?\n)", b"=", data)

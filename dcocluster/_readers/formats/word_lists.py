@@ -59,7 +59,7 @@ def names_in_fields(source: Source, reading: ReadPlan) -> list[str] | None:
 
 
 def _of_numbered_lines(lines: list[str], source: Source) -> list[str] | None:
-    """Without tabs, "topic 1" may be a name. It is not if the numbers are out of order."""
+    """The words of lines that are numbered, or None if the numbers may be part of names."""
     for pattern in (r"(?P<number>\d+)[ ,](?P<name>.+)", r"(?P<name>.+)[ ,](?P<number>\d+)"):
         pairs = [found for line in lines if (found := re.fullmatch(pattern, line))]
         numbers, names = ([pair[group] for pair in pairs] for group in ("number", "name"))

@@ -153,7 +153,7 @@ function keptSection(kept, topic) {
     note(
       topic === root
         ? `The share of each ${NOUNS.cluster} that has a value. Blue is more than overall, and orange is less. `
-        : `The share of its ${NOUNS.row}s that have a value. The dark line is the share overall. `,
+        : `The share of its ${NOUNS.row}s that have a value. The thin line is the share overall. `,
       lacking.length && `The page has no room here for ${lacking.join(", ")}.`,
     ),
     topic === root

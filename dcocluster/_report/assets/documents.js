@@ -36,7 +36,7 @@ function passageOf(row, sought) {
 
 function excerptOf(row, topic, sought, text = sample.excerpts?.[row]) {
   if (sought) return text && marked(passageOf(row, sought), sought);
-  const telling = content.terms && topic ? tellingWords(topic) : [];
+  const telling = content.terms && topic ? tellingWords(topic).flatMap(formsOf) : [];
   return text && marked(text, [...telling, ...(sample.words?.[row] ?? [])]);
 }
 

@@ -87,7 +87,7 @@ function mapSection(chosen) {
     note(
       content.nodes
         ? `A dot is a ${row}, near those that it resembles. Dots at one place are fanned out.`
-        : `A disc is a ${cluster}${typical}. Like ${cluster}s tend to touch; distances mean no more.`,
+        : `A disc is a group of ${row}s${typical}. Like groups tend to touch; distances mean no more.`,
     ),
   );
 }

@@ -45,7 +45,7 @@ function wordsSection(topic) {
     el("label.slider", {}, "Frequent", slider, "Distinctive"),
     list,
     note(
-      "A bar is a word's share here, and the dark line its share overall. 4× is four times as much. ",
+      "A bar is a word's share here, and the thin line its share overall. 4× is four times as much. ",
       content.n_leaves && "These are estimates, in which a word that a document repeats counts less, and copies not at all.",
     ),
   );

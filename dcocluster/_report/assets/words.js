@@ -55,10 +55,22 @@ function bestWords(topic, count, score) {
   return best;
 }
 
+/** The first `count` of `ranked` words, less those that are forms of an earlier one. */
+function withoutForms(ranked, count) {
+  const seen = new Set();
+  const isNew = ({ word }) => {
+    const was = seen.has(index.names[word]);
+    for (const form of formsOf(index.names[word])) seen.add(form);
+    return !was;
+  };
+  return ranked.filter(isNew).slice(0, count);
+}
+
 /** By share at a `balance` of 0, by lift at 1, and half way by their part in the divergence. */
 function rankedWords(topic, count, balance = 0.5) {
   const power = Math.min(balance, 0.97) / (1 - Math.min(balance, 0.97));
-  return bestWords(topic, count, (word, lift) => usualShare(word) * lift * Math.log(lift) ** power);
+  const score = (word, lift) => usualShare(word) * lift * Math.log(lift) ** power;
+  return withoutForms(bestWords(topic, 2 * count, score), count);
 }
 
 const tellingWords = remembered((topic) =>
@@ -76,7 +88,7 @@ const namingWords = remembered((topic) => {
   const above = topic.parent === root ? [] : liftsByWord(topic.parent);
   const gain = (word, lift) => Math.max(Math.log(lift / Math.max(above[word] ?? 1, 1)), 0);
   const score = (word, lift) => usualShare(word) * lift * gain(word, lift) * Math.log(lift);
-  return bestWords(topic, 10, score).map(({ word }) => index.names[word]);
+  return withoutForms(bestWords(topic, 20, score), 10).map(({ word }) => index.names[word]);
 });
 
 const columnClusters = content.column_clusters;

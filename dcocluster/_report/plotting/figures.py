@@ -8,7 +8,7 @@ from dcocluster._report.plotting.style import Spec
 
 
 def figure_specs(summary: Summary, findings: Findings) -> dict[str, Spec]:
-    """Each figure by name."""
+    """The Plotly specification of each figure that applies, by its name."""
     specs = {}
     if findings.nodes and findings.sample:
         specs["map"] = maps.atlas(np.array(findings.nodes), findings.sample, findings.clusters)

@@ -58,7 +58,7 @@ def is_markdown(text: str) -> bool:
 
 
 def without_markdown(text: str) -> str:
-    """Its code is hidden from further cleaning, until `with_code`."""
+    """Remove Markdown's marks. Code is hidden from further cleaning, until `with_code`."""
     text = _FRONT_MATTER.sub(lambda it: "\n".join(_SUMMARY.findall(it[1])), text)
     parts = _FENCE.split(text)
     return "".join(it.translate(_HIDDEN) if at % 2 else _prose(it) for at, it in enumerate(parts))

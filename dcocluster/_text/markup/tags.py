@@ -65,7 +65,7 @@ def without_tags(text: str) -> str:
 
 
 def without_entities(text: str) -> str:
-    """Only those with their semicolon, so that `a&copy=1` stays."""
+    """Decode the entities that have their semicolon, so that `a&copy=1` stays."""
     return _ENTITY.sub(_character, text)
 
 
@@ -83,7 +83,7 @@ def _without_comments(text: str) -> str:
 
 
 def _has_value(tag: re.Match[str]) -> bool:
-    """Not `a<b and c=d>e`, where a word without a value comes first."""
+    """Whether a tag begins with an attribute that has a value, unlike `a<b and c=d>e`."""
     return '="' in tag[3] or "='" in tag[3] or "=" in "".join(tag[3].split()[:1])
 
 
