@@ -79,16 +79,16 @@ def growth(folder: Path) -> None:
     small, thread, threads, worker, workers, streamed, both = np.median(rounds, axis=0)
     print_table(
         "One soft pass with 200,000 columns and g = 20. Unless said, 100 million non-zeros",
-        ["first", "seconds", "second", "seconds", "ratio", "target"],
+        ["first", "seconds", "second", "seconds", "ratio"],
         (
-            [first, a, second, b, a / b, target]
-            for first, a, second, b, target in [
-                ("1 thread", thread, "10 million non-zeros", small, "at most 11"),
-                ("2 unrelated passes in turn", 2 * thread, "at once", both, "none: the control"),
-                ("1 thread", thread, "2 threads", threads, "at least 1.7"),
-                ("1 worker", worker, "2 workers", workers, "at least 1.6"),
-                ("2 workers", workers, "2 threads", threads, "at most 1.25"),
-                ("streamed", streamed, "in memory", thread, "at most 2.5"),
+            [first, a, second, b, a / b]
+            for first, a, second, b in [
+                ("1 thread", thread, "10 million non-zeros", small),
+                ("2 unrelated passes in turn", 2 * thread, "at once", both),
+                ("1 thread", thread, "2 threads", threads),
+                ("1 worker", worker, "2 workers", workers),
+                ("2 workers", workers, "2 threads", threads),
+                ("streamed", streamed, "in memory", thread),
             ]
         ),
     )

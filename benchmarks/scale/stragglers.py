@@ -51,7 +51,7 @@ def with_a_slow_worker(n_chunks: int) -> list:
         run = passes(engine, n_chunks, slow=min(engine.client.nthreads()))
         times = [seconds(run) for _ in range(SETTLING_PASSES + REPEATS)]
     ideal, settled = WORK_SECONDS / (1 + 1 / SLOWDOWN), median(times[SETTLING_PASSES:])
-    return [n_chunks, ideal, times[1] / ideal, settled / ideal, "at most 1.3"]
+    return [n_chunks, ideal, times[1] / ideal, settled / ideal]
 
 
 def pause(dask_worker: Worker) -> None:
@@ -70,18 +70,18 @@ def with_a_sick_worker(sickness: str) -> list:
             engine.client.run(pause, workers=[address])
         # A pause can fall between two passes, so the delay may be in either.
         both, alone = seconds(run) + seconds(run), seconds(run)
-    return [sickness, healthy, alone, both - 2 * alone, "at most 30"]
+    return [sickness, healthy, alone, both - 2 * alone]
 
 
 def main(folder: Path | None = None) -> None:
     print_table(
         f"A pass on two workers, one {SLOWDOWN} times slower, as a ratio to work / sum of speeds",
-        ["chunks", "ideal seconds", "equal shares", "shares by speed", "target"],
+        ["chunks", "ideal seconds", "equal shares", "shares by speed"],
         map(with_a_slow_worker, (4, 16, 64)),
     )
     print_table(
         "Seconds that one sick worker of two costs",
-        ["worker", "a pass on both", "a pass on the other", "delay", "target"],
+        ["worker", "a pass on both", "a pass on the other", "delay"],
         map(with_a_sick_worker, ("frozen", "paused")),
     )
 

@@ -38,7 +38,7 @@ class Faint:
     def of(
         corpus: CountedRows, leaves: ClusterSums, wanted: int | None, seed: int
     ) -> "Faint | None":
-        """None if the `leaves` of a start show that single words will do."""
+        """Find whether a table is faint. It is not if single words tell its `leaves` apart."""
         if not words_say_little(corpus, leaves):
             return None
         count = wanted or _count_by_halves(corpus, seed)

@@ -39,8 +39,9 @@ def test_starts_run_whole_on_workers_that_have_room(cluster, small_chunks, monke
     model, tasks = dc.PoissonLBM(3, 3, n_init=1, max_iter=3, random_state=0), []
     alone = answer(model.fit(X))
     with Client(cluster):
-        for copies in (memory._SAMPLE_COPIES, 1e12):
-            monkeypatch.setattr(memory, "_SAMPLE_COPIES", copies)
+        for has_room in (True, False):
+            if not has_room:
+                monkeypatch.setattr(memory, "_SAMPLE_COPIES", 1e12)
             before = cluster.scheduler.n_tasks
             assert answer(model.fit(X)) == alone
             tasks.append(cluster.scheduler.n_tasks - before)

@@ -76,7 +76,8 @@ def test_parts_grow_so_that_s3_takes_them():
     parts = spool._parts([spool.Piece("lines", at, 10**9, 0) for at in range(500)])
     assert len(parts) <= 10_000
     assert sum(part.size for part in parts) == 500 * 10**9
-    assert spool._PART_BYTES >= 5 * 2**20
+    small = spool._parts([spool.Piece("lines", at, 10**6, 0) for at in range(500)])
+    assert min(part.size for part in small[:-1]) >= 5 * 2**20
 
 
 def test_storage_without_parts_gets_the_file_from_the_client(tmp_path):
