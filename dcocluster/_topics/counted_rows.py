@@ -14,6 +14,7 @@ from dcocluster._engine.jobs import Count, Request
 from dcocluster._engine.profile import ColumnTotals
 from dcocluster._engine.views import Chunk, View
 from dcocluster._tables.matrices import map_entries
+from dcocluster._tables.table import Table
 from dcocluster._topics.counts import Reading
 from dcocluster._topics.guidance import Guidance
 from dcocluster._topics.memory import most_cells
@@ -21,6 +22,7 @@ from dcocluster._types import Array, Sparse
 
 _CHUNK_ENTRIES = 2**18
 _LARGE_COUNT = 64
+_ACROSS_LANGUAGES = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ class CountedRows:
     def of(problem: Problem) -> "CountedRows":
         rows = problem.rows
         bound = 2 * (rows.bound + rows.entries)
-        reading = Reading(problem.survey.is_sparse, problem.survey.mean_vector, bound)
+        survey = problem.survey
+        reading = Reading(survey.is_sparse, survey.mean_vector, bound, _word_weight(survey.table))
         view = rows.view.derive(reading)
         requests = (
             Request(view, ColumnTotals(_with_squares, bound * _LARGE_COUNT)),
@@ -95,6 +98,13 @@ class CountedRows:
 
     def release(self) -> None:
         self.engine.forget(self.view)
+
+
+def _word_weight(table: Table) -> float:
+    """Words tell languages apart before subjects, so across languages any embeddings must lead."""
+    n_languages = len((table.settings.get("tokenizer") or {}).get("languages", ()))
+    has_embeddings = table.vectors is not None and table.vectors.kind == "embeddings"
+    return _ACROSS_LANGUAGES if has_embeddings and n_languages > 1 else 1.0
 
 
 def _with_squares(counts: Sparse) -> list[Sparse]:

@@ -33,12 +33,14 @@ class Reading:
     """Turns a chunk of a table whose total is at most `bound` into the rows that passes work on.
 
     Counts are rounded to multiples of a power of two, and vectors to half precision. Their sums in
-    double precision are then exact, and so the same in any order.
+    double precision are then exact, and so the same in any order. Words count by `word_weight` in
+    the scores, beside any vectors.
     """
 
     damped: bool
     centre: Array | None
     bound: float
+    word_weight: float = 1.0
 
     def __call__(self, chunk: Chunk) -> Chunk:
         if chunk.weights is not None:

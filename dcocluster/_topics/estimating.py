@@ -37,7 +37,9 @@ class Estimate:
     masses: Array
 
 
-def estimate(sums: ClusterSums, background: Array, damped: bool) -> Estimate:
+def estimate(
+    sums: ClusterSums, background: Array, damped: bool, word_weight: float = 1.0
+) -> Estimate:
     """`background` is each word's share of the table, whose counts are `damped` if it is text."""
     counts, totals = sums.counts, sums.totals
     mean = totals.sum() / np.count_nonzero(totals)
@@ -56,7 +58,7 @@ def estimate(sums: ClusterSums, background: Array, damped: bool) -> Estimate:
         with_entries(counts, words),
         np.log(priors / masses),
         np.where(sums.sizes > 0, np.log(sizes / len(sums)), NEVER),
-        _importance(sums, background),
+        _importance(sums, background) * np.float32(word_weight),
         _INDEPENDENT_WORDS if damped else None,
     )
     return Estimate(weights, shares, priors, masses)

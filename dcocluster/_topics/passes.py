@@ -54,6 +54,7 @@ class ByOthers:
     sums: ClusterSums
     background: Array
     damped: bool
+    word_weight: float = 1.0
     _made: list[Estimate] = field(default_factory=list, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -61,7 +62,8 @@ class ByOthers:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Each worker makes the weights for itself, so the client only passes the sums on."""
-        return ByOthers, (replace(self.sums, confusion=None), self.background, self.damped)
+        sums = replace(self.sums, confusion=None)
+        return ByOthers, (sums, self.background, self.damped, self.word_weight)
 
     @property
     def weights(self) -> Weights:
@@ -83,7 +85,9 @@ class ByOthers:
     def _model(self) -> Estimate:
         with _ESTIMATING:
             if not self._made:
-                self._made.append(estimate(self.sums, self.background, self.damped))
+                self._made.append(
+                    estimate(self.sums, self.background, self.damped, self.word_weight)
+                )
         return self._made[0]
 
 

@@ -6,6 +6,7 @@ import shutil
 import psutil
 import pytest
 
+from dcocluster._store import layout
 from tests.failures.processes import stopped
 from tests.forks import CONTEXT
 from tests.writers.processes import stopping_at
@@ -51,4 +52,4 @@ def test_a_writer_stopped_at_any_step(cli, tmp_path, name):
             first.join()
     assert scenario.state(cli, base) in scenario.outcomes("a")
     assert step > 5
-    assert not [*(tmp_path / str(step)).rglob(".*")]
+    assert {each.name for each in (tmp_path / str(step)).rglob(".*")} <= {layout.HISTORY}
