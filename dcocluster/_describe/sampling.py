@@ -80,7 +80,7 @@ class Sampler:
         """Draw from the rows at `start`, with some to spare so that no part is short."""
         rows = np.arange(start, start + len(parts))
         draws = Chunk(int(start), start + len(parts), rows, None).draws(_SEED)
-        info = self.row_info(start, start + len(parts))
+        info = self.row_info(int(start), start + len(parts))
         if info.excerpts is not None and not self.whole:
             # Those that can be read at length come first.
             lengths = np.fromiter(map(len, info.excerpts), int, len(parts))

@@ -94,7 +94,7 @@ def read_pipeline(url: str, overrides: Sequence[str] = ()) -> Pipeline:
     reading = group("input", InputOptions)
     with _placed(document, "fit", "topic_column"):
         reading = reading.guided_by(goal.topic_column) if goal.topic_column else reading
-    if values["input"]["window"] and not values["input"]["time_column"]:
+    if values["input"]["window"] and not reading.time_column:
         raise InputError(
             f"{document.place(('input', 'window'))}: a window needs dates. Set input.time_column."
         )

@@ -7,6 +7,7 @@ import sys
 from types import SimpleNamespace
 
 from dcocluster._io import urls
+from dcocluster._io.yaml_files import compose
 from dcocluster._pipeline import pipeline
 
 
@@ -17,7 +18,7 @@ def test_paths_with_backslashes_compare_with_those_that_are_listed(monkeypatch):
     )
     monkeypatch.setattr(urls, "os", windows)
     monkeypatch.setattr(pipeline, "os", windows)
-    monkeypatch.setattr("dcocluster._pipeline.document._read_bytes", lambda _: text)
+    monkeypatch.setattr("dcocluster._pipeline.document.read_yaml", lambda *_: compose(text, ""))
     assert (
         urls.absolute("C:\\work\\in\\..\\a.csv")
         == urls.absolute("C:/work/a.csv")

@@ -26,16 +26,12 @@ def test_each_cluster_is_a_node_over_its_own_leaves(n_leaves, n_clusters, n_merg
     groups = tree.cut(n_clusters)
     for kept, gone in rng.integers(n_clusters, size=(n_merges, 2)):
         groups[groups == gone] = kept
-    nodes = [
-        {
-            "parent": None if parent < 0 else parent,
-            "size": sizes[own].sum(),
-            "cluster": groups[own[0]] if len(set(groups[own])) == 1 else None,
-        }
-        for parent, own in zip(tree.parents, tree.members, strict=True)
-    ]
-    clusters = [Cluster(number, 0, []) for number in np.unique(groups)]
-    outline = outline_of({"tree": {"rows": nodes}}, clusters)
+    nodes = [{"node": at, "size": sizes[at], "cluster": groups[at]} for at in range(n_leaves)]
+    clusters = [Cluster(number, sizes[groups == number].sum(), []) for number in np.unique(groups)]
+    entries = [{"cluster": it.number, "size": it.size, "theme": it.number % 7} for it in clusters]
+    themes = [{"theme": at, "size": sizes[groups % 7 == at].sum(), "name": ""} for at in range(7)]
+    summary = {"tree": {"rows": nodes, "n_leaves": n_leaves}, "row_clusters": entries}
+    outline = outline_of(summary | {"themes": themes}, clusters)
 
     leaves = [[] if unit is None else [unit] for unit in outline.units]
     for at in range(len(leaves) - 1, 0, -1):
@@ -46,4 +42,6 @@ def test_each_cluster_is_a_node_over_its_own_leaves(n_leaves, n_clusters, n_merg
     assert sorted(each for each in found if each[0] is not None) == [
         (it.number, np.flatnonzero(groups == it.number).tolist()) for it in clusters
     ]
-    assert np.bincount(outline.parents[1:]).max() <= 36
+    for theme, own in zip(outline.themes, leaves, strict=True):
+        assert theme is None or sorted(own) == np.flatnonzero(groups % 7 == theme).tolist()
+    assert outline.parents.count(0) <= 7

@@ -1,6 +1,6 @@
 """The rows that the page holds, and the size of the page."""
 
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 import pytest
@@ -20,7 +20,10 @@ class Numbered:
         self.start, self.ending = start, ending
 
     def __getitem__(self, at):
-        return [f"{self.start + each}{self.ending}" for each in at.tolist()]
+        return np.array([f"{self.start + each}{self.ending}" for each in at.tolist()], object)
+
+    def __iter__(self):
+        return repeat(self.ending)
 
 
 def sample_of(parts, n_chunks, excerpt=""):
@@ -56,7 +59,7 @@ def test_5000_leaves_of_ten_million_documents_take_under_ten_megabytes():
     n_leaves, n_words, rng = 5000, 200_000, np.random.default_rng(0)
     parts = falling(10_000_000, n_leaves)
     sizes = np.bincount(parts)
-    sample, n_sent = sample_of(parts, 80, "語<" * 80)
+    sample, n_sent = sample_of(parts, 80, "語<" * 80 + "\n" + "語<" * 80)
     assert n_sent < 60_000
     assert len(set(sample.parts)) > 0.99 * n_leaves
 
@@ -81,7 +84,7 @@ def test_5000_leaves_of_ten_million_documents_take_under_ten_megabytes():
     )
     # Node n + i joins the nodes 2i and 2i + 1.
     nodes = [
-        {"parent": n_leaves + at // 2, "size": int(sizes[at % n_leaves]), "cluster": 0}
+        {"node": at, "parent": n_leaves + at // 2, "size": int(sizes[at % n_leaves]), "cluster": 0}
         for at in range(2 * n_leaves - 1)
     ]
     nodes[-1]["parent"] = None
@@ -89,7 +92,7 @@ def test_5000_leaves_of_ten_million_documents_take_under_ten_megabytes():
         "kind": "fit",
         "input": "corpus",
         "n_rows": len(parts),
-        "row_clusters": [{"cluster": 0, "terms": []}],
+        "row_clusters": [{"cluster": 0, "size": len(parts), "terms": []}],
         "column_clusters": [],
         "tree": {"n_leaves": n_leaves, "rows": nodes},
     }

@@ -88,6 +88,9 @@ function mapSection(chosen) {
       content.nodes
         ? `A dot is a ${row}, near those that it resembles. Dots at one place are fanned out.`
         : `A disc is a group of ${row}s${typical}. Like groups tend to touch; distances mean no more.`,
+      !content.nodes &&
+        scopeOf(chosen).children.length > MOST_DISCS &&
+        ` The ${MOST_DISCS} largest are drawn.`,
     ),
   );
 }

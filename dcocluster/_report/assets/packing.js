@@ -2,6 +2,8 @@
 
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 const MOST_DOTS = 5000;
+// More could not be named, and would take long to pack.
+const MOST_DISCS = 60;
 
 /** A vector that points the same way for topics that are alike. */
 const directionOf = remembered((topic) => {
@@ -28,8 +30,8 @@ function likeness(topic, other) {
 /** Discs for a topic's children. Each in turn touches another, near the middle and its like. */
 function packed(topic, stretch) {
   const discs = [];
-  for (const child of topic.children) {
-    const r = Math.sqrt(Math.max(child.size / topic.size, 0.05 / topic.children.length));
+  for (const child of topic.children.slice(0, MOST_DISCS)) {
+    const r = Math.sqrt(Math.max(child.size / topic.size, 0.05 / Math.min(topic.children.length, MOST_DISCS)));
     const near = largestFirst(discs, (it) => likeness(child, it.topic));
     const pull = near.length && 1.5 * Math.max(likeness(child, near[0].topic), 0);
     let best = {

@@ -48,6 +48,8 @@ function bestWords(topic, count, score) {
   for (let at = 0; at < words.length; at++) {
     const merit = lifts[at] > 1 ? score(words[at], lifts[at]) : 0;
     if (!(merit > (best[count - 1]?.merit ?? 0))) continue;
+    // Chinese is counted by its characters too, but a lone one is seldom a word.
+    if (/^\p{sc=Han}$/u.test(index.names[words[at]])) continue;
     const place = best.findLastIndex((other) => other.merit >= merit) + 1;
     best.splice(place, 0, { word: words[at], lift: lifts[at], merit });
     best.length = Math.min(best.length, count);
