@@ -82,9 +82,9 @@ class Sampler:
         draws = Chunk(int(start), start + len(parts), rows, None).draws(_SEED)
         info = self.row_info(int(start), start + len(parts))
         if info.excerpts is not None and not self.whole:
-            # Those that can be read at length come first.
-            lengths = np.fromiter(map(len, info.excerpts), int, len(parts))
-            draws = np.where(lengths > 2 * EXCERPT_LENGTH, draws / 100, draws)
+            # Those that can be read at length are drawn as often as all the others together.
+            is_long = np.fromiter(map(len, info.excerpts), int, len(parts)) > 2 * EXCERPT_LENGTH
+            draws = np.where(is_long, draws * is_long.mean(), draws)
         spare = self.quotas + 2 * np.sqrt(self.quotas) + 2
         at = np.flatnonzero(draws * self.sizes[parts] < spare[parts])
         if not len(at):
