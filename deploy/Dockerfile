@@ -3,8 +3,8 @@
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS build
-# For --embedding-model, add embeddings, which brings PyTorch and several GB.
-ARG EXTRAS=dashboard,documents,excel,hdf5,kubernetes,languages,s3,vectors
+# The extra embeddings brings PyTorch and several GB. Leave it out if no pipeline has a model.
+ARG EXTRAS=dashboard,documents,embeddings,excel,hdf5,kubernetes,languages,s3,vectors
 WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY dcocluster dcocluster

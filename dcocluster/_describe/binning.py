@@ -163,7 +163,7 @@ class Strip:
 
 
 def column_strips(fitted: Fitted, encoding: Encoding) -> list[Strip]:
-    """The groups share out the picture's width. A column with levels is drawn once for each.
+    """Share the picture's width among the groups. Each level of a column gets a strip.
 
     `encoding` is that of the table drawn, which may have missing cells where the fit had none.
     """

@@ -94,7 +94,7 @@ def is_ordered(kind: Any) -> bool:
 
 
 def _values(cells: Any) -> Array:
-    """Dates are by the clock of their own zone."""
+    """The cells as a NumPy array, with dates by the clock of their own zone."""
     if getattr(cells.type, "tz", None):
         cells = pc.local_timestamp(cells)
     values: Array = cells.to_numpy()

@@ -79,7 +79,7 @@ def index_of(
 
 
 def index_of_traits(traits: Sequence[Traits], labels: Array, numbers: Array) -> Index:
-    """Over the row clusters with these `numbers`. `labels` are the clusters of the columns."""
+    """Build the index of the row clusters with these `numbers`. `labels` are the columns'."""
     widths = [len(own.kept) for own in traits]
     owners = np.repeat(np.arange(len(traits)), widths)
     places = np.concatenate([*map(np.arange, widths)])

@@ -68,7 +68,7 @@ def _remove_abandoned(parent: str) -> None:
 
 
 def _machine() -> str:
-    """Containers may share a host's name, and still not see each other's processes."""
+    """Identify the machine. Containers may share a name, and not see each other's processes."""
     with suppress(OSError):
         return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
     return socket.gethostname()

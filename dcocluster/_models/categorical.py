@@ -116,7 +116,7 @@ class Categorical(Family):
 
 
 class Bernoulli(Categorical):
-    """Two levels."""
+    """The family of binary columns, which are categorical ones with two levels."""
 
     kind, max_levels = "bernoulli", 2
 

@@ -66,3 +66,12 @@ def test_they_steer_many_clusters():
     assert result.predict(X, embeddings=vectors).cluster.equals(result.rows.cluster)
     with pytest.raises(InputError, match="embeddings"):
         result.predict(X)
+
+
+def test_across_languages_the_embeddings_lead():
+    """Words tell the language far more clearly than the vectors tell the subject."""
+    rng, subjects, languages = np.random.default_rng(0), np.arange(400) % 2, np.arange(400) // 200
+    texts = [" ".join(f"l{it}word{at}" for at in rng.choice(60, 25)) for it in languages]
+    vectors = rng.normal(size=(400, 32)) + 4 * np.eye(32)[subjects]
+    result = dcocluster.fit(texts, 2, embeddings=vectors, language="english,spanish")
+    assert abs(np.corrcoef(result.rows.cluster, subjects)[0, 1]) > 0.9

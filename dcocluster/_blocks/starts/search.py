@@ -139,7 +139,7 @@ def _rearranged(
 
 
 def onto_all_rows(problem: Problem, run: Run) -> Point:
-    """Where a run on the sample leaves a run on the whole table."""
+    """Turn the end of a run on the sample into the start of one on the whole table."""
     return run.point if problem.sample is problem.rows else Point(run.model)
 
 

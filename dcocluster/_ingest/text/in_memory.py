@@ -30,7 +30,7 @@ class TextCounter:
 
     @staticmethod
     def of(settings: Mapping[str, Any], terms: Array) -> "TextCounter":
-        """For these `terms` of a table with these `settings`. A matrix gets the usual rules."""
+        """A counter of these `terms`, by a table's `settings`. A matrix gets the usual rules."""
         reading = ReadPlan(InputOptions(), EarlierTable(Columns(0), settings))
         return TextCounter(
             load_rules(settings) or Tokenizer(),
