@@ -206,6 +206,7 @@ def test_sparse_and_dense_agree_with_zeros_as_values(name, offset):
 @pytest.mark.parametrize(
     "name", ["poisson-vem", "bernoulli-vem", "categorical-vem", "gaussian-vem", "mixed-vem"]
 )
+@pytest.mark.slow
 def test_a_table_too_large_to_densify(name):
     rng = np.random.default_rng(0)
     cells = (

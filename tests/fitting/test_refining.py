@@ -52,6 +52,7 @@ def test_clusters_that_no_single_word_tells_stay_as_they_are(caplog):
     assert result.edit(rows=2).rows.cluster.nunique() == 2
 
 
+@pytest.mark.slow
 def test_every_column_is_clustered_and_workers_agree(cluster):
     planted = make_topics(3000, 4, random_state=0)
     result = dcocluster.fit(planted.X, rows=4)

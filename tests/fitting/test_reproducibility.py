@@ -73,6 +73,7 @@ def test_the_active_client_does_the_work_and_keeps_nothing(cluster):
         assert not client.futures
 
 
+@pytest.mark.slow
 def test_threads_one_worker_and_two_workers_write_the_same_labels(cli, tmp_path):
     """This table has several chunks, is in single precision, and is sampled for the starts."""
     store = tmp_path / "counts.zarr"

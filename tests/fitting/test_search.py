@@ -145,6 +145,7 @@ def test_starts_compete_on_a_sample_of_a_tall_sorted_table(caplog):
         "gem-common",
     ],
 )
+@pytest.mark.slow
 def test_select_finds_the_planted_numbers_without_a_full_grid(name):
     X, rows, _ = BY_NAME[name].planted(150, 90)
     found = dc.select(BY_NAME[name].model(), X, range(2, 11), range(2, 11))

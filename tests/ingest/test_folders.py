@@ -208,6 +208,7 @@ def test_an_archive_that_is_cut_short_is_refused(read, save, name, length):
         read(name)
 
 
+@pytest.mark.slow
 def test_expansion_is_limited_over_a_whole_archive(read, save, monkeypatch):
     monkeypatch.setattr(limits, "_FREE_BYTES", 1000)
     spaces = b" " * 10**6

@@ -72,6 +72,7 @@ def test_an_empty_delivery_changes_nothing_and_keep_is_honoured(desk, content):
 
 
 @pytest.mark.parametrize("limit", [{"min_df": 0.04}, {"max_terms": 100}])
+@pytest.mark.slow
 def test_words_that_become_frequent_over_several_nights_become_columns(desk, limit):
     desk.settings = {f"input.{key}": value for key, value in limit.items()}
     desk.night("0.csv", tickets(0, 600))

@@ -60,6 +60,7 @@ def begun(desk):
 
 
 @pytest.mark.parametrize("fit", ["rows=auto", "rows=4", "algorithm=cem"])
+@pytest.mark.slow
 def test_a_document_leaves_every_run_and_stays_out(begun, fit):
     begun.settings |= {"fit.rows": 4} | dict([f"fit.{fit}".split("=")])
     begun.run()
@@ -149,6 +150,7 @@ def test_killed_before_its_commit_it_changes_nothing(begun, processes):
     assert traces(str(begun.out)) == set()
 
 
+@pytest.mark.slow
 def test_on_s3(begun, s3_bucket):  # noqa: F811
     begun.settings["output.path"] = out = f"{s3_bucket}/out"
     begun.run()

@@ -164,6 +164,7 @@ def test_a_manifest_of_format_1_is_understood(project):
     assert "fit.rows changed" in project.run("--dry-run").out
 
 
+@pytest.mark.slow
 def test_the_demo_and_the_mixed_example_run(cli, tmp_path):
     shutil.copytree(PIPELINES, tmp_path / "pipelines")
     write_demo_corpus(tmp_path / "demo/docs.csv")

@@ -153,6 +153,7 @@ def test_the_index_gives_a_terms_share_against_the_whole_table():
     ids=["fit", "seriate"],
 )
 @pytest.mark.usefixtures("small_chunks")
+@pytest.mark.slow
 def test_workers_gather_what_threads_do(result_of, corpus, cluster, command):
     places = ("--threads", 2), ("--scheduler", cluster.scheduler_address)
     here, there = (result_of(command[0], *corpus, *command[1:], *place) for place in places)

@@ -100,6 +100,7 @@ def test_s3_joins_the_parts_and_keeps_no_failed_upload(s3_bucket, monkeypatch): 
     assert not fs.call_s3("list_multipart_uploads", Bucket=bucket).get("Uploads")
 
 
+@pytest.mark.slow
 def test_workers_write_what_threads_do_or_send_their_lines(cli, cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(spool, "_PART_BYTES", 1000)

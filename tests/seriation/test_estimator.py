@@ -92,6 +92,7 @@ def test_rows_outside_the_sample_sit_beside_their_nearest(caplog):
     assert (np.diff(nearest) >= 0).all()
 
 
+@pytest.mark.slow
 def test_workers_agree_with_threads(cluster):
     local = PBClus(max_rows=300, random_state=1).fit(MANY)
     with Client(cluster.scheduler_address):

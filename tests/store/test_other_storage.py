@@ -63,6 +63,7 @@ def test_a_container_is_no_password(scheme):
     assert "secret" not in redact(f"{scheme}://user:secret@account.example/a.csv")
 
 
+@pytest.mark.slow
 def test_the_next_command_removes_what_a_killed_export_left(cli, tmp_path):
     texts = dcocluster.datasets.load_demo_corpus().texts[:60]
     pd.DataFrame({"text": texts}).to_csv(source := tmp_path / "a.csv", index=False)

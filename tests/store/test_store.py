@@ -94,6 +94,7 @@ def test_any_range_of_rows_reads_right_across_zarr_chunks(store, monkeypatch, sp
             np.testing.assert_array_equal(found.toarray() if sparse else found, values[start:stop])
 
 
+@pytest.mark.slow
 def test_a_generated_table_is_compact_and_has_the_chunks_that_it_has_in_memory(store, cluster):
     bounds = np.arange(0, 36_001, 12_000)
     planted = Table("planted", Columns(200_000), bounds, np.diff(bounds), zipf_rows)

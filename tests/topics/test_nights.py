@@ -45,6 +45,7 @@ def test_tech_emerges_among_other_news(bbc, pipeline, cli, rows):
         assert (after.rows.cluster[1500:1650] == new).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_a_planted_topic_in_a_few_rows_emerges_and_nothing_else_does(pipeline):
     X, topics, _ = make_topics(12_000, 13, 20_000, random_state=2)
     known, rare = np.flatnonzero(topics < 12), np.flatnonzero(topics == 12)

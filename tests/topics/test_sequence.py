@@ -35,6 +35,7 @@ def test_every_node_has_its_rows_and_its_terms(planted, tree):
     assert len(columns) == 2 * tree.summary["n_col_clusters"] - 1
 
 
+@pytest.mark.slow
 def test_a_large_number_of_clusters_is_met_exactly():
     X, topics, _ = make_topics(20_000, 70, 5000, random_state=1)
     for count in (66, 75):
@@ -49,6 +50,7 @@ def test_sums_that_leave_out_rare_words_give_the_same_topics(planted, monkeypatc
     assert adjusted_rand_score(planted.row_labels, dcocluster.fit(planted.X).rows.cluster) > 0.96
 
 
+@pytest.mark.slow
 def test_workers_and_batches_change_no_label(planted, tree, cluster, monkeypatch):
     monkeypatch.setattr(leaf_samples, "_BATCH_ENTRIES", 200_000)
     result = dcocluster.fit(planted.X, typicality=True, scheduler=cluster.scheduler_address)
@@ -79,6 +81,7 @@ def test_a_fit_that_is_stopped_at_any_stage_ends_as_an_unbroken_one(
 
 
 @pytest.mark.parametrize(("width", "repeats"), [(1500, 1), (200, 0.4)])
+@pytest.mark.slow
 def test_noise_is_one_cluster(width, repeats, caplog):
     """Even if documents repeat their words, as real ones do."""
     X = make_counts(1500, width, 1, 1, row_total=60, random_state=0).X
