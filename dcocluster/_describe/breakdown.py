@@ -12,7 +12,7 @@ from dcocluster._types import Array
 
 # The chance of any alarm on flat data, and the least growth of a share that is worth one.
 _FALSE_ALARMS, _LEAST_GROWTH = 0.01, 1.25
-LEAST_PERIODS = 2
+_LEAST_PERIODS = 2
 # The last period may have only begun, so it is pooled until it has this share of a usual one.
 _LAST_SHARE = 0.5
 # The median of the square of a standard normal variable.
@@ -63,7 +63,7 @@ def trends(counts: Array) -> list[Rise]:
     half, in a binomial test with Bonferroni's correction. Rows that come in bursts count for less.
     """
     filled = np.flatnonzero(counts.sum(axis=0))
-    if len(filled) < LEAST_PERIODS:
+    if len(filled) < _LEAST_PERIODS:
         return []
     counts, starts = counts[:, filled], np.arange(len(filled) // 2, len(filled))
     sizes, burstiness = counts.sum(axis=0), _burstiness(counts[:, : len(filled) - len(filled) // 4])
@@ -79,7 +79,6 @@ def trends(counts: Array) -> list[Rise]:
     n_last = int(np.searchsorted(sizes[::-1].cumsum(), _LAST_SHARE * sizes.mean())) + 1
     now = counts[:, -n_last:].sum(axis=1, keepdims=True) / sizes[-n_last:].sum()
     goes_on = np.abs(now - recent) <= np.abs(now - before)
-    goes_on |= (now - recent) * (recent - before) > 0
     is_steep = np.maximum(before, recent) >= _LEAST_GROWTH * np.minimum(before, recent)
     best = chances.argmin(axis=1)
     found = [

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from dcocluster._describe.findings import Index
-from dcocluster._describe.shortening import shortened
+from dcocluster._describe.shortening import page_bytes, shortened
 from dcocluster._describe.traits import Traits, largest
 from dcocluster._types import Array
 
@@ -52,7 +52,7 @@ def index_of(
     heaviness = np.where(catalogue.measures == "mean", 1, catalogue.overall)
     chosen = np.lexsort((-heaviness, ranks))[:_COLUMNS]
     names = [*map(shortened, catalogue.names(chosen))]
-    room = np.cumsum([len(it.encode(errors="replace")) + 5 * it.count("<") for it in names])
+    room = np.cumsum([page_bytes(it) for it in names])
     order = np.argsort(-heaviness[chosen[room <= _NAME_BYTES]], kind="stable")
     chosen = chosen[order]
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 import scipy.sparse
 
 from dcocluster._describe.findings import Sample
-from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
+from dcocluster._describe.shortening import EXCERPT_LENGTH, page_bytes, shortened
 from dcocluster._engine.engine import Engine
 from dcocluster._engine.views import Chunk
 from dcocluster._fitted.assigning import Placement
@@ -217,7 +217,7 @@ def _fit_texts(found: dict[str, Array], chosen: Array, name: Callable[[int], str
     others, name = np.full(len(texts), "", object), cache(name)
     for row in chosen.tolist():
         text, excerpt = texts[row], excerpts[row]
-        size = len(text.encode(errors="replace")) + 5 * text.count("<")
+        size = page_bytes(text)
         has_more = len(text) > len(excerpt) + 3 * text.endswith("…")
         if has_more and size <= room:
             room -= size

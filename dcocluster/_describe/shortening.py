@@ -8,3 +8,8 @@ EXCERPT_LENGTH = 158
 def shortened(name: object, length: int = _NAME_LENGTH) -> str:
     text = str(name)
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def page_bytes(text: str) -> int:
+    """The size of a text in the page, where each "<" is escaped."""
+    return len(text.encode(errors="replace")) + 5 * text.count("<")

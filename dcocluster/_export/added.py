@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dcocluster._describe.findings import Summary
-from dcocluster._results.names import cluster_names, themes_in
+from dcocluster._results.names import cluster_names, theme_names
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def added_columns(summary: Summary, *, levels: bool, has_leaves: bool) -> list[A
     if not levels:
         return added
     theme_of = {it["cluster"]: it.get("theme", it["cluster"]) for it in summary["row_clusters"]}
-    theme_names = {it["theme"]: it["name"] for it in themes_in(summary)}
+    themes = theme_names(summary)
     source, leaf_names = "cluster", names
     if has_leaves:
         leaves = summary["tree"]["rows"][: summary["tree"]["n_leaves"]]
@@ -42,7 +42,7 @@ def added_columns(summary: Summary, *, levels: bool, has_leaves: bool) -> list[A
     return [
         *added,
         Added("theme", "cluster", theme_of | {-1: -1}),
-        Added("theme_name", "cluster", {at: theme_names[it] for at, it in theme_of.items()}),
+        Added("theme_name", "cluster", {at: themes[it] for at, it in theme_of.items()}),
         Added("leaf", source),
         Added("leaf_name", source, leaf_names),
     ]

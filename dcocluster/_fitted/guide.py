@@ -17,10 +17,11 @@ from dcocluster._wording import listed
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """The topics that the `holder` and the `seeds` number. Each had one of the `earlier_leaves`.
+    """The user's topics, numbered from 0. `holder` and `seeds` give their rows by those numbers.
 
-    That is -1 for a topic that no earlier run had. The first topics have `names`, and any others
-    stand for the leaves to which an edit has pinned rows. Each of the `themes` lists its topics.
+    The first topics have `names`, and any others stand for the leaves to which an edit has pinned
+    rows. `earlier_leaves` has a leaf of each topic in the previous run, or -1 if the topic is new.
+    Each of the `themes` lists its topics.
     """
 
     names: Sequence[str]
@@ -34,9 +35,8 @@ class Guide:
 
     def recorded(self, fitted: Fitted, homes: Array) -> Fitted:
         """`fitted` with the names and pins of the guide, whose topics have the leaves `homes`."""
-        groups, leaves = fitted.groups, dict[str, int]()
-        for name, leaf in zip(self.names, homes.tolist(), strict=False):
-            leaves |= {name: leaf} if leaf >= 0 else {}
+        groups, named = fitted.groups, zip(self.names, homes.tolist(), strict=False)
+        leaves = {name: leaf for name, leaf in named if leaf >= 0}
         if unused := [name for name in self.names if name not in leaves]:
             _log.warn(f"No row is in {listed(unused)}, so the result has no such topic.")
         # A name that an edit has given since stands.

@@ -12,7 +12,7 @@ from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 from dcocluster._report.breakdowns import shown_breakdowns
 from dcocluster._report.labels import main_label
 from dcocluster._report.outline import outline_of
-from dcocluster._results.names import cluster_names, is_named, name_by_terms, themes_in
+from dcocluster._results.names import cluster_names, is_named, name_by_terms, theme_names
 
 _LABELS_DRAWN, _CLUSTERS_DRAWN, _COLUMNS_NAMED = 40, 100, 12
 _AS_THEY_ARE = (
@@ -80,7 +80,7 @@ def _editing(summary: Summary) -> dict[str, Any]:
     said = levels, summary.get("themes"), [it.get("name") for it in summary["tree"]["rows"]]
     return {
         "key": hashlib.sha256(json.dumps(said).encode()).hexdigest()[:16],
-        "themes": {it["theme"]: it["name"] for it in themes_in(summary)},
+        "themes": theme_names(summary),
         "topics": [
             {"cluster": it["cluster"], "theme": it.get("theme", it["cluster"])}
             | {"name": names[it["cluster"]], "ids": it.get("ids", [])}

@@ -26,6 +26,10 @@ def themes_in(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
+def theme_names(summary: Mapping[str, Any]) -> dict[int, str]:
+    return {each["theme"]: each["name"] for each in themes_in(summary)}
+
+
 def is_named(cluster: Mapping[str, Any]) -> bool:
     """Whether the user gave this entry of `row_clusters` its name."""
     differs = "name" in cluster and cluster["name"] != name_by_terms(cluster)

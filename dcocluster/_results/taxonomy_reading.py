@@ -127,10 +127,10 @@ def _topic(node: _Node) -> TaxonomyTopic:
     if node.pairs() is None:
         node = _Node({"name": node.text()}, node.place)
     keys = node.keys("a topic", *_TOPIC_KEYS)
-    named = keys["leaves"].pairs() or []
-    leaves = [leaf for leaf, _ in named] or keys["leaves"].items() * (
-        keys["leaves"].pairs() is None
-    )
+    if (named := keys["leaves"].pairs()) is None:
+        named, leaves = [], keys["leaves"].items()
+    else:
+        leaves = [leaf for leaf, _ in named]
     return TaxonomyTopic(
         place=node.place,
         name=keys["name"].text(),

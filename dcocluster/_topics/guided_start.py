@@ -21,7 +21,7 @@ from dcocluster._types import Array
 _COVERED = 0.5
 _LEVELS_TRIED = 40
 # What a cut must gain, in nats, to be e times finer or coarser than that of a fit with no guide.
-_DOUBT = 6.0
+_CUT_PENALTY = 6.0
 
 
 def held_sums(corpus: CountedRows) -> ClusterSums:
@@ -87,7 +87,7 @@ def _cut_like_guide(found: Unguided, examples: Array) -> Array:
         adder = indicators(found.tree.cut(count), count)
         counts, shares = examples @ adder.T, (adder @ sizes).clip(1) / sizes.sum()
         lifts = ((counts - 1).clip(0) / shares + 1) / (n_others + 1)
-        return float((counts * np.log(lifts)).sum() - _DOUBT * abs(np.log(count / usual)))
+        return float((counts * np.log(lifts)).sum() - _CUT_PENALTY * abs(np.log(count / usual)))
 
     levels = np.geomspace(1, len(sizes), _LEVELS_TRIED).round().astype(int).tolist()
     return found.tree.cut(max(sorted({usual, *levels}), key=merit))

@@ -13,7 +13,7 @@ from dcocluster._fitted.fitted import Fitted
 from dcocluster._fitted.typicality import Typicality
 from dcocluster._ingest.text.in_memory import TextCounter
 from dcocluster._prepare.encoding import Encoder
-from dcocluster._results.names import cluster_names, themes_in
+from dcocluster._results.names import cluster_names, theme_names
 from dcocluster._tables.table import Columns
 from dcocluster._types import Array
 
@@ -43,7 +43,7 @@ class Classifier:
         (group,), terms = encoding.groups, encoding.columns.all_names()
         own = replace(group, columns=np.arange(len(group.columns)))
         columns = Columns(len(group.columns))
-        themes = {each["theme"]: each["name"] for each in themes_in(summary)}
+        themes = theme_names(summary)
         names = np.full((fitted.groups.span + 1, 2), None, object)
         for each, name in zip(
             summary["row_clusters"], cluster_names(summary).values(), strict=True

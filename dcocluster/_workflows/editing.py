@@ -33,7 +33,7 @@ from dcocluster._results.folder import (
 )
 from dcocluster._results.history import pipeline_of, result_at
 from dcocluster._results.model_file import read_model, save_model
-from dcocluster._results.names import cluster_names, themes_in
+from dcocluster._results.names import cluster_names, theme_names
 from dcocluster._results.regrouping import Regrouping, rewrite_rows
 from dcocluster._results.summary import summarise_clusters
 from dcocluster._results.taxonomy_reading import read_taxonomy
@@ -107,7 +107,7 @@ def _edited(
     fitted = replace(fitted, grouping=replace(fitted.groups, pins=pins))
     if taxonomy.topics:
         _warn_if_stale(taxonomy, summary)
-        themes = {each["theme"]: each["name"] for each in themes_in(summary)}
+        themes = theme_names(summary)
         fitted = rearranged(fitted, taxonomy, ShownNames(cluster_names(summary), themes), leaves)
     return edited(fitted, edits), pinned
 

@@ -82,10 +82,11 @@ def _names(taxonomy: Taxonomy) -> Iterator[str]:
 
 def _kept_column(table: Table, wanted: str) -> str:
     kept = table.kept.schema.names if table.kept else []
-    for name in [wanted] * (wanted in kept) or [
-        it for it in kept if name_key(it) == name_key(wanted)
-    ]:
-        return str(name)
+    if wanted in kept:
+        return wanted
+    for name in kept:
+        if name_key(name) == name_key(wanted):
+            return str(name)
     raise InputError(
         f"{table.name} does not keep the column {wanted!r}. Ingest it again with --keep-columns."
     )
@@ -114,7 +115,7 @@ def _distinct_labels(kept: Kept, column: str, rows: tuple[int, int]) -> set[str]
 
 
 def _check_ids(problem: Problem, taxonomy: Taxonomy, *, must_exist: bool) -> None:
-    """A later run of a pipeline may have lost some of the rows."""
+    """Refuse ids that no row has, or only warn, since a pipeline may have lost those rows."""
     table = problem.survey.table
     if not (places := {name: it for topic in taxonomy.topics for name, it in topic.ids.items()}):
         return
