@@ -40,8 +40,7 @@ def guided(problem: Problem, goal: Goal, earlier: Fitted | None) -> tuple[Proble
     column = goal.topic_column and _kept_column(table, goal.topic_column)
     labels = _labels(problem, column) if column else []
     names = [*dict.fromkeys([*_names(taxonomy), *labels])]
-    ids = {name: at for at, topic in enumerate(taxonomy.topics) for name in topic.ids}
-    _check_ids(problem, taxonomy, must_exist=earlier is None)
+    ids = _present_ids(problem, taxonomy, must_exist=earlier is None)
     leaves = [groups.guided.get(name, -1) if groups else -1 for name in names]
     if groups:
         leaves += sorted({*groups.pins.values()} - {*leaves})
@@ -114,11 +113,14 @@ def _distinct_labels(kept: Kept, column: str, rows: tuple[int, int]) -> set[str]
     return set(labels_in(kept(*rows)[column])[0][: _MOST_LABELS + 2]) - {""}
 
 
-def _check_ids(problem: Problem, taxonomy: Taxonomy, *, must_exist: bool) -> None:
-    """Refuse ids that no row has, or only warn, since a pipeline may have lost those rows."""
+def _present_ids(problem: Problem, taxonomy: Taxonomy, *, must_exist: bool) -> dict[str, int]:
+    """The topic of each id that a row has. Others are refused, or left out with a warning.
+
+    A pipeline may have lost those rows, and the id of a forgotten one must not be saved again.
+    """
     table = problem.survey.table
     if not (places := {name: it for topic in taxonomy.topics for name, it in topic.ids.items()}):
-        return
+        return {}
     find = partial(_among_names, table.row_info, set(places))
     found = set[str]().union(*problem.engine.map(find, pairwise(table.bounds.tolist())))
     if missing := [name for name in places if name not in found]:
@@ -126,6 +128,8 @@ def _check_ids(problem: Problem, taxonomy: Taxonomy, *, must_exist: bool) -> Non
         if must_exist:
             raise InputError(f"{problem_text} Correct it, or check --id-column.")
         _log.warn(problem_text)
+    topics = enumerate(taxonomy.topics)
+    return {name: at for at, topic in topics for name in topic.ids if name in found}
 
 
 def _among_names(row_info: RowReader, wanted: Collection[str], rows: tuple[int, int]) -> set[str]:

@@ -98,6 +98,18 @@ def test_a_document_that_only_older_runs_have(begun):
     assert traces(str(begun.out)) == set()
 
 
+def test_an_id_that_the_taxonomy_still_names_is_not_saved_again(begun):
+    topic = {"name": "Mine", "ids": ["T1", "secret-7"]}
+    guide = begun.file.with_name("guide.yaml")
+    guide.write_text(json.dumps({"version": 1, "themes": [{"name": "All", "topics": [topic]}]}))
+    begun.settings["fit.taxonomy"] = guide
+    begun.run()
+    forget(begun, "secret-7")
+    begun.night("2.csv", tickets(80, 40).assign(who="other"))
+    assert traces(str(begun.out)) == set()
+    assert begun.latest.clusters.name[begun.latest.rows.cluster[1]] == "Mine"
+
+
 def test_a_document_that_is_a_file_and_a_whole_topic(desk):
     texts = [*tickets(0, 60).text, *["zabriskie " + it for it in tickets(0, 15, [7]).text]]
     names = [f"{'secret-7-' * (at >= 60)}{at}.txt" for at in range(75)]
