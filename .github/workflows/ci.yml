@@ -10,7 +10,7 @@ permissions:
 
 jobs:
   ci:
-    # This image has the tools that the tests call: chromium, conda, kubectl and systemd-analyze.
+    # This image has the tools that the tests call: chromium, firefox, conda, kubectl and systemd-analyze.
     runs-on: ubuntu-24.04
     timeout-minutes: 40
     steps:

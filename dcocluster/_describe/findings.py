@@ -121,12 +121,28 @@ class Order:
 
 
 @dataclass(frozen=True)
+class WordCells:
+    """The rows that use each word in each part of the model, as a sparse (words, parts) array.
+
+    `lengths` are the words' numbers of cells, `steps` the differences between the parts of
+    successive cells, and `counts` their rows. Each is an array of 32-bit integers after a first 0,
+    compressed by Blosc, in Base64. Edits have since pinned `n_moved` rows to other parts.
+    """
+
+    lengths: str
+    steps: str
+    counts: str
+    n_moved: int = 0
+
+
+@dataclass(frozen=True)
 class Findings:
     """`terms` says whether the columns read as words, and not as measurements.
 
     `groups` gives the cluster of each part, where those differ. A map has the positions of its
     `nodes`. A tree keeps the count of each label in each leaf in `labelled`, for an edit.
-    `word_rows` has the number of rows that use each of the commonest words.
+    `word_rows` has the number of rows that use each of the commonest words, and `word_cells` has
+    those words by part.
     """
 
     clusters: list[Cluster]
@@ -141,3 +157,4 @@ class Findings:
     breakdowns: list[Breakdown] | None = None
     labelled: list[tuple[str, int, int]] | None = None
     word_rows: dict[str, int] | None = None
+    word_cells: WordCells | None = None

@@ -12,6 +12,7 @@ from dcocluster._describe.shortening import EXCERPT_LENGTH, shortened
 from dcocluster._report.breakdowns import shown_breakdowns
 from dcocluster._report.labels import main_label
 from dcocluster._report.outline import outline_of
+from dcocluster._report.word_counts import shown_word_counts
 from dcocluster._results.names import cluster_names, is_named, name_by_terms, theme_names
 
 _LABELS_DRAWN, _CLUSTERS_DRAWN, _COLUMNS_NAMED = 40, 100, 12
@@ -41,7 +42,6 @@ def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:
     tree, agreement = summary.get("tree"), summary.get("agreement")
     columns = [] if summary["kind"] == "seriation" else summary["column_clusters"]
     index = findings.index and dict(vars(findings.index))
-    rows = findings.word_rows
     if index and findings.terms and len(set(index["measures"])) == 1:
         index |= {"measures": index["measures"][:1], "decimals": []}
     return {
@@ -64,7 +64,7 @@ def content_of(summary: Summary, findings: Findings) -> dict[str, Any]:
         "agreement": agreement and _agreement(agreement),
         "breakdowns": shown_breakdowns(findings, has_tree=bool(tree)),
         "index": index,
-        "word_rows": index and rows and [rows.get(name, 0) for name in index["names"]],
+        "word_counts": shown_word_counts(findings, summary["n_rows"]),
         "editing": tree and _editing(summary),
         # The scripts draw a tree's picture from the index, so that it can follow them down.
         "picture": None if tree else findings.picture,

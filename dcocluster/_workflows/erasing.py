@@ -198,7 +198,9 @@ def _erased_findings(
         for each in findings.breakdowns or ()
     ]
     sample = findings.sample and _erased_sample(findings.sample, names, words)
-    return replace(findings, picture=picture, sample=sample, breakdowns=breakdowns, word_rows=None)
+    # Only the table could tell which words the erased rows had.
+    findings = replace(findings, word_rows=None, word_cells=None)
+    return replace(findings, picture=picture, sample=sample, breakdowns=breakdowns)
 
 
 def _erased_sample(sample: Sample, names: set[str], words: set[str]) -> Sample:

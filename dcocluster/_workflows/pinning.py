@@ -72,6 +72,9 @@ class PinnedRows:
             leaves = dict(zip(self.names, new.tolist(), strict=True))
             parts = [leaves.get(*pair) for pair in zip(sample.names, sample.parts, strict=True)]
             findings = replace(findings, sample=replace(sample, parts=parts))
+        if cells := findings.word_cells:
+            n_moved = cells.n_moved + int(np.sum(new != self.leaves))
+            findings = replace(findings, word_cells=replace(cells, n_moved=n_moved))
         if not findings.breakdowns:
             return findings
         details, breakdowns = self._details(), []

@@ -13,7 +13,7 @@ from dcocluster._describe.cluster_summary import ClusterSummary
 from dcocluster._describe.findings import Findings
 from dcocluster._describe.gathering import count_rows, gather
 from dcocluster._describe.sampling import DrawPlaced
-from dcocluster._describe.word_rows import WordRows
+from dcocluster._describe.word_rows import CountWordRows
 from dcocluster._engine.engine import Engine
 from dcocluster._fitted.assigning import Placement
 from dcocluster._ingest.ingest import is_one_store
@@ -140,7 +140,7 @@ def examine_fit(
     draw, count = DrawPlaced.of(placement), CountKept.of(placement)
     # A tree is described from its leaves, and any other model from a tally of its rows.
     tallies = [] if fitted.tree else [count_rows]
-    words = [WordRows.of_chunk] if placement.table.is_text else []
+    words = [CountWordRows.of(placement)] if placement.table.is_text else []
     listed, drawn, counted, *others = placement.reduce(lister, draw, count, *tallies, *words)
     cluster_summary = ClusterSummary(fitted, sample := draw.sample(drawn, placement))
     if fitted.tree:
@@ -153,11 +153,13 @@ def examine_fit(
     findings = replace(
         findings,
         sample=sample,
-        word_rows=others[-1].by_word(placement) if words else None,
         breakdowns=count.breakdowns(counted),
         groups=fitted.groups.clusters.tolist(),
         nodes=None if fitted.nodes is None else fitted.nodes.round(3).tolist(),
     )
+    if words:
+        word_rows, word_cells = words[0].found(others[-1], placement)
+        findings = replace(findings, word_rows=word_rows, word_cells=word_cells)
     if files:
         files.finish(listed.written, placement.table, placement.engine)
     summary = summarise(cluster_summary, placement.table)

@@ -1,20 +1,11 @@
 import csv
-import shutil
 
 import numpy as np
 import pytest
 
 from dcocluster._cli.app import run
 from dcocluster.datasets import make_counts
-
-QUIET = (
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-)
+from tests.report.browsing import launch, settle
 
 
 @pytest.fixture(scope="session")
@@ -53,36 +44,61 @@ def text_result(result_of, corpus):
 
 
 @pytest.fixture(scope="module")
-def tab():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture(
+    scope="module", params=["chromium", pytest.param("firefox", marks=pytest.mark.slow)]
+)
+def browser(request, downloads):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        yield browser.new_page(offline=True)
+        launched = launch(playwright, request.param, downloads)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    return browser.new_page(offline=True)
 
 
 @pytest.fixture
-def open_report(tab):
-    """Open a result's page. The test then fails on any console error or request."""
-    faults = []
+def open_report(browser, tab):
+    """Open a result's page. The test then fails on any console error or request.
+
+    A `device`, such as `has_touch=True`, gets a tab of its own.
+    """
+    faults, pages = [], [tab]
     listeners = {
         "console": lambda said: said.type == "error" and faults.append(said.text),
         "pageerror": lambda error: faults.append(error.stack),
-        "request": lambda it: it.url.endswith("/report.html") or faults.append(it.url),
+        "request": lambda it: "/report.html" in it.url or faults.append(it.url),
     }
-    for event, listener in listeners.items():
-        tab.on(event, listener)
 
-    def open_(result, address="", width=1280):
-        tab.set_viewport_size({"width": width, "height": 800})
-        tab.goto("about:blank")
-        tab.goto(f"{(result / 'report.html').as_uri()}#{address}")
-        return tab
+    def listened_to(page):
+        for event, listener in listeners.items():
+            page.on(event, listener)
+        return page
 
+    def open_(result, address="", width=1280, **device):
+        if device:
+            pages.append(listened_to(browser.new_page(offline=True, **device)))
+        page = pages[-1] if device else tab
+        page.bring_to_front()
+        page.set_default_timeout(15_000)
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto("about:blank")
+        page.goto(f"{(result / 'report.html').as_uri()}#{address}")
+        return settle(page)
+
+    listened_to(tab)
     yield open_
-    tab.evaluate("0")
+    tab.evaluate("location.protocol === 'file:' && localStorage.clear()")
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
+    for page in pages[1:]:
+        page.close()
     assert faults == []

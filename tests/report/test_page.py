@@ -1,6 +1,7 @@
 """The page, in a real browser."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,8 +11,19 @@ import pytest
 
 from dcocluster._describe import sampling
 from dcocluster.datasets import make_counts, make_mixed
+from tests.report.browsing import (
+    PHONE,
+    assert_sound,
+    download,
+    follow,
+    sections,
+    settle,
+    summary_of,
+    tap,
+    texts,
+    tip_at,
+)
 
-PHONE = 400
 HOSTILE = ["</script><img src=x>", "<a href='x'>link</a>", "<!--<script>", "$title ${a} &lt;"]
 THEMES = {
     "oil price barrel crude": "market trade profit bank",
@@ -53,41 +65,6 @@ def rows(tree):
     return pd.read_csv(tree / "rows.csv", index_col="name")
 
 
-def summary_of(result):
-    return json.loads((result / "summary.json").read_text())
-
-
-def texts(page, selector):
-    return page.locator(selector).all_text_contents()
-
-
-def sections(page):
-    return page.locator("main section").evaluate_all("all => all.map(each => each.id)")
-
-
-def follow(page, action, *arguments):
-    """Do something that changes the address, and wait until the page has answered."""
-    page.evaluate("void (answer = new Promise(done => addEventListener('hashchange', done)))")
-    action(*arguments)
-    page.evaluate("answer.then(() => 0)")
-
-
-def tip_at(page, selector, x=0.5, y=0.5):
-    target = page.locator(selector).first
-    target.evaluate("element => element.scrollIntoView({block: 'center'})")
-    box = target.bounding_box()
-    page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"])
-    return page.inner_text("#tip")
-
-
-def assert_sound(page):
-    """No user's string became markup, nothing is too wide, and no number was lost."""
-    assert page.locator("img, a[href='x']").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    drawn = page.inner_html("#panes") + page.inner_html("header") + page.inner_html("dialog")
-    assert [it for it in ("NaN", "undefined", "Infinity", "[object") if it in drawn] == []
-
-
 def test_the_tree_leads_to_topics_subtopics_and_documents(open_report, tree, rows, news):
     page, clusters = open_report(tree), summary_of(tree)["row_clusters"]
     assert page.inner_text("h1") == "<img src=y>.csv"
@@ -116,6 +93,7 @@ def test_the_tree_leads_to_topics_subtopics_and_documents(open_report, tree, row
     name = page.inner_text("#documents b")
     follow(page, page.click, "#documents .row")
     page.reload()
+    settle(page)
     assert page.inner_text("main h2") == page.inner_text("[aria-selected=true] .name") == subtopic
     assert page.inner_text("dialog h2") == name
     topic, text, date, kept = news[1].loc[name]
@@ -156,7 +134,7 @@ def test_the_figures_follow_and_change_the_selection(open_report, tree):
     assert page.get_attribute("#table .band.chosen", "href") == "#" + page.url.split("#")[1]
     assert page.locator("#table .band.dimmed").count() >= 1
     leaf = page.inner_text("main h2")
-    follow(page, page.go_back)
+    follow(page, page.evaluate, "history.back()")
     assert leaf in texts(page, "#children .topic")
 
 
@@ -168,7 +146,7 @@ def test_search_finds_topics_and_documents(open_report, tree, news):
     page.fill("#query", "oil price")
     has = news[1].text.str.lower().str.contains
     count = (has(r"\boil\b") & has("price")).sum()
-    assert f"oil: in {has(r'oil').sum()} documents" in page.inner_text("#found-topics")
+    assert f"oil: in {has(r'oil').sum()} documents" in page.inner_text("#found-words")
     assert page.inner_text("#found-rows h3") == f"{count} documents"
     page.fill("#query", "oils prices")
     assert page.inner_text("#found-rows h3") == f"{count} documents"
@@ -225,7 +203,9 @@ def test_time_and_kept_columns(open_report, tree, rows, news):
     assert_sound(page)
 
 
-def test_edits_outlast_a_reload_and_their_file_applies_them(open_report, tree, rows, tmp_path, cli):
+def test_edits_outlast_a_reload_and_their_file_applies_them(
+    open_report, tree, rows, tmp_path, cli, downloads
+):
     page = open_report(tree, "topic=1")
     page.fill(".editor input", HOSTILE[0])
     page.keyboard.press("Enter")
@@ -237,31 +217,90 @@ def test_edits_outlast_a_reload_and_their_file_applies_them(open_report, tree, r
         page.keyboard.press("Escape")
     page.click("#edits button >> text=Undo")
     page.reload()
+    settle(page)
     assert "3 edits not yet applied" in page.inner_text("#edits")
     assert_sound(page)
-    with page.expect_download() as download:
-        page.click("#edits button >> text=Download")
-    page.evaluate("localStorage.clear()")
-    assert cli("edit", tree, "--taxonomy", download.value.path(), "--out", tmp_path).status == 0
+    taxonomy = download(page, "#edits button >> text=Download", downloads)
+    assert cli("edit", tree, "--taxonomy", taxonomy, "--out", tmp_path).status == 0
     edited = pd.read_csv(tmp_path / "rows.csv", index_col="name")
     assert summary_of(tmp_path)["row_clusters"][1]["name"] == HOSTILE[0]
     assert edited.cluster["doc2"] == 0
     assert set(edited.cluster[(rows.leaf == leaf) & (rows.index != "doc2")]) == {1}
 
 
+def test_the_page_shows_edits_where_they_are_made(open_report, tree):
+    page = open_report(tree, "topic=1")
+    name = page.inner_text("main h2")
+    page.fill(".editor input", "Sport")
+    page.keyboard.press("Enter")
+    assert page.inner_text("main h2") == "Sport"
+    assert page.evaluate("document.activeElement.ariaLabel") == "New name"
+    assert page.inner_text("main .pending") == "Not yet applied: Topic 1 is named “Sport”."
+    follow(page, page.click, "#tree li >> nth=1")
+    page.focus(merger := "[aria-label='Merge into']")
+    page.select_option(merger, "1 Sport")
+    assert "is merged into “1 Sport”" in page.inner_text("main .pending")
+    assert texts(page, "#tree .edited small") == ["0", "1"]
+    follow(page, page.click, "#documents .row")
+    page.focus("dialog select")
+    assert texts(page, "dialog option")[1:] == ["1 Sport"]
+    page.select_option("dialog select", index=1)
+    page.reload()
+    assert "is pinned to “1 Sport”" in page.inner_text("dialog .pending")
+    page.click("dialog button")
+    for _ in range(3):
+        page.click("#edits button >> text=Undo")
+    assert page.locator(".edited, main .pending, #edits:visible").count() == 0
+    assert f"1{name}" in texts(page, "#tree .name")
+
+
+def test_a_dot_opens_its_document_and_every_disc_has_a_name(open_report, tree):
+    page = open_report(tree)
+    assert len(texts(page, "#map .label:not(.minor)")) == len(texts(page, "#children .topic"))
+    tips = (tip_at(page, "#map canvas", x / 40, 0.6).split("\n") for x in range(8, 32))
+    name = next(lines[2] for lines in tips if len(lines) > 3).split(" · ")[0]
+    page.mouse.down()
+    follow(page, page.mouse.up)
+    assert page.inner_text("dialog h2") == name
+
+
+def test_a_tap_shows_values_and_only_a_second_follows(open_report, tree):
+    page = open_report(tree, width=PHONE, has_touch=True)
+    tap(page, "#time svg >> nth=0")
+    assert "documents" in page.inner_text("#tip")
+    tap(page, band := "#table .band >> nth=1")
+    assert page.is_visible("#tip")
+    assert "Observed / expected" in page.inner_text("#tip")
+    assert page.url.endswith("#")
+    assert page.evaluate("scrollY") > 500
+    follow(page, tap, page, band)
+    assert page.url.endswith("#topic=1")
+
+
+def test_the_page_is_dark_if_the_system_is(open_report, tree):
+    page = open_report(tree, "id=doc3", color_scheme="dark")
+    for selector in ("body", "dialog", "#query"):
+        style = page.eval_on_selector(
+            selector, "it => [getComputedStyle(it).color, getComputedStyle(it).backgroundColor]"
+        )
+        ink, paper = (np.mean([*map(int, re.findall(r"\d+", it)[:3])]) for it in style)
+        assert ink - paper > 150
+
+
 def test_back_restores_the_view_and_an_address_knows_when_a_document_is_gone(open_report, tree):
-    page = open_report(tree, "topic=0")
+    page = open_report(tree)
+    follow(page, page.click, "#tree li >> nth=1")
     page.select_option("#documents select", "Atypical first")
     page.click("#documents .more")
     listed = texts(page, "#documents b")
     follow(page, page.click, "#documents .row >> nth=20")
     follow(page, page.click, "dialog button")
     follow(page, page.click, "#table .band >> nth=0")
-    follow(page, page.go_back)
+    follow(page, page.evaluate, "history.back()")
     assert texts(page, "#documents b") == listed
     assert page.evaluate("scrollY") > 0
-    page.go_back()
-    assert page.url == "about:blank"
+    follow(page, page.evaluate, "history.back()")
+    assert page.evaluate("location.hash") == ""
     assert "no such document" in open_report(tree, "id=doc999").inner_text("dialog")
     assert texts(page, "#unplaced b") == ["doc399"]
     assert page.inner_text("#tree .number") == "400"

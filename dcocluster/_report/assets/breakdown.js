@@ -17,11 +17,9 @@ const countsOverall = remembered((breakdown) => countsIn(breakdown, root));
 function timePlot(breakdown, topic, settings = {}) {
   const [own, all] = [countsIn(breakdown, topic), countsOverall(breakdown)];
   const points = breakdown.labels.flatMap((label, at) => {
-    const lines = [label, counted(own[at], NOUNS.row)];
-    if (topic === root) return [[at, own[at], lines]];
-    return all[at]
-      ? [[at, own[at] / all[at], [...lines, `${percent(own[at] / all[at])} of all`]]]
-      : [];
+    if (!all[at]) return [];
+    const [lines, share] = [[label, counted(own[at], NOUNS.row)], own[at] / all[at]];
+    return [topic === root ? [at, own[at], lines] : [at, share, [...lines, `${percent(share)} of all`]]];
   });
   const series = {
     points,
@@ -162,13 +160,11 @@ function keptSection(kept, topic) {
   );
 }
 
-function breakdownSections(topic) {
+function* breakdownSections(topic) {
   const time = content.breakdowns.find((each) => each.kind === "time" && countsIn(each, topic));
   const kept = content.breakdowns.filter((each) => each.kind !== "time");
-  return [
-    time && trendSection(time, topic, true),
-    time && trendSection(time, topic, false),
-    time && timeSection(time, topic),
-    kept.length && keptSection(kept, topic),
-  ];
+  yield time && trendSection(time, topic, true);
+  yield time && trendSection(time, topic, false);
+  yield time && timeSection(time, topic);
+  yield kept.length && keptSection(kept, topic);
 }

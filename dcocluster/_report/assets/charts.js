@@ -125,7 +125,8 @@ function plot(label, series, { height = 220, xText = String, yText = thousands, 
 function grid(names, headings, cell) {
   const line = (name, y) => {
     const cells = headings.map((_, x) => cell(y, x));
-    const td = ([text, colour]) => el("td", { style: `background: rgb(${colour}); color: #1c2430` }, text);
+    const td = ([text, colour]) =>
+      text ? el("td.shaded", { style: `background: rgb(${colour})` }, text) : el("td");
     return el("tr", {}, el("th", { scope: "row" }, name), cells.map(td));
   };
   const top = el(

@@ -42,6 +42,14 @@ function remembered(compute) {
   return (key) => (known.has(key) ? known : known.set(key, compute(key))).get(key);
 }
 
+/** Go through the `steps` of a generator a few at a time, so that the page answers in between. */
+function inBackground(steps) {
+  setTimeout(() => {
+    const until = performance.now() + 8;
+    while (!steps.next().done) if (performance.now() > until) return inBackground(steps);
+  });
+}
+
 /** Holds what `draw` makes of its width, and draws again when that changes. */
 function figure(label, draw) {
   const holder = el("div.figure", { role: "figure", "aria-label": label });
@@ -111,11 +119,20 @@ function withTip(node, describe) {
   return node;
 }
 
-addEventListener("pointerdown", () => (tip.hidden = true), { capture: true });
+// Not every browser says what kind of pointer made a click, but all say it of a press.
+let isTouch = false;
+addEventListener(
+  "pointerdown",
+  (event) => {
+    tip.hidden = true;
+    isTouch = event.pointerType === "touch";
+  },
+  { capture: true },
+);
 
 /** On a touch screen, the first tap on a figure shows its values, and the second follows it. */
 function needsSecondTap(event, target) {
-  const isFirst = event.pointerType === "touch" && tip.tapped !== target;
+  const isFirst = isTouch && tip.tapped !== target;
   tip.tapped = target;
   if (isFirst) event.preventDefault();
   return isFirst;

@@ -1,9 +1,21 @@
 // The controls that make edits, and the list of those that are not yet applied.
 
 function addEdit(edit) {
+  const used = main.contains(document.activeElement) && document.activeElement.ariaLabel;
   edits.push(edit);
-  drawEdits();
+  showEdited();
+  // The control was drawn anew, and the keyboard goes on from it.
+  [...main.querySelectorAll(".editor *")].find((it) => it.ariaLabel === used)?.focus();
 }
+
+function undoEdit() {
+  edits.pop();
+  showEdited();
+  document.querySelector("#edits:not([hidden]) button")?.focus();
+}
+
+const pendingNote = (own) =>
+  own.length && el("p.note.pending", {}, `Not yet applied: ${own.map(({ say }) => say).join(" ")}`);
 
 function downloadTaxonomy() {
   const href = URL.createObjectURL(new Blob([taxonomyText()], { type: "application/yaml" }));
@@ -16,14 +28,13 @@ function drawEdits() {
   const isStored = editing && storeEdits();
   if (panel.hidden) return;
   const button = (text, onclick) => el("button", { type: "button", onclick }, text);
-  const undo = () => drawEdits(edits.pop());
   const where = editing.in_place ? "OUTPUT --out OUTPUT --overwrite" : "RESULT --out edited";
   panel.replaceChildren(
     el(
       "div.line",
       {},
       el("b", {}, `${counted(edits.length, "edit")} not yet applied`),
-      el("span", {}, button("Undo", undo), " ", button("Download taxonomy.yaml", downloadTaxonomy)),
+      el("span", {}, button("Undo", undoEdit), " ", button("Download taxonomy.yaml", downloadTaxonomy)),
     ),
     el("ol", {}, edits.toReversed().map(({ say }) => el("li", {}, say))),
     note(
@@ -51,13 +62,13 @@ function chooser(label, choices, choose) {
   return menu;
 }
 
+// The choices are those that the earlier edits leave, under their new names.
 const topicChoices = (but) => () =>
-  editing.topics
-    .filter(({ cluster }) => cluster !== but)
-    .map(({ cluster, name }) => [cluster, `${cluster} ${name}`]);
+  editedTopics()
+    .topics.filter(({ clusters }) => !clusters.includes(but))
+    .map(({ clusters: [cluster], name }) => [cluster, `${cluster} ${name}`]);
 
-const themeChoices = () =>
-  Object.entries(editing.themes).map(([theme, name]) => [Number(theme), name]);
+const themeChoices = () => [...editedTopics().themes];
 
 function renamer(topic, kind, of) {
   const box = el("input", { "aria-label": "New name", placeholder: "New name", required: "" });
@@ -65,7 +76,6 @@ function renamer(topic, kind, of) {
     event.preventDefault();
     const to = box.value.trim();
     if (to) addEdit({ kind, of, to, say: `${kindOf(topic)} is named “${to}”.` });
-    box.value = "";
   };
   return el("form", { onsubmit }, box, el("button", {}, "Rename"));
 }
@@ -100,10 +110,13 @@ function topicEditor(topic) {
 
 function rowEditor(row) {
   if (!editing) return null;
-  const [of, status] = [sample.names[row], el("span.note", { role: "status" })];
+  const of = sample.names[row];
+  const pins = () => edits.filter((it) => it.kind === "pin" && it.of === of);
+  const status = el("div", { role: "status" }, pendingNote(pins().slice(-1)));
   const pin = (to, name) => {
-    status.textContent = `${clipped(of, 60)} is pinned to “${name}”.`;
-    addEdit({ kind: "pin", of, to, say: status.textContent });
+    edits.push({ kind: "pin", of, to, say: `${clipped(of, 60)} is pinned to “${name}”.` });
+    drawEdits();
+    status.replaceChildren(pendingNote(pins().slice(-1)));
   };
   return el("div.editor", {}, chooser("Pin to topic", topicChoices(), pin), status);
 }

@@ -24,6 +24,19 @@ function storeEdits() {
   }
 }
 
+/** The edits that change a theme, a topic or a leaf itself. */
+function editsOf(topic) {
+  const subjects = {
+    nameTheme: topicOfTheme,
+    nameTopic: topicOfCluster,
+    moveTopic: topicOfCluster,
+    merge: topicOfCluster,
+    nameLeaf: tipOf,
+    moveLeaf: tipOf,
+  };
+  return edits.filter(({ kind, of }) => subjects[kind]?.get(of) === topic);
+}
+
 /** The topics as they are after the edits, in the order of the result's own file. */
 function editedTopics() {
   const own = new Map(

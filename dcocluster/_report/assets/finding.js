@@ -3,18 +3,33 @@
 const folded = (text) =>
   text.normalize("NFKD").replace(/\p{M}/gu, "").replace(/[’‘ʼ]/g, "'").toLowerCase();
 const WORD = /[\p{L}\p{N}]+(?:'\p{L}+|\+\+|#)?/gu;
+// The fit counts "l'homme" as "homme".
+const ELISION = /(?<= \p{L}{1,2})'(?=\p{L}{3})/gu;
 /** With one space around each word, so that a search for " word " finds it only whole. */
-const wholeWords = (text) => ` ${(folded(text).match(WORD) ?? []).join(" ").replaceAll("'s ", " ")} `;
+const wholeWords = (text) =>
+  ` ${(folded(text).match(WORD) ?? []).join(" ")} `.replaceAll("'s ", " ").replace(ELISION, " ");
 const foldedNames = remembered(() => (index?.names ?? []).map(folded));
 const placeOfWord = remembered(() => new Map(foldedNames().map((it, at) => [it, at]).reverse()));
-const foldedRows = remembered(() =>
-  sample.names.map((name, row) => {
-    const parts = [textOf(row), name, sample.labels?.[row], ...(sample.fields?.[row] ?? [])];
-    const others = sample.others?.[row] ?? sample.words?.[row]?.join(" ");
-    const single = others ? others.split(" ") : [];
-    return [...parts.filter(Boolean).map(wholeWords), ...single.map((it) => ` ${folded(it)} `)].join("");
-  }),
-);
+/** The words of a row's text, and then those of it that the page holds only one by one. */
+const foldedText = remembered((row) => {
+  const others = sample.others?.[row] ?? sample.words?.[row]?.join(" ") ?? "";
+  return `${wholeWords(textOf(row) ?? "")} ${folded(others).replaceAll(" ", "  ")} `;
+});
+/** All that is searched of a row. Two spaces part its pieces, so that no phrase spans them. */
+const foldedRow = remembered((row) => {
+  const parts = [sample.names[row], sample.labels?.[row], ...(sample.fields?.[row] ?? [])];
+  return foldedText(row) + parts.filter(Boolean).map(wholeWords).join("");
+});
+
+/** A search needs these, and they take long enough to be felt. */
+function* stepsToPrepareSearch() {
+  for (const prepare of [rowsById, foldedNames, placeOfWord]) yield prepare();
+  for (const row of allRows) yield foldedRow(row);
+}
+
+const needleOf = remembered((form) => (UNSPACED.test(form) ? form : ` ${form} `));
+const holds = (text, form) => text.includes(needleOf(form));
+const rowsWithWord = (word) => allRows.filter((row) => holds(foldedText(row), foldedNames()[word]));
 
 /** Exact matches, then those that start with `text`, then the rest: each heaviest first. */
 function columnsMatching(text) {
@@ -26,7 +41,7 @@ function columnsMatching(text) {
 }
 
 /** A word, and what English endings for the plural and the past would make of it. */
-function formsOf(word) {
+const formsOf = remembered((word) => {
   if (!/^[a-z]{3,}$/.test(word)) return [word];
   const bare = [/(?<=..[^su])s$/, /(?<=ch|sh|x|ss)es$/, /(?<=....)(ed|ing)$/].map((it) =>
     word.replace(it, ""),
@@ -38,7 +53,7 @@ function formsOf(word) {
     ...(stem.length > 3 ? ["ed", "ing"].map((it) => stem.replace(/e$/, "") + it) : []),
   ];
   return [...new Set(stems.flatMap(inflected))];
-}
+});
 
 /** For each word or quoted phrase of a query, the texts that would match it. */
 function piecesOf(query) {
@@ -47,8 +62,6 @@ function piecesOf(query) {
     return words ? [phrase ? [words] : formsOf(words)] : [];
   });
 }
-
-const holds = (text, form) => text.includes(UNSPACED.test(form) ? form : ` ${form} `);
 
 /** The words of the index that a piece stands for. In some scripts it may be several in a row. */
 function wordsFor([typed, ...forms]) {
@@ -102,7 +115,8 @@ function topicsMatching(pieces, words) {
 /** The row with this id first, then those with the words as typed in a row, then the others. */
 function rowsMatching(query, pieces) {
   const [ranks, phrase] = [[[], [], []], pieces.map(([typed]) => typed).join(" ")];
-  foldedRows().forEach((text, row) => {
+  allRows.forEach((row) => {
+    const text = foldedRow(row);
     if (sample.names[row] === query) ranks[0].push(row);
     else if (pieces.length && pieces.every((forms) => forms.some((form) => holds(text, form))))
       ranks[holds(text, phrase) ? 1 : 2].push(row);

@@ -3,6 +3,7 @@
 const main = document.querySelector("main");
 const queryBox = document.getElementById("query");
 let shown = {};
+let drawing;
 
 function lead() {
   const { row, column, cluster } = NOUNS;
@@ -23,34 +24,67 @@ function lead() {
   ];
 }
 
+/** Draws a part at each step, and gives how far down the page is then filled. */
+function* stepsToDraw(pane) {
+  main.replaceChildren();
+  main.ariaBusy = true;
+  for (const part of pane) {
+    if (!part) continue;
+    main.append(part);
+    drawFigures();
+    yield scrollY + part.getBoundingClientRect().bottom;
+  }
+  main.ariaBusy = false;
+}
+
+/** What the screen shows at `scrolled` is drawn at once, and what lies below it afterwards. */
+function drawPane({ topic, query }, scrolled) {
+  drawing?.return();
+  const sought = query.trim();
+  const pane = sought ? searchPane(sought) : topic === root ? overviewPane() : topicPane(topic);
+  document.body.classList.toggle("searching", Boolean(sought));
+  document.title = `${topic === root ? "" : `${nameOf(topic)} · `}${content.title} · dcocluster`;
+  drawing = stepsToDraw(pane);
+  while (drawing.next().value < scrolled + innerHeight);
+  scrollTo(0, scrolled);
+  const own = drawing;
+  requestAnimationFrame(() => inBackground(own));
+}
+
 function show() {
   const { topic, query, id, nth } = readAddress();
   tip.hidden = true;
   if (id !== null && topic === shown.topic && query === shown.query) remember({ isOverlay: true });
   if (topic !== shown.topic || query !== shown.query) {
     const hadFocus = main.contains(document.activeElement) || dialog.open;
-    const pane = query.trim()
-      ? searchPane(query.trim())
-      : topic === root
-        ? overviewPane()
-        : topicPane(topic);
     dialog.close();
-    main.replaceChildren(...pane.filter(Boolean));
-    document.body.classList.toggle("searching", Boolean(query.trim()));
     if (queryBox.value !== query) queryBox.value = query;
-    document.title = `${topic === root ? "" : `${nameOf(topic)} · `}${content.title} · dcocluster`;
-    revealInTree(topic);
-    drawFigures();
-    if (hadFocus) main.focus({ preventScroll: true });
-    scrollTo(0, viewState().scrolled ?? 0);
     shown = { topic, query };
+    revealInTree(topic);
+    drawPane(shown, viewState().scrolled ?? 0);
+    if (hadFocus) main.focus({ preventScroll: true });
   }
   openRow(id, nth);
 }
 
+/** The first click on a large theme would be slow without its words, discs and items. */
+function* stepsToPrepareThemes() {
+  for (const theme of root.children.filter((it) => it.children.length)) {
+    yield content.terms && tellingWords(theme);
+    for (const topic of theme.children) yield treeItem(topic);
+    for (const topic of theme.children.slice(0, MOST_DISCS)) yield packingOf(topic, 1);
+  }
+}
+
+/** Show the page as the edits now leave it, in the place where the reader is. */
+function showEdited() {
+  drawEdits();
+  forgetTreeItems();
+  revealInTree(shown.topic);
+  drawPane(shown, scrollY);
+}
+
 queryBox.placeholder = `Search ${NOUNS.column}s and ${NOUNS.row}s`;
-// Preparing takes a moment, which is better spent before the first key.
-queryBox.addEventListener("focus", () => setTimeout(() => [placeOfWord(), foldedRows()]));
 queryBox.addEventListener("input", () => {
   // One step back leaves the search, however many keys it took.
   const step = shown.query ? "replaceState" : "pushState";
@@ -77,3 +111,5 @@ document
     `Written by dcocluster ${summary.dcocluster_version}. Every ${NOUNS.row}'s ${NOUNS.cluster} is in rows.csv, beside this page.`,
   );
 show();
+inBackground(stepsToPrepareThemes());
+inBackground(stepsToPrepareSearch());

@@ -54,6 +54,10 @@ function packed(topic, stretch) {
   return discs;
 }
 
+/** They are packed once for each shape, to a tenth. */
+const packings = remembered((topic) => remembered((tenths) => packed(topic, tenths / 10)));
+const packingOf = (topic, stretch) => packings(topic)(Math.round(10 * stretch));
+
 /** The same discs around (x, y), as large as `scaleOf` their half width and height says. */
 function centred(discs, x, y, scaleOf) {
   const ends = (side) =>
@@ -84,14 +88,14 @@ function thinned(rows, count) {
 /** The `discs` of the children of `scope`, with `inner` ones for theirs, and the `dots` in those. */
 function nestedLayout(scope, width, height) {
   const fit = (across, down) => Math.min((width / 2 - 4) / across, (height / 2 - 4) / down);
-  const discs = centred(packed(scope, (width / height) ** 1.4), width / 2, height / 2, fit);
+  const discs = centred(packingOf(scope, (width / height) ** 1.4), width / 2, height / 2, fit);
   const spare = Math.floor(height - 4 - most(discs.map(({ y, r }) => y + r)));
   for (const disc of discs) disc.y -= spare;
   const dots = discs.flatMap((disc) => {
     const within = (_, __, own) =>
       (0.96 * disc.r) / most(own.map((it) => Math.hypot(it.x, it.y) + it.r));
     const inner = disc.topic.children.length
-      ? centred(packed(disc.topic, 1), disc.x, disc.y, within)
+      ? centred(packingOf(disc.topic, 1), disc.x, disc.y, within)
       : [disc];
     disc.inner = inner.filter((each) => each !== disc);
     return inner.flatMap((each) => {
@@ -110,7 +114,7 @@ function fittedLayout(width, height) {
   const [across, down] = [width, height].map((side) => side / (2 + spacing));
   const placed = ([x, y]) => ({ x: width / 2 + x * across, y: height / 2 - y * down });
   const r = (spacing * Math.min(across, down)) / 2;
-  const rows = thinned(range(sample.names.length).filter(tipOfRow), MOST_DOTS);
+  const rows = thinned(allRows.filter(tipOfRow), MOST_DOTS);
   const spot = (row) =>
     `${sample.positions[row].map((value) => Math.round((8 * value) / spacing))}`;
   const heaps = [...Map.groupBy(rows, spot).values()];

@@ -59,7 +59,9 @@ function stabilityOf(topic) {
 
 function topicHeading(topic) {
   const [label, share] = topic.facts?.label ?? [];
-  return [
+  return el(
+    "div",
+    {},
     breadcrumbs(pathTo(topic.parent)),
     el("h2", {}, swatch(topic), nameOf(topic)),
     el(
@@ -75,45 +77,43 @@ function topicHeading(topic) {
       stabilityOf(topic),
       label && el("li", {}, `${percent(share)} labelled `, el("b", {}, label)),
     ),
-  ];
+    topicEditor(topic),
+    pendingNote(editsOf(topic)),
+  );
 }
 
 const hasTable = content.picture || (content.n_leaves && columnClusters.length);
 
-function topicPane(topic) {
-  return [
-    ...topicHeading(topic),
-    topicEditor(topic),
-    stacks(
-      [content.terms ? wordsSection(topic) : featuresSection(topic), documentsSection(topic)],
-      [
-        mapSection(topic),
-        topic.children.length && childrenSection(topic),
-        content.terms && wordClustersSection(topic),
-      ],
-    ),
-    ...breakdownSections(topic),
-    summary.drift && driftSection(topic),
-    content.order && seriationSection(topic),
-    hasTable && tableSection(topic),
-  ];
+// A pane yields its parts from the top down, so that those below the screen can wait.
+function* topicPane(topic) {
+  yield topicHeading(topic);
+  yield stacks(
+    [content.terms ? wordsSection(topic) : featuresSection(topic), documentsSection(topic)],
+    [
+      mapSection(topic),
+      topic.children.length && childrenSection(topic),
+      content.terms && wordClustersSection(topic),
+    ],
+  );
+  yield* breakdownSections(topic);
+  yield summary.drift && driftSection(topic);
+  yield content.order && seriationSection(topic);
+  yield hasTable && tableSection(topic);
 }
 
-function overviewPane() {
-  return [
-    summary.drift && newsSection(),
-    content.order && seriationSection(root),
-    content.profiles && !content.nodes && root.children.length <= 6
-      ? stacks([mapSection(root)], [profilesSection()])
-      : el("div", {}, mapSection(root), content.profiles && profilesSection()),
-    content.terms && childrenSection(root),
-    nUnplaced && unplacedSection(),
-    summary.drift && driftSection(root),
-    ...breakdownSections(root),
-    hasTable && tableSection(root),
-    columnClusters.length && columnClustersSection(),
-    content.agreement && agreementSection(),
-    summary.selection && selectionSection(),
-    methodSection(),
-  ];
+function* overviewPane() {
+  yield summary.drift && newsSection();
+  yield content.order && seriationSection(root);
+  yield content.profiles && !content.nodes && root.children.length <= 6
+    ? stacks([mapSection(root)], [profilesSection()])
+    : el("div", {}, mapSection(root), content.profiles && profilesSection());
+  yield content.terms && childrenSection(root);
+  yield nUnplaced && unplacedSection();
+  yield summary.drift && driftSection(root);
+  yield* breakdownSections(root);
+  yield hasTable && tableSection(root);
+  yield columnClusters.length && columnClustersSection();
+  yield content.agreement && agreementSection();
+  yield summary.selection && selectionSection();
+  yield methodSection();
 }

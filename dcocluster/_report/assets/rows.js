@@ -2,6 +2,7 @@
 
 const { sample } = content;
 const isWhole = sample.names.length === content.n_rows;
+const allRows = range(sample.names.length);
 const tipOfRow = (row) => tipOfPart(sample.parts[row]);
 
 for (const tip of tips) tip.rows = [];
@@ -9,7 +10,7 @@ sample.parts.forEach((part, row) => tipOfPart(part)?.rows.push(row));
 
 /** All that the page holds of a text. It ends in "…" where it is cut. */
 const textOf = (row) => sample.texts?.[row] || sample.excerpts?.[row];
-const unplacedRows = remembered(() => range(sample.names.length).filter((row) => !tipOfRow(row)));
+const unplacedRows = remembered(() => allRows.filter((row) => !tipOfRow(row)));
 const nUnplaced = content.n_rows - root.size;
 
 /** The most typical first, or those of a seriation in its order. */

@@ -12,21 +12,45 @@ function foundTopicsSection(pieces, words) {
     const facts = [within, ...uses].filter(Boolean).join(" · ");
     return el("li", {}, topicLine(topic), facts && note(facts));
   };
-  const fact = (word) => {
-    const own = index.column_clusters[word];
-    return note(
-      el("b", {}, index.names[word]),
-      content.word_rows?.[word]
-        ? `: in ${counted(content.word_rows[word], NOUNS.row)} of the whole corpus`
-        : `: ${percent(usualShare(word))} overall`,
-      own >= 0 && `, in word cluster ${own}`,
-    );
-  };
-  if (!found.length && !words.length) return null;
   const list = found.length
     ? paged("ol.items", found, 8, item)
-    : note("No topic uses that markedly.");
-  return section("found-topics", `${capital(NOUNS.cluster)}s`, words.map(fact), list);
+    : note(`No ${NOUNS.cluster} uses that markedly.`);
+  const title = `${capital(NOUNS.cluster)}s about it`;
+  return (found.length || words.length) && section("found-topics", title, list);
+}
+
+/** How many documents of the whole corpus have a word, beside those that the page can list. */
+function wordCounts(word) {
+  const { totals, by_cluster: byCluster, n_moved: nMoved } = content.word_counts ?? {};
+  const [total, own] = [totals?.[word], index.column_clusters[word]];
+  const heading = note(
+    el("b", {}, index.names[word]),
+    total
+      ? `: in ${counted(total, NOUNS.row)} of the whole corpus`
+      : `: ${percent(usualShare(word))} overall`,
+    own >= 0 && `, in word cluster ${own}`,
+  );
+  const pairs = byCluster?.[word] ?? [];
+  if (!pairs.length) return heading;
+  const held = rowsWithWord(word);
+  const heldIn = Map.groupBy(held, (row) => tipOfRow(row)?.home);
+  const lines = range(pairs.length / 2)
+    .map((at) => [topicOfCluster.get(pairs[2 * at]), pairs[2 * at + 1]])
+    .filter(([topic]) => topic)
+    .map(([topic, count]) => [topicLink(topic), count, heldIn.get(topic)?.length ?? 0]);
+  const rest = (all, side) => all - sum(lines.map((line) => line[side]));
+  if (rest(total, 1)) lines.push([`Other ${NOUNS.cluster}s`, rest(total, 1), rest(held.length, 2)]);
+  const line = ([name, ...counts]) =>
+    el("li", {}, name, counts.map((count) => el("span.number", {}, thousands(count))));
+  const titles = ["", "In the corpus", "In this page"].map((title) => el("span.number", {}, title));
+  return el(
+    "div.counts",
+    {},
+    heading,
+    el("p", {}, titles),
+    paged("ol", lines, 5, line),
+    nMoved && note(`This was counted before ${counted(nMoved, NOUNS.row)} got pinned elsewhere.`),
+  );
 }
 
 function foundColumnsSection(phrase) {
@@ -54,7 +78,7 @@ function foundRowsSection(found, sought) {
 
 /** What was searched beside the words as they were typed. */
 function otherForms(pieces, found) {
-  const occurs = (form) => found.some((row) => holds(foldedRows()[row], form));
+  const occurs = (form) => found.some((row) => holds(foldedRow(row), form));
   const others = pieces.flatMap(([, ...forms]) => forms.filter(occurs));
   return others.length && `Other forms count too: ${others.join(", ")}. `;
 }
@@ -69,10 +93,13 @@ function searchPane(query) {
     found = rowsMatching(query, sought.map((word) => [word]));
     remark = `No ${NOUNS.row} has just that, so ${sought.join(" and ")} were searched. `;
   }
+  const isCounted =
+    pieces.length === 1 && words.some((word) => content.word_counts?.by_cluster?.[word].length);
   const left = [
-    foundTopicsSection(pieces, words),
+    words.length && section("found-words", "Words", words.map(wordCounts)),
     foundColumnsSection(folded(query)),
-    foundByTopic(found),
+    !isCounted && foundByTopic(found),
+    foundTopicsSection(pieces, words),
   ].filter(Boolean);
   const limits = [
     remark || otherForms(pieces, found),

@@ -55,7 +55,8 @@ function colourOf(topic, opacity = 1) {
 
 function nameOf(topic) {
   if (!topic.parent) return `All ${NOUNS.row}s`;
-  return topic.name ?? (namingWords(topic).slice(0, 3).join(", ") || `Leaf ${topic.unit}`);
+  const newName = editsOf(topic).findLast(({ kind }) => kind.startsWith("name"))?.to;
+  return newName ?? topic.name ?? (namingWords(topic).slice(0, 3).join(", ") || `Leaf ${topic.unit}`);
 }
 
 /** What it is, with the number that the result's files give it. */

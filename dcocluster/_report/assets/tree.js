@@ -7,7 +7,7 @@ let listed = [];
 const visibleFrom = (topic) =>
   unfolded.has(topic) ? [topic, ...topic.children.flatMap(visibleFrom)] : [topic];
 
-const treeItem = remembered((topic) => {
+function newTreeItem(topic) {
   const toggle = (event) => {
     event.stopPropagation();
     fold(topic, !unfolded.has(topic));
@@ -15,11 +15,11 @@ const treeItem = remembered((topic) => {
   const canFold = topic.parent && topic.children.length;
   const share = topic.parent ? topic.size / topic.parent.children[0].size : 0;
   return el(
-    "li",
+    editsOf(topic).length ? "li.edited" : "li",
     {
       role: "treeitem",
       "aria-level": topic.depth + 1,
-      title: nameOf(topic),
+      title: [nameOf(topic), ...editsOf(topic).map(({ say }) => `Not yet applied: ${say}`)].join("\n"),
       style: `--depth: ${Math.min(Math.max(topic.depth - 1, 0), 6)}`,
       onclick: () => (location.hash = addressOf(topic)),
     },
@@ -33,7 +33,21 @@ const treeItem = remembered((topic) => {
     el("span.number", {}, thousands(topic.parent ? topic.size : content.n_rows)),
     topic.parent && bar(share, colourOf(topic)),
   );
-});
+}
+
+let treeItem = remembered(newTreeItem);
+const forgetTreeItems = () => (treeItem = remembered(newTreeItem));
+
+/** Items that stay are left in place, since the browser would lay them all out again. */
+function listInTree(items) {
+  const wanted = new Set(items);
+  for (const item of [...tree.children]) if (!wanted.has(item)) item.remove();
+  let next = tree.firstElementChild;
+  for (const item of items) {
+    if (item === next) next = next.nextElementSibling;
+    else tree.insertBefore(item, next);
+  }
+}
 
 /** Only the `current` item is in the order of the Tab key. */
 function drawTree(current) {
@@ -46,7 +60,7 @@ function drawTree(current) {
     if (topic.children.length) item.ariaExpanded = unfolded.has(topic);
   }
   const [box, scrolled] = [tree.parentElement, tree.parentElement.scrollTop];
-  tree.replaceChildren(...listed.map(treeItem));
+  listInTree(listed.map(treeItem));
   const { offsetTop, offsetHeight } = treeItem(current);
   box.scrollTop = Math.min(
     Math.max(scrolled, offsetTop + offsetHeight - box.clientHeight),
