@@ -29,8 +29,15 @@ class FitQuantiles:
         ranks, strata = np.empty(len(fits)), np.searchsorted(self.lengths, lengths)
         for at, own in enumerate(self.quantiles):
             # From both ends, so that rows which tie are in the middle of their run.
-            found = fits[strata == at]
+            found = _with_ties_restored(fits[strata == at], own)
             rising = np.interp(found, own, _QUANTILES)
             falling = np.interp(-found, -own[::-1], _QUANTILES)
             ranks[strata == at] = (rising + 1 - falling) / 2
         return ranks
+
+
+def _with_ties_restored(fits: Array, quantiles: Array) -> Array:
+    """Another kind of CPU may round a logarithm the other way, which must not break a tie."""
+    above = np.searchsorted(quantiles, fits).clip(1, len(quantiles) - 1)
+    nearest = quantiles[above - (fits - quantiles[above - 1] < quantiles[above] - fits)]
+    return np.where(np.isclose(fits, nearest, rtol=1e-12, atol=0), nearest, fits)
