@@ -68,7 +68,7 @@ def anneal(
         is_hard = before.doubt < _CRISP or run.n_hard > 0 or run.count >= len(blunt)
         sums = run_pass(
             corpus,
-            ByOthers(before, corpus.background, corpus.reading.damped, corpus.reading.word_weight),
+            ByOthers(before, corpus.background, corpus.reading),
             before.sizes,
             (search.seed, stream, len(before), run.count),
             HARD if is_hard else blunt[run.count],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcocluster._tables.matrices import ratio, with_entries
+from dcocluster._topics.counts import Reading
 from dcocluster._topics.sums import ClusterSums
 from dcocluster._topics.weights import NEVER, UNIT, Weights
 from dcocluster._types import Array
@@ -37,10 +38,8 @@ class Estimate:
     masses: Array
 
 
-def estimate(
-    sums: ClusterSums, background: Array, damped: bool, word_weight: float = 1.0
-) -> Estimate:
-    """`background` is each word's share of the table, whose counts are `damped` if it is text."""
+def estimate(sums: ClusterSums, background: Array, reading: Reading) -> Estimate:
+    """`background` is each word's share of the table, which was read by `reading`."""
     counts, totals = sums.counts, sums.totals
     mean = totals.sum() / np.count_nonzero(totals)
     flattened = background**_FLATTENING
@@ -58,8 +57,8 @@ def estimate(
         with_entries(counts, words),
         np.log(priors / masses),
         np.where(sums.sizes > 0, np.log(sizes / len(sums)), NEVER),
-        _importance(sums, background) * np.float32(word_weight),
-        _INDEPENDENT_WORDS if damped else None,
+        _importance(sums, background) * np.float32(reading.word_weight),
+        _INDEPENDENT_WORDS if reading.damped else None,
     )
     return Estimate(weights, shares, priors, masses)
 

@@ -49,7 +49,7 @@ class TopicModel:
         centre, damped = corpus.reading.centre, corpus.reading.damped
         overall = corpus.background * topics.totals.sum()
         return TopicModel(
-            estimate(topics, corpus.background, damped, corpus.reading.word_weight).weights,
+            estimate(topics, corpus.background, corpus.reading).weights,
             None if centre is None else Directions(directions_of(topics), centre),
             WordLifts.of_counts(topics.counts, topics.totals, overall),
             damped,

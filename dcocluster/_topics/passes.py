@@ -14,6 +14,7 @@ from dcocluster._engine.jobs import PartitionedJob
 from dcocluster._engine.views import Chunk
 from dcocluster._tables.matrices import as_dtype, with_entries
 from dcocluster._topics.counted_rows import CountedRows
+from dcocluster._topics.counts import Reading
 from dcocluster._topics.estimating import Estimate, directions_of, estimate
 from dcocluster._topics.guidance import HELD_WEIGHT, Guidance
 from dcocluster._topics.ranking import KEPT, rank_without_own
@@ -53,8 +54,7 @@ class ByOthers:
 
     sums: ClusterSums
     background: Array
-    damped: bool
-    word_weight: float = 1.0
+    reading: Reading
     _made: list[Estimate] = field(default_factory=list, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -63,7 +63,7 @@ class ByOthers:
     def __reduce__(self) -> tuple[Any, ...]:
         """Each worker makes the weights for itself, so the client only passes the sums on."""
         sums = replace(self.sums, confusion=None)
-        return ByOthers, (sums, self.background, self.damped, self.word_weight)
+        return ByOthers, (sums, self.background, self.reading)
 
     @property
     def weights(self) -> Weights:
@@ -85,9 +85,7 @@ class ByOthers:
     def _model(self) -> Estimate:
         with _ESTIMATING:
             if not self._made:
-                self._made.append(
-                    estimate(self.sums, self.background, self.damped, self.word_weight)
-                )
+                self._made.append(estimate(self.sums, self.background, self.reading))
         return self._made[0]
 
 

@@ -8,6 +8,7 @@ from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
 from dcocluster._engine.sweep import csr_arrays
+from dcocluster._topics.counts import Reading
 from dcocluster._topics.estimating import PULL, estimate
 from dcocluster._topics.linking import Hierarchy
 from dcocluster._topics.profiles import TermProfiles
@@ -41,7 +42,7 @@ def test_a_pass_ranks_the_clusters_as_they_would_be_without_the_row(count):
     members = np.eye(count, dtype=np.float32)[labels]
     N, sizes = members.T @ X, members.sum(0, dtype=float)
     sums = ClusterSums(scipy.sparse.csr_array(N), N.sum(1, dtype=float), sizes, None, None, 0, 0)
-    model = estimate(sums, X.sum(0, dtype=float) / X.sum(), damped=True)
+    model = estimate(sums, X.sum(0, dtype=float) / X.sum(), Reading(True, None, X.sum()))
     best, scores = rank_without_own(model, scipy.sparse.csr_array(X), None, np.zeros(count))
 
     weights, expected = model.weights, []
