@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, rel_entr
 
 from dcocluster._fitted.grouping import Grouping
 from dcocluster._tables.matrices import ratio
@@ -13,6 +13,8 @@ from dcocluster._types import Array
 # The chance of any alarm on flat data, and the least growth of a share that is worth one.
 _FALSE_ALARMS, _LEAST_GROWTH = 0.01, 1.25
 _LEAST_PERIODS = 2
+# A trend is sought in the last two thirds of the periods, or in so many if that is more.
+_LATEST_PERIODS = 12
 # The last period may have only begun, so it is pooled until it has this share of a usual one.
 _LAST_SHARE = 0.5
 # The median of the square of a standard normal variable.
@@ -57,38 +59,52 @@ def rising(counts: Array) -> list[Rise]:
 
 
 def trends(counts: Array) -> list[Rise]:
-    """The lines whose share has risen or faded and is still so, the steepest first.
+    """The lines whose share has lately risen or faded and is still so, the steepest first.
 
-    The latest periods that have rows are set against those before, for each start in the later
-    half, in a binomial test with Bonferroni's correction. Rows that come in bursts count for less.
+    Only the latest periods that have rows count. Some start in the later half of those must show
+    the change, in a binomial test with Bonferroni's correction. It is dated by the clearest start,
+    which may be an earlier one. Rows that come in bursts count for less.
     """
     filled = np.flatnonzero(counts.sum(axis=0))
     if len(filled) < _LEAST_PERIODS:
         return []
-    counts, starts = counts[:, filled], np.arange(len(filled) // 2, len(filled))
-    sizes, burstiness = counts.sum(axis=0), _burstiness(counts[:, : len(filled) - len(filled) // 4])
-    early, n_early = counts.cumsum(axis=1)[:, starts - 1], sizes.cumsum()[starts - 1]
-    late, n_late = counts.sum(axis=1, keepdims=True) - early, sizes.sum() - n_early
+    burstiness = _burstiness(counts[:, filled[: len(filled) - len(filled) // 4]])[:, None]
+    filled = filled[-max(_LATEST_PERIODS, len(filled) * 2 // 3) :]
+    counts = counts[:, filled]
+    sizes, totals = counts.sum(axis=0), counts.sum(axis=1, keepdims=True)
+    # These have a column for each start, from the second period on.
+    early, n_early = counts.cumsum(axis=1)[:, :-1], sizes.cumsum()[:-1]
+    late, n_late, usual = totals - early, sizes.sum() - n_early, totals / sizes.sum()
     before, recent = early / n_early, late / n_late
-    early, late = early / burstiness[:, None], late / burstiness[:, None]
-    # The chance that so many of a group's rows are on one side, if they are as likely to be as any.
-    up = np.where(late > 0, betainc(late, early + 1, n_late / sizes.sum()), 1.0)
-    down = np.where(early > 0, betainc(early, late + 1, n_early / sizes.sum()), 1.0)
-    chances = np.minimum(up, down) * np.count_nonzero(counts.sum(axis=1)) * len(starts)
+    best = (rel_entr(early, usual * n_early) + rel_entr(late, usual * n_late)).argmax(axis=1)
+    is_later = np.arange(1, len(filled)) >= len(filled) // 2
+    chances = _chances(early / burstiness, late / burstiness, n_late / sizes.sum())
+    chances *= np.count_nonzero(totals) * is_later.sum()
+    is_steep = np.maximum(before, recent) >= _LEAST_GROWTH * np.minimum(before, recent)
+    agrees = (recent > before) == (recent > before)[np.arange(len(best)), best, None]
+    chances = np.where(is_later & is_steep & agrees, chances, 1).min(axis=1)
     # The last periods must be on the side of the change, or it is over.
     n_last = int(np.searchsorted(sizes[::-1].cumsum(), _LAST_SHARE * sizes.mean())) + 1
     now = counts[:, -n_last:].sum(axis=1, keepdims=True) / sizes[-n_last:].sum()
     goes_on = np.abs(now - recent) <= np.abs(now - before)
-    is_steep = np.maximum(before, recent) >= _LEAST_GROWTH * np.minimum(before, recent)
-    best = chances.argmin(axis=1)
     found = [
-        Rise(at, int(filled[starts[it]]), before[at, it], recent[at, it], chances[at, it])
+        Rise(at, int(filled[it + 1]), before[at, it], recent[at, it], chances[at])
         for at, it in enumerate(best.tolist())
-        if chances[at, it] < _FALSE_ALARMS and is_steep[at, it] and goes_on[at, it]
+        if chances[at] < _FALSE_ALARMS and is_steep[at, it] and goes_on[at, it]
     ]
-    return sorted(
-        found, key=lambda it: (min(it.before, it.recent) / max(it.before, it.recent), -it.recent)
-    )
+    return sorted(found, key=lambda it: (-_steepness(it, filled[-1] + 1 - it.since), -it.recent))
+
+
+def _steepness(rise: Rise, n_periods: int) -> float:
+    """The relative change for each period that it has lasted, so that a new one comes first."""
+    return abs(rise.recent - rise.before) / max(rise.before, rise.recent) / n_periods
+
+
+def _chances(early: Array, late: Array, late_share: Array) -> Array:
+    """The chance that so many of a group's rows are on one side, if they lie as any others do."""
+    up = np.where(late > 0, betainc(late, early + 1, late_share), 1.0)
+    down = np.where(early > 0, betainc(early, late + 1, 1 - late_share), 1.0)
+    return np.asarray(np.minimum(up, down))
 
 
 def _burstiness(counts: Array) -> Array:

@@ -255,10 +255,11 @@ def _texts(values: Any, *length: int) -> Array:
 
 
 def _kept_values(cells: Any) -> Any:
-    """Python's times have no nanoseconds."""
-    if pa.types.is_timestamp(cells.type):
-        cells = cells.cast(pa.timestamp("us", cells.type.tz), safe=False)
-    return cells.to_pylist()
+    """Python's times have no nanoseconds. Midnight stands for a whole day, and is left out."""
+    if not pa.types.is_timestamp(cells.type):
+        return cells.to_pylist()
+    times = cells.cast(pa.timestamp("us", cells.type.tz), safe=False).to_pylist()
+    return [each and str(each).removesuffix(" 00:00:00") for each in times]
 
 
 def _cells(values: Array, levels: tuple[str, ...] | None) -> list[str]:

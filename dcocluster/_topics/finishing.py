@@ -28,6 +28,8 @@ from dcocluster._types import Array
 
 # The block model has a value for each word in each of its row clusters, so it gets only so many.
 MOST_BLOCK_ROWS = 32
+# Fewer rows than this give a leaf no words that it could be named by.
+_LEAST_LEAF_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +80,8 @@ def finish(
         # The passes moved rows between topics, so the leaves of each are counted again.
         scorer = model.scorer(topics.leaves, parents).with_homes(homes_among(parents))
         sums = run_pass(corpus.unguided, ByLabels.best_of(scorer), topics.leaves.sizes)
-    origins = np.flatnonzero(sums.sizes)
-    sums = sums.without_empty()
+    origins = _leaves_to_keep(sums.sizes, parents, parents if clusters is None else clusters)
+    sums = sums.take(origins)
     leaves = TermProfiles.to_describe(sums.counts, sums.totals, sums.sizes, corpus.background)
     corpus.release()
     model, parents = _with_leaves_only(model, parents[origins])
@@ -105,6 +107,15 @@ def finish(
     if stability is not None:
         stability = stability[origins if topics.parents is None else topics.parents[origins]]
     return TopicFit(model, tree, blocks, origins, stability, homes)
+
+
+def _leaves_to_keep(sizes: Array, parents: Array, clusters: Array) -> Array:
+    """A leaf of a few rows leaves them to the others of its topic, unless it is the largest."""
+    groups = np.unique([parents, clusters], axis=1, return_inverse=True)[1].ravel()
+    order = np.argsort(-sizes, kind="stable")
+    is_kept = sizes >= _LEAST_LEAF_ROWS
+    is_kept[order[np.unique(groups[order], return_index=True)[1]]] = True
+    return np.flatnonzero(is_kept & (sizes > 0))
 
 
 def _homes(wanted: Array, among: Array) -> Array:

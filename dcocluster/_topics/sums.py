@@ -65,7 +65,11 @@ class ClusterSums:
 
     def without_empty(self) -> "ClusterSums":
         """The sums of the clusters that have rows."""
-        if len(kept := np.flatnonzero(self.sizes)) == len(self):
+        return self.take(np.flatnonzero(self.sizes))
+
+    def take(self, kept: Array) -> "ClusterSums":
+        """The sums of the clusters `kept`, which are in rising order."""
+        if len(kept) == len(self):
             return self
         return replace(
             self,

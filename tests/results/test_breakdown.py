@@ -84,6 +84,21 @@ def test_flat_shares_raise_no_alarm_though_the_volume_grows(rate, burst):
     assert sum(bool(rising(burst * random.poisson(means))) for _ in range(100)) <= 3
 
 
+def test_an_old_change_is_no_trend_and_does_not_hide_a_new_one():
+    means = np.full((3, 40), 5000.0)
+    means[:2, :15] = 5
+    means[:2, 15:] = 200
+    means[1, 36:] = 400
+    (rise,) = rising(np.random.default_rng(0).poisson(means))
+    assert (rise.group, rise.since) == (1, 36)
+    assert rise.before == pytest.approx(200 / 5400, rel=0.05)
+
+
+def test_a_rise_is_dated_by_its_start_and_not_by_the_periods_that_are_tested():
+    (rise,) = rising(np.array([[10] * 4 + [200] * 8, [900] * 12, [900] * 12]))
+    assert rise.since == 4
+
+
 def test_a_new_topic_and_a_steady_rise_are_found():
     means = np.full((10, 24), 40.0)
     means[3], means[7, :22] = np.linspace(20, 100, 24), 0

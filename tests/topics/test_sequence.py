@@ -161,6 +161,7 @@ def test_news_gets_a_level_to_read_with_leaves_within_it(bbc, bbc_tree, cluster)
     rows = bbc_tree.rows
     assert 4 <= rows.cluster.nunique() <= 10 < rows.leaf.nunique()
     assert rows.groupby("leaf").cluster.nunique().max() == 1
+    assert rows.leaf.value_counts().min() >= 5
     assert (rows.cluster != rows.cluster_2).all()
     assert normalized_mutual_info_score(bbc.label, rows.cluster) > 0.72
     again = dcocluster.fit(bbc, text_column="text", top=2, scheduler=cluster.scheduler_address)

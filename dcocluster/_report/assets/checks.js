@@ -157,7 +157,8 @@ function methodSection() {
     "How it was computed",
     points.length && [
       note(
-        `Model ${model}, algorithm ${algorithm}: ${converged ? "" : "not "}converged after ${counted(n_iter, "iteration")}. `,
+        content.n_leaves ? "The tree of topics: " : `Model ${model}, algorithm ${algorithm}: `,
+        `${converged ? "" : "not "}converged after ${counted(n_iter, "iteration")}. `,
         !converged && "Raise --max-iter to go on. ",
         n_empty_rows + n_empty_columns && `Left out as empty: ${empty}.`,
       ),

@@ -34,7 +34,13 @@ function passageOf(row, sought) {
   return at < 120 ? clipped(text, 158) : `…${clipped(text.slice(at - 50), 158)}`;
 }
 
-function excerptOf(row, topic, sought, text = sample.excerpts?.[row]) {
+/** The start of a text. It ends in "…" if the opened document has more. */
+function startOf(row) {
+  const excerpt = sample.excerpts?.[row];
+  return sample.texts?.[row] && !excerpt.endsWith("…") ? `${excerpt}…` : excerpt;
+}
+
+function excerptOf(row, topic, sought, text = startOf(row)) {
   if (sought) return text && marked(passageOf(row, sought), sought);
   const telling = content.terms && topic ? tellingWords(topic).flatMap(formsOf) : [];
   return text && marked(text, [...telling, ...(sample.words?.[row] ?? [])]);
@@ -44,7 +50,9 @@ function excerptOf(row, topic, sought, text = sample.excerpts?.[row]) {
 function rowItem(row, topic, sought) {
   const words = sample.words?.[row].flatMap((word) => [el("mark", {}, word), " "]);
   const text = excerptOf(row, topic, sought) || words;
-  const fields = fieldsOf(row).map(([heading, value]) => el("span", {}, `${heading}: ${value}`));
+  const fields = fieldsOf(row).map(([heading, value]) =>
+    el("span", {}, `${heading}: `, marked(value, sought ?? [])),
+  );
   const remark = sought
     ? topic && [swatch(topic), nameOf(topic)]
     : sample.typicality && `typicality ${sample.typicality[row].toFixed(2)}`;

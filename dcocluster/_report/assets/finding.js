@@ -112,14 +112,14 @@ function topicsMatching(pieces, words) {
   );
 }
 
-/** The row with this id first, then those with the words as typed in a row, then the others. */
+/** The row with this id first, then those whose text has the words as typed, then the others. */
 function rowsMatching(query, pieces) {
   const [ranks, phrase] = [[[], [], []], pieces.map(([typed]) => typed).join(" ")];
   allRows.forEach((row) => {
     const text = foldedRow(row);
     if (sample.names[row] === query) ranks[0].push(row);
     else if (pieces.length && pieces.every((forms) => forms.some((form) => holds(text, form))))
-      ranks[holds(text, phrase) ? 1 : 2].push(row);
+      ranks[holds(foldedText(row), phrase) ? 1 : 2].push(row);
   });
   return ranks.flat();
 }

@@ -17,8 +17,8 @@ function lead() {
     summary.kind === "seriation"
       ? `, with ${thousands(summary.n_evicted_rows)} evicted as noise. `
       : `, and ${counted(summary.n_columns, column)} in ${counted(columnClusters.length, "cluster")}. `,
-    content.agreement && `Agreement with the labels: NMI ${content.agreement.nmi.toFixed(2)}. `,
     nUnplaced && `Of those ${row}s, ${thousands(nUnplaced)} ${nUnplaced > 1 ? "are" : "is"} in no ${cluster}. `,
+    content.agreement && `Agreement with the labels: NMI ${content.agreement.nmi.toFixed(2)}. `,
     !isWhole && `This page holds a sample of ${counted(sample.names.length, row)}. `,
     summary.converged === false && el("b.warning", {}, "The fit had not converged."),
   ];
