@@ -26,6 +26,9 @@ def as_text(cells: Any) -> Any:
             texts = cells.cast(pa.large_string())
             if pa.types.is_floating(cells.type):
                 return pc.replace_substring_regex(texts, r"^(-?\d+)$", r"\1.0")
+            if pa.types.is_timestamp(cells.type):
+                # A spreadsheet takes a time with nine decimals for text.
+                return pc.replace_substring_regex(texts, r"\.0+($|[Z+-])", r"\1")
             return texts
     return pa.chunked_array([map(_value_text, cells.to_pylist())], pa.large_string())
 

@@ -18,6 +18,8 @@ from dcocluster._wording import counted, listed
 # words that the commoner languages lack. The larger share needs fewer.
 _MAJOR_SHARE = 0.2
 _PRESENT = (0.005, 6), (_MAJOR_SHARE, 2)
+# The share of new documents from which a language that the saved rules lack is pointed out.
+_NEW_SHARE = 0.05
 # About a quarter of Turkish words have a dotless ı.
 _DOTLESS_SHARE = 0.12
 # Segmented text has a space after this many syllables at most, or after as many times 2.5 letters.
@@ -142,7 +144,10 @@ class TextOptions:
 
 
 def announce_new_languages(saved: Tokenizer, survey: TextSurvey) -> None:
-    new = tuple(it for it in _languages(survey, saved.spelling) if it not in saved.languages)
+    """Saved stop words are not surveyed, so a few documents of a saved language pass for others."""
+    least = _NEW_SHARE * survey.totals["documents"]
+    found = (it for it in _languages(survey, saved.spelling) if survey.speakers[it] >= least)
+    new = tuple(it for it in found if it not in saved.languages)
     if new and saved.languages:
         _log.note(
             f"Some of these documents are in {_in_words(new)}. They were read by the saved rules, "

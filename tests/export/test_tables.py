@@ -127,6 +127,14 @@ def test_files_of_several_formats_share_their_types(frame, fit, export):
     assert_same(export(*files, out="out.parquet"), expected)
 
 
+def test_a_whole_second_has_no_decimals_in_csv(frame, fit, cli):
+    times = ["2024-02-29 00:00:00", "2024-02-29 10:00:00.000000001"] * 15
+    frame.assign(sent=pd.to_datetime(times, format="mixed")).to_parquet("in.parquet")
+    fit("in.parquet")
+    assert cli("export", "result", "in.parquet", "--out", "out.csv").status == 0
+    assert pd.read_csv("out.csv").sent.tolist() == times
+
+
 def test_formulas_stay_text_and_numbers_stay_numbers(frame, fit, cli):
     risky = ["=1+1", "@name", "-2+cmd|' /C calc'!A0", "+SUM(A1)", "\t=1", "'=1"]
     safe = ["-3", "+1.5e-8", "-1.234,50 €", "-12%", "-", 'a "b",\nc', "a;=1", "it's"]

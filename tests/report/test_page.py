@@ -219,6 +219,7 @@ def test_edits_outlast_a_reload_and_their_file_applies_them(
     page.reload()
     settle(page)
     assert "3 edits not yet applied" in page.inner_text("#edits")
+    assert page.inner_text("#edits code").endswith(f" {tree} --out {tree}-edited")
     assert_sound(page)
     taxonomy = download(page, "#edits button >> text=Download", downloads)
     assert cli("edit", tree, "--taxonomy", taxonomy, "--out", tmp_path).status == 0

@@ -81,6 +81,8 @@ def test_long_documents_and_long_ids_are_found_and_read(open_report, long_texts)
     page = open_report(result)
     page.fill("#query", "tolerance")
     assert texts(page, "#found-rows b") == frame.id[:2].tolist()
+    assert texts(page, "#found-rows mark") == ["tolerance"] * 2
+    assert texts(page, "#found-rows .note") == ["Further on: tolerance"]
     for query in ("o'neill", "Neill"):
         page.fill("#query", query)
         assert texts(page, "#found-rows b") == [frame.id[0]]

@@ -91,3 +91,9 @@ def test_a_released_pipeline_keeps_its_rules_when_its_store_is_built_again(tmp_p
 def test_another_language_is_pointed_out(count, caplog):
     count("das ist nicht der Rauch", like=earlier(2, SECOND))
     assert "are in German. They were read by the saved rules, which are for English" in caplog.text
+
+
+def test_a_few_foreign_phrases_are_no_other_language(count, caplog):
+    texts = ["the smoke of a fire"] * 99 + ["the motto is la vie de nous et des autres dans une"]
+    count(*texts, like=earlier(2, SECOND))
+    assert "saved rules" not in caplog.text

@@ -28,6 +28,20 @@ function newsSection() {
   const growth = (it) => it.size_after - it.size_before + it.moved_out - it.moved_in;
   const grown = largestFirst(drift.clusters, growth).filter((it) => growth(it) > 0);
   const line = (...parts) => el("li", {}, el("p", {}, ...parts));
+  const items = [
+    ...(drift.emerging ?? []).map(emergingItem),
+    ...grown.slice(0, 3).map((it) => line(clusterLink(it.cluster), ` gained ${counted(growth(it), row)}.`)),
+    ...(drift.splits ?? []).map((it) =>
+      line(clusterLink(it.cluster), " has split off from ", clusterLink(it.from), "."),
+    ),
+    ...(drift.ends ?? []).map((it) =>
+      line(
+        `${capital(cluster)} ${it.cluster} has ended`,
+        it.into !== null && [", and is now mostly in ", clusterLink(it.into)],
+        ".",
+      ),
+    ),
+  ];
   return section(
     "news",
     `New since run ${drift.previous.replace(/^0+(?=\d)/, "")}`,
@@ -40,22 +54,7 @@ function newsSection() {
       `Of the ${counted(drift.n_old_rows, `earlier ${row}`)}, ${thousands(drift.n_moved_rows)} changed ${cluster}. `,
       drift.fresh_start_better && el("b", {}, "A fresh start fits the table better."),
     ),
-    el(
-      "ul.items.cards",
-      {},
-      (drift.emerging ?? []).map(emergingItem),
-      (drift.splits ?? []).map((it) =>
-        line(clusterLink(it.cluster), " has split off ", clusterLink(it.from), "."),
-      ),
-      (drift.ends ?? []).map((it) =>
-        line(
-          `${capital(cluster)} ${it.cluster} has ended`,
-          it.into !== null && [", and is now mostly in ", clusterLink(it.into)],
-          ".",
-        ),
-      ),
-      grown.slice(0, 3).map((it) => line(clusterLink(it.cluster), ` gained ${counted(growth(it), row)}.`)),
-    ),
+    paged("ul.items.cards", items, 6, (item) => item),
   );
 }
 

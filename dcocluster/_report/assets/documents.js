@@ -31,7 +31,7 @@ function passageOf(row, sought) {
   const text = textOf(row) ?? "";
   const pieces = marked(text, sought);
   const at = pieces.length > 1 && typeof pieces[0] === "string" ? pieces[0].length : 0;
-  return at < 120 ? clipped(text, 158) : `…${clipped(text.slice(at - 50), 158)}`;
+  return at < 120 ? clipped(text, 158) : `…${clipped(text.slice(at - 50).replace(/^\S{1,20} /, ""), 158)}`;
 }
 
 /** The start of a text. It ends in "…" if the opened document has more. */
@@ -44,6 +44,12 @@ function excerptOf(row, topic, sought, text = startOf(row)) {
   if (sought) return text && marked(passageOf(row, sought), sought);
   const telling = content.terms && topic ? tellingWords(topic).flatMap(formsOf) : [];
   return text && marked(text, [...telling, ...(sample.words?.[row] ?? [])]);
+}
+
+/** Those that were sought, and come only after the place where the text is cut. */
+function laterWords(row, sought) {
+  const later = (sample.others?.[row] ?? "").split(" ").filter((it) => it && sought.includes(folded(it)));
+  return later.length && note("Further on: ", marked(later.join(", "), later));
 }
 
 /** Among the results of a search, the words that were `sought` are marked instead. */
@@ -64,6 +70,7 @@ function rowItem(row, topic, sought) {
       { href: addressOfRow(row) },
       el("p.line", {}, el("b", {}, sample.names[row]), el("small", {}, remark)),
       text && el("p", { dir: "auto" }, text),
+      sought && laterWords(row, sought),
       fields.length && el("p.keys", {}, fields),
     ),
   );
@@ -71,7 +78,10 @@ function rowItem(row, topic, sought) {
 
 function documentsSection(topic) {
   const rows = rowsOf(topic);
-  const listOf = (own) => paged("ol.rows", own, 6, (row) => rowItem(row, topic));
+  const [long, short] = [true, false].map((it) => rows.some((row) => isReadable(row) === it));
+  const readableFirst = (own) => [...own.filter(isReadable), ...own.filter((it) => !isReadable(it))];
+  const listOf = (own) =>
+    paged("ol.rows", sample.ranks ? own : readableFirst(own), 6, (row) => rowItem(row, topic));
   const ordered = () => listOf(viewState().order ? rows.toReversed() : rows);
   const list = el("div", {}, ordered());
   const onchange = ({ target }) => {
@@ -89,7 +99,10 @@ function documentsSection(topic) {
     el(
       "div.line",
       {},
-      note(`${held} ${counted(topic.size, NOUNS.row)}.`),
+      note(
+        `${held} ${counted(topic.size, NOUNS.row)}. `,
+        long && short && !sample.ranks && "Those that can be read at length come first.",
+      ),
       sample.typicality && el("select", { onchange, "aria-label": "Order" }, orders),
     ),
     list,
@@ -121,7 +134,7 @@ function rowDetails(row) {
       el("p.chips", {}, "Telling words: ", sample.words[row].map(wordLink)),
     definitions(fieldsOf(row)),
     typicality >= 0 &&
-      note(`It fits better than ${percent(typicality ?? 0)} of like ${NOUNS.row}s.`),
+      note(`It fits better than ${percent(Math.min(typicality ?? 0, 0.99))} of like ${NOUNS.row}s.`),
     tip && rowEditor(row),
   ];
 }

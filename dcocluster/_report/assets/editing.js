@@ -22,13 +22,21 @@ function downloadTaxonomy() {
   el("a", { href, download: "taxonomy.yaml" }).click();
 }
 
+/** The folder of this page, unless its path would need quotes, which differ from shell to shell. */
+function placesToEdit() {
+  const path = location.pathname.replace(/^\/(?=\w:)/, "");
+  const own = location.protocol === "file:" && path.match(/^([\w/.:-]+)\/report\.html$/)?.[1];
+  if (!editing.in_place) return own ? `${own} --out ${own}-edited` : "RESULT --out edited";
+  const output = (own && own.match(/^(.+)\/(latest|runs\/\d+)$/)?.[1]) || "OUTPUT";
+  return `${output} --out ${output} --overwrite`;
+}
+
 function drawEdits() {
   const panel = document.getElementById("edits");
   panel.hidden = !edits.length;
   const isStored = editing && storeEdits();
   if (panel.hidden) return;
   const button = (text, onclick) => el("button", { type: "button", onclick }, text);
-  const where = editing.in_place ? "OUTPUT --out OUTPUT --overwrite" : "RESULT --out edited";
   panel.replaceChildren(
     el(
       "div.line",
@@ -39,7 +47,7 @@ function drawEdits() {
     el("ol", {}, edits.toReversed().map(({ say }) => el("li", {}, say))),
     note(
       "To apply them: ",
-      el("code", {}, `dcocluster edit --taxonomy taxonomy.yaml ${where}`),
+      el("code", {}, `dcocluster edit --taxonomy taxonomy.yaml ${placesToEdit()}`),
       !isStored && " This browser does not keep them, so download them before you reload.",
     ),
   );

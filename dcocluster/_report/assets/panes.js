@@ -10,8 +10,8 @@ function stacks(...sides) {
   );
 }
 
-const topicLine = (topic) =>
-  el("p.line", {}, topicLink(topic), el("small", {}, thousands(topic.size)));
+const topicLine = (topic, count = topic.size) =>
+  el("p.line", {}, topicLink(topic), el("small", {}, thousands(count)));
 
 function childrenSection(topic) {
   const item = (child) => {

@@ -10,6 +10,8 @@ sample.parts.forEach((part, row) => tipOfPart(part)?.rows.push(row));
 
 /** All that the page holds of a text. It ends in "…" where it is cut. */
 const textOf = (row) => sample.texts?.[row] || sample.excerpts?.[row];
+/** False if the page holds only its first line or two. */
+const isReadable = (row) => Boolean(sample.texts?.[row]) || !textOf(row)?.endsWith("…");
 const unplacedRows = remembered(() => allRows.filter((row) => !tipOfRow(row)));
 const nUnplaced = content.n_rows - root.size;
 

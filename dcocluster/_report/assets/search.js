@@ -65,7 +65,7 @@ function foundByTopic(found) {
   const byTopic = Map.groupBy(found, (row) => tipOfRow(row)?.home);
   const homes = largestFirst([...byTopic.keys()].filter(Boolean), (it) => byTopic.get(it).length);
   const line = (topic) =>
-    el("li.line", {}, topicLink(topic), el("small", {}, thousands(byTopic.get(topic).length)));
+    el("li", {}, topicLine(topic, byTopic.get(topic).length));
   const title = `By ${NOUNS.cluster}${isWhole ? "" : ", in the page's sample"}`;
   return homes.length && section("found-by-topic", title, paged("ol.items", homes, 5, line));
 }
