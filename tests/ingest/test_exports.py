@@ -155,7 +155,9 @@ def test_surveys_lose_their_extra_headings():
     imports = [['{"ImportId":"any"}'] * 4]
     pd.DataFrame(rows + imports + answers).to_csv("a.csv", index=False, header=False)
     pd.DataFrame(rows + answers).to_excel("a.xlsx", index=False, header=False)
-    for name in ("a.csv", "a.xlsx"):
+    titled = [["Spring survey"], *rows, *imports, *answers]
+    pd.DataFrame(titled).to_csv("titled.csv", index=False, header=False)
+    for name in ("a.csv", "a.xlsx", "titled.csv"):
         table = stored(name, keep_columns="Q1", time_column="StartDate")
         assert has_the_texts(table)
         assert table.row_info(0, 1).names[0] == "R_0"

@@ -142,10 +142,12 @@ def _find_header(
     given = reading.options.header_line
     if given and lines[0] != given:
         raise InputError(f"{name}: no row starts on {unit} {given}. Check --header-line.")
-    if given != 0 and reading.rules.exports and (n_more := _extra_headings(rows)):
-        notes.note(name, f"skipped {counted(n_more, 'more heading')} of the survey.")
-        return _Header(_survey_names(*rows[:2]), lines[n_more] + 1)
     at = 0 if given is not None else _after_titles(rows)
+    # A survey's first heading can be so sparse that it looks like a title.
+    for top in (at, 0) if given != 0 and reading.rules.exports else ():
+        if n_more := _extra_headings(rows[top:]):
+            notes.note(name, f"skipped {counted(top + n_more, 'more heading')} of the survey.")
+            return _Header(_survey_names(*rows[top : top + 2]), lines[top + n_more] + 1)
     if at:
         notes.note(
             name,
@@ -174,7 +176,7 @@ def _find_header(
 def _extra_headings(rows: list[list[str]]) -> int:
     """How many rows under the header describe the questions, in Qualtrics or SurveyMonkey."""
     for at, row in enumerate(rows[1:3], 1):
-        if row[0].startswith(('{"ImportId"', "{'ImportId'")):
+        if any(cell.startswith(('{"ImportId"', "{'ImportId'")) for cell in row):
             return at
     keys = [[*map(name_key, row)] for row in rows[:2]]
     if len(keys) < 2:
