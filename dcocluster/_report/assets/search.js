@@ -26,9 +26,9 @@ function wordCounts(word) {
   const heading = note(
     el("b", {}, index.names[word]),
     total
-      ? `: in ${counted(total, NOUNS.row)} of the whole corpus`
+      ? `: in ${counted(total, NOUNS.row)} of the corpus`
       : `: ${percent(usualShare(word))} overall`,
-    own >= 0 && `, in word cluster ${own}`,
+    own >= 0 && ` · word cluster ${own}`,
   );
   const pairs = byCluster?.[word] ?? [];
   if (!pairs.length) return heading;
