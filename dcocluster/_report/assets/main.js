@@ -70,9 +70,10 @@ function show() {
 /** The first click on a large theme would be slow without its words, discs and items. */
 function* stepsToPrepareThemes() {
   for (const theme of root.children.filter((it) => it.children.length)) {
-    yield content.terms && tellingWords(theme);
+    yield packingOf(theme);
+    if (content.terms) for (const part of [wordsSection, childrenSection]) yield part(theme);
     for (const topic of theme.children) yield treeItem(topic);
-    for (const topic of theme.children.slice(0, MOST_DISCS)) yield packingOf(topic, 1);
+    for (const topic of theme.children.slice(0, MOST_DISCS)) yield packingOf(topic);
   }
 }
 

@@ -54,9 +54,9 @@ function packed(topic, stretch) {
   return discs;
 }
 
-/** They are packed once for each shape, to a tenth. */
-const packings = remembered((topic) => remembered((tenths) => packed(topic, tenths / 10)));
-const packingOf = (topic, stretch) => packings(topic)(Math.round(10 * stretch));
+/** Only the root's discs follow the shape of the map. Others lie alike wherever they are drawn. */
+const packingOf = remembered((topic) => packed(topic, 1.2));
+const rootPacking = remembered((stretch) => packed(root, stretch));
 
 /** The same discs around (x, y), as large as `scaleOf` their half width and height says. */
 function centred(discs, x, y, scaleOf) {
@@ -88,14 +88,15 @@ function thinned(rows, count) {
 /** The `discs` of the children of `scope`, with `inner` ones for theirs, and the `dots` in those. */
 function nestedLayout(scope, width, height) {
   const fit = (across, down) => Math.min((width / 2 - 4) / across, (height / 2 - 4) / down);
-  const discs = centred(packingOf(scope, (width / height) ** 1.4), width / 2, height / 2, fit);
+  const packing = scope === root ? rootPacking((width / height) ** 1.4) : packingOf(scope);
+  const discs = centred(packing, width / 2, height / 2, fit);
   const spare = Math.floor(height - 4 - most(discs.map(({ y, r }) => y + r)));
   for (const disc of discs) disc.y -= spare;
   const dots = discs.flatMap((disc) => {
     const within = (_, __, own) =>
       (0.96 * disc.r) / most(own.map((it) => Math.hypot(it.x, it.y) + it.r));
     const inner = disc.topic.children.length
-      ? centred(packingOf(disc.topic, 1), disc.x, disc.y, within)
+      ? centred(packingOf(disc.topic), disc.x, disc.y, within)
       : [disc];
     disc.inner = inner.filter((each) => each !== disc);
     return inner.flatMap((each) => {

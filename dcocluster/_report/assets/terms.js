@@ -61,8 +61,9 @@ function wordClustersSection(topic) {
   );
   if (!marked.length) return null;
   const item = (at) => {
+    const { cluster } = columnClusters[at];
     const score = (word, lift) =>
-      columnClusterOf(word) === at && usualShare(word) * lift * Math.log(lift);
+      index.column_clusters[word] === cluster && usualShare(word) * lift * Math.log(lift);
     const own = bestWords(topic, 8, score).map(({ word }) => index.names[word]);
     const words = [...new Set([...own, ...columnClusters[at].terms])].slice(0, 8);
     return columnClusterItem(columnClusters[at], words, `${times(lifts[at])} as common here`);
