@@ -28,7 +28,9 @@ QUIET_FIREFOX = {
 }
 # Firefox cannot be told the system's colours for one page, so it is dark in every test.
 DARK_FIREFOX = {"layout.css.prefers-color-scheme.content-override": 0}
-# Nor can it be given a finger, so it gets the events of one.
+# A panel of downloads, or another window, must not take the focus from the page.
+FOCUSED_FIREFOX = {"browser.download.alwaysOpenPanel": False, "focusmanager.testmode": True}
+# Firefox cannot be given a finger, so it gets the events of one.
 TAP = """target => {
   target.scrollIntoView({ block: "center" });
   const { x, y, width, height } = target.getBoundingClientRect();
@@ -50,7 +52,7 @@ def launch(playwright, name, downloads):
     return playwright.firefox.launch(
         channel="moz-firefox",
         executable_path=path,
-        firefox_user_prefs=QUIET_FIREFOX | DARK_FIREFOX,
+        firefox_user_prefs=QUIET_FIREFOX | DARK_FIREFOX | FOCUSED_FIREFOX,
         downloads_path=downloads,
     )
 
