@@ -1,4 +1,5 @@
 import csv
+from urllib.parse import urldefrag
 
 import numpy as np
 import pytest
@@ -65,6 +66,10 @@ def tab(browser):
     return browser.new_page(offline=True)
 
 
+def is_the_page(url):
+    return urldefrag(url).url.endswith("/report.html")
+
+
 @pytest.fixture
 def open_report(browser, tab):
     """Open a result's page. The test then fails on any console error or request.
@@ -75,7 +80,7 @@ def open_report(browser, tab):
     listeners = {
         "console": lambda said: said.type == "error" and faults.append(said.text),
         "pageerror": lambda error: faults.append(error.stack),
-        "request": lambda it: "/report.html" in it.url or faults.append(it.url),
+        "request": lambda it: is_the_page(it.url) or faults.append(it.url),
     }
 
     def listened_to(page):
