@@ -101,7 +101,7 @@ def _steepness(rise: Rise, n_periods: int) -> float:
 
 
 def _chances(early: Array, late: Array, late_share: Array) -> Array:
-    """The chance that so many of a group's rows are on one side, if they lie as any others do."""
+    """The smaller binomial tail of `late` rows against `early` ones, given the `late_share`."""
     up = np.where(late > 0, betainc(late, early + 1, late_share), 1.0)
     down = np.where(early > 0, betainc(early, late + 1, 1 - late_share), 1.0)
     return np.asarray(np.minimum(up, down))

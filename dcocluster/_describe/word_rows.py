@@ -57,10 +57,10 @@ class CountWordRows:
         most = quota(n_cells, _MOST_CELLS)
         members = indicators(fitted.groups.clusters, fitted.groups.span)
         n_leaves, is_frequent = members.sum(axis=1), scipy.sparse.csr_array([n_cells > most])
-        # Leaves keep only their telling words, so the first and largest topics stand in for others.
+        # A word that is spread evenly is in no leaf's profile. It is counted in the first topics.
         is_first = scipy.sparse.csr_array([n_leaves.cumsum() - n_leaves < most])
         uses = members @ leaves.counts.multiply(n_cells > most) + 1e-6 * (is_first.T @ is_frequent)
-        cells = members.T @ _heaviest(uses.T.tocsr(), n_leaves, most).T
+        cells = members.T @ _main_topics(uses.T.tocsr(), n_leaves, most).T
         is_whole = (n_cells > 0) & (n_cells <= most)
         return CountWordRows(is_whole, as_dtype(cells.tocsr(), np.int32))
 
@@ -80,7 +80,8 @@ class CountWordRows:
         commonest = np.argsort(-counted.totals, kind="stable")[:_MOST_WORDS]
         names = map(encoding.columns.name, encoding.groups[0].columns[commonest].tolist())
         totals = dict(zip(names, counted.totals[commonest].tolist(), strict=True))
-        # A cell that was counted is kept even if it is 0, which tells it from one that was not.
+        # A count of 0 must stay stored, to tell it from a cell that was not counted. So the ones of
+        # `cells` are added, and then taken off the stored values.
         cells = (counted.by_part + self.cells).T.tocsr()[commonest]
         cells.data -= np.repeat(~self.is_whole[commonest], np.diff(cells.indptr))
         lengths, steps = np.diff(cells.indptr), np.diff(cells.indices, prepend=0)
@@ -94,7 +95,7 @@ def cells_of(packed: WordCells, n_parts: int) -> Sparse:
     return scipy.sparse.csr_array(arrays, (len(lengths), n_parts))
 
 
-def _heaviest(uses: Sparse, n_leaves: Array, most: float) -> Sparse:
+def _main_topics(uses: Sparse, n_leaves: Array, most: float) -> Sparse:
     """Mark the topics that use each word most, until they have `most` leaves between them."""
     words = np.repeat(np.arange(uses.shape[0]), np.diff(uses.indptr))
     order = np.lexsort((-uses.data, words))

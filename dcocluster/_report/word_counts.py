@@ -44,7 +44,10 @@ def _by_cluster(findings: Findings, totals: Sequence[int]) -> Sparse:
 
 
 def _largest_counts(counts: Sparse) -> list[list[int]]:
-    """Every word keeps its largest count. The room that is left goes to high ones of high rank."""
+    """Each word's clusters, alternating with their counts, the largest first.
+
+    Every word keeps its largest count. Others are kept by their size over their rank in the word.
+    """
     counts.eliminate_zeros()
     words = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
     values = counts.data.astype(np.int64)

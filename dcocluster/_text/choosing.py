@@ -144,7 +144,11 @@ class TextOptions:
 
 
 def announce_new_languages(saved: Tokenizer, survey: TextSurvey) -> None:
-    """Saved stop words are not surveyed, so a few documents of a saved language pass for others."""
+    """Note the languages that the saved rules lack, unless few documents are in them.
+
+    The saved stop words are dropped before the survey, so an English document that has "et al."
+    and "non" can be taken for French.
+    """
     least = _NEW_SHARE * survey.totals["documents"]
     found = (it for it in _languages(survey, saved.spelling) if survey.speakers[it] >= least)
     new = tuple(it for it in found if it not in saved.languages)

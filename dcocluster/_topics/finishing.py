@@ -80,6 +80,7 @@ def finish(
         # The passes moved rows between topics, so the leaves of each are counted again.
         scorer = model.scorer(topics.leaves, parents).with_homes(homes_among(parents))
         sums = run_pass(corpus.unguided, ByLabels.best_of(scorer), topics.leaves.sizes)
+    # The rows of a leaf that is dropped go to the other leaves of its topic, when they are placed.
     origins = _leaves_to_keep(sums.sizes, parents, parents if clusters is None else clusters)
     sums = sums.take(origins)
     leaves = TermProfiles.to_describe(sums.counts, sums.totals, sums.sizes, corpus.background)
@@ -110,7 +111,7 @@ def finish(
 
 
 def _leaves_to_keep(sizes: Array, parents: Array, clusters: Array) -> Array:
-    """A leaf of a few rows leaves them to the others of its topic, unless it is the largest."""
+    """The leaves that have enough rows, and the largest of each topic and cluster in any case."""
     groups = np.unique([parents, clusters], axis=1, return_inverse=True)[1].ravel()
     order = np.argsort(-sizes, kind="stable")
     is_kept = sizes >= _LEAST_LEAF_ROWS

@@ -78,10 +78,11 @@ function rowItem(row, topic, sought) {
 
 function documentsSection(topic) {
   const rows = rowsOf(topic);
-  const [long, short] = [true, false].map((it) => rows.some((row) => isReadable(row) === it));
+  // A seriation keeps its order.
+  const isReordered = !sample.ranks && rows.some(isReadable) && !rows.every(isReadable);
   const readableFirst = (own) => [...own.filter(isReadable), ...own.filter((it) => !isReadable(it))];
   const listOf = (own) =>
-    paged("ol.rows", sample.ranks ? own : readableFirst(own), 6, (row) => rowItem(row, topic));
+    paged("ol.rows", isReordered ? readableFirst(own) : own, 6, (row) => rowItem(row, topic));
   const ordered = () => listOf(viewState().order ? rows.toReversed() : rows);
   const list = el("div", {}, ordered());
   const onchange = ({ target }) => {
@@ -101,7 +102,7 @@ function documentsSection(topic) {
       {},
       note(
         `${held} ${counted(topic.size, NOUNS.row)}. `,
-        long && short && !sample.ranks && "Those that can be read at length come first.",
+        isReordered && "Those that can be read at length come first.",
       ),
       sample.typicality && el("select", { onchange, "aria-label": "Order" }, orders),
     ),

@@ -22,7 +22,7 @@ function downloadTaxonomy() {
   el("a", { href, download: "taxonomy.yaml" }).click();
 }
 
-/** The folder of this page, unless its path would need quotes, which differ from shell to shell. */
+/** The paths for the command. One that would need quotes, which vary by shell, is a placeholder. */
 function placesToEdit() {
   const path = location.pathname.replace(/^\/(?=\w:)/, "");
   const own = location.protocol === "file:" && path.match(/^([\w/.:-]+)\/report\.html$/)?.[1];
@@ -119,12 +119,13 @@ function topicEditor(topic) {
 function rowEditor(row) {
   if (!editing) return null;
   const of = sample.names[row];
-  const pins = () => edits.filter((it) => it.kind === "pin" && it.of === of);
-  const status = el("div", { role: "status" }, pendingNote(pins().slice(-1)));
+  const lastPinNote = () =>
+    pendingNote(edits.filter((it) => it.kind === "pin" && it.of === of).slice(-1));
+  const status = el("div", { role: "status" }, lastPinNote());
   const pin = (to, name) => {
     edits.push({ kind: "pin", of, to, say: `${clipped(of, 60)} is pinned to “${name}”.` });
     drawEdits();
-    status.replaceChildren(pendingNote(pins().slice(-1)));
+    status.replaceChildren(lastPinNote());
   };
   return el("div.editor", {}, chooser("Pin to topic", topicChoices(), pin), status);
 }

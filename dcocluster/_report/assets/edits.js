@@ -24,18 +24,18 @@ function storeEdits() {
   }
 }
 
+/** For each kind of edit, where the number that it is `of` is looked up. */
+const EDITED_LEVELS = {
+  nameTheme: topicOfTheme,
+  nameTopic: topicOfCluster,
+  moveTopic: topicOfCluster,
+  merge: topicOfCluster,
+  nameLeaf: tipOf,
+  moveLeaf: tipOf,
+};
+
 /** The edits that change a theme, a topic or a leaf itself. */
-function editsOf(topic) {
-  const subjects = {
-    nameTheme: topicOfTheme,
-    nameTopic: topicOfCluster,
-    moveTopic: topicOfCluster,
-    merge: topicOfCluster,
-    nameLeaf: tipOf,
-    moveLeaf: tipOf,
-  };
-  return edits.filter(({ kind, of }) => subjects[kind]?.get(of) === topic);
-}
+const editsOf = (topic) => edits.filter(({ kind, of }) => EDITED_LEVELS[kind]?.get(of) === topic);
 
 /** The topics as they are after the edits, in the order of the result's own file. */
 function editedTopics() {

@@ -27,8 +27,8 @@ function* stepsToPrepareSearch() {
   for (const row of allRows) yield foldedRow(row);
 }
 
-const needleOf = remembered((form) => (UNSPACED.test(form) ? form : ` ${form} `));
-const holds = (text, form) => text.includes(needleOf(form));
+const asWholeWord = remembered((form) => (UNSPACED.test(form) ? form : ` ${form} `));
+const holds = (text, form) => text.includes(asWholeWord(form));
 const rowsWithWord = (word) => allRows.filter((row) => holds(foldedText(row), foldedNames()[word]));
 
 /** Exact matches, then those that start with `text`, then the rest: each heaviest first. */

@@ -38,8 +38,9 @@ function wordCounts(word) {
     .map((at) => [topicOfCluster.get(pairs[2 * at]), pairs[2 * at + 1]])
     .filter(([topic]) => topic)
     .map(([topic, count]) => [topicLink(topic), count, heldIn.get(topic)?.length ?? 0]);
-  const rest = (all, side) => all - sum(lines.map((line) => line[side]));
-  if (rest(total, 1)) lines.push([`Other ${NOUNS.cluster}s`, rest(total, 1), rest(held.length, 2)]);
+  const othersInCorpus = total - sum(lines.map(([, inCorpus]) => inCorpus));
+  const othersInPage = held.length - sum(lines.map(([, , inPage]) => inPage));
+  if (othersInCorpus) lines.push([`Other ${NOUNS.cluster}s`, othersInCorpus, othersInPage]);
   const line = ([name, ...counts]) =>
     el("li", {}, name, counts.map((count) => el("span.number", {}, thousands(count))));
   const titles = ["", "In the corpus", "In this page"].map((title) => el("span.number", {}, title));
